@@ -1,0 +1,90 @@
+"""Compiles csrc/ into mqsref.kernel._native. Hatchling runs it; so does `python build_ffi.py`."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from cffi import FFI, VerificationError
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+ROOT = Path(__file__).resolve().parent
+SOURCES = ROOT / "csrc"
+
+# Contraction would break the arithmetic on pairs of doubles; vectors.c turns it on for itself.
+FLAGS = ["-std=c11", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
+FAST_MATH = {"-ffast-math", "-Ofast", "-funsafe-math-optimizations"}
+
+OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
+
+
+def declarations() -> str:
+    header = (SOURCES / "mqsref.h").read_text()
+    return header.split("/* cdef: begin */")[1].split("/* cdef: end */")[0]
+
+
+def openmp_flags(scratch: Path) -> list[str]:
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    if shutil.which(compiler[0]) is None:
+        raise SystemExit(f"mqsref needs a C compiler, and {compiler[0]} is missing: set CC to one")
+    probe = scratch / "probe.c"
+    probe.write_text(OPENMP_PROBE)
+    command = [*compiler, "-fopenmp", str(probe), "-o", str(scratch / "probe")]
+    if subprocess.run(command, capture_output=True, check=False).returncode == 0:
+        return ["-fopenmp"]
+    print("mqsref: this compiler has no OpenMP, so the kernel will use one thread", file=sys.stderr)
+    return []
+
+
+def refuse_fast_math() -> None:
+    """The sources refuse it too, but they cannot see a flag that only reaches the linker, where
+    it makes the whole process flush subnormal numbers."""
+    for variable in ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS"):
+        for flag in FAST_MATH.intersection(os.environ.get(variable, "").split()):
+            raise SystemExit(f"mqsref needs exact IEEE arithmetic: remove {flag} from {variable}")
+
+
+def compile_kernel() -> Path:
+    """Builds the library, puts it into the package, and returns its path."""
+    refuse_fast_math()
+    with tempfile.TemporaryDirectory() as scratch:
+        openmp = openmp_flags(Path(scratch))
+        builder = FFI()
+        builder.cdef(declarations())
+        builder.set_source(
+            "mqsref.kernel._native",
+            '#include "mqsref.h"',
+            sources=sorted(str(source) for source in SOURCES.glob("*.c")),
+            include_dirs=[str(SOURCES)],
+            libraries=["m"],
+            extra_compile_args=FLAGS + openmp,
+            extra_link_args=openmp,
+        )
+        try:
+            built = Path(builder.compile(tmpdir=scratch))
+        except VerificationError as error:
+            raise SystemExit(
+                f"mqsref: the C kernel did not build ({error}). It needs gcc or clang, and "
+                "Python's headers (on Debian: apt install gcc python3-dev)"
+            ) from None
+        library = ROOT / "mqsref" / "kernel" / built.name
+        library.unlink(missing_ok=True)  # writing into a loaded library would crash its users
+        shutil.copy(built, library)
+    return library
+
+
+class KernelHook(BuildHookInterface):  # type: ignore[type-arg]
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        library = compile_kernel()
+        build_data["artifacts"].append(library.relative_to(ROOT).as_posix())
+        build_data["pure_python"] = False
+        build_data["infer_tag"] = True
+
+
+if __name__ == "__main__":
+    compile_kernel()

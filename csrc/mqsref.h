@@ -1,0 +1,139 @@
+/* The kernel's whole interface. It is private to the Python package, and build_ffi.py feeds
+ * the part between the two marks to cffi. No function here prints, exits or keeps state. */
+#ifndef MQSREF_H
+#define MQSREF_H
+
+#include <stdint.h>
+
+/* cdef: begin */
+
+typedef enum { MQS_OK, MQS_STOPPED, MQS_NO_MEMORY, MQS_BEYOND_REACH, MQS_BAD_INPUT } mqs_status;
+
+/* (high + low) * 2^exponent */
+typedef struct {
+    double high, low;
+    int64_t exponent;
+} mqs_wide;
+
+/* A value, and a bound on its relative error. */
+typedef struct {
+    mqs_wide value;
+    double error;
+} mqs_bounded;
+
+typedef enum { MQS_KEEP_ALL, MQS_KEEP_SUM, MQS_KEEP_DIFFERENCE } mqs_filter;
+
+/* Each chance comes with its complement, formed before rounding. No tap is tap = 0. */
+typedef struct {
+    mqs_wide m, tap, one_minus_tap, loss, one_minus_loss;
+    mqs_filter filter;
+    int64_t threshold;
+} mqs_setup;
+
+/* Another thread may set `stop` and read the progress, (stage + done/total) / stages. */
+typedef struct {
+    int threads;
+    int widest_vector; /* in doubles; 0 takes the widest that the processor has */
+    int stop;
+    int64_t stage, stages, done, total;
+} mqs_task;
+
+/* Mode k carries the odd counts of the state, and mode l the even ones. */
+typedef enum { MQS_MODE_K, MQS_MODE_L } mqs_mode;
+
+int mqs_has_openmp(void);
+
+/* Terms (terms.c). Each result is given as a double and as its natural logarithm. */
+
+mqs_status mqs_gamma_squared(const mqs_setup *setup, int64_t count, const int64_t *i,
+                             const int64_t *j, double *values, double *logs, mqs_task *task);
+
+/* f_i(n, i) for mode k, f_j(n, j) for mode l. */
+mqs_status mqs_tapped_terms(const mqs_setup *setup, mqs_mode mode, int64_t count,
+                            const int64_t *n, const int64_t *index, double *values, double *logs,
+                            mqs_task *task);
+
+/* Series (series.c) */
+
+typedef enum { MQS_SERIES_G, MQS_SERIES_GBAR, MQS_SERIES_A, MQS_SERIES_B } mqs_series_name;
+
+typedef struct {
+    double value, log;
+    double error; /* relative, against the sum that was asked for */
+    int64_t cutoff, terms;
+} mqs_series_sum;
+
+/* Sums the indices up to `cutoff`, or with a negative one, as far as `precision` needs.
+ * Refuses before it starts if it expects more than `most_terms` in all. */
+mqs_status mqs_series(const mqs_setup *setup, mqs_series_name name, int64_t count,
+                      const int64_t *n, int64_t cutoff, double precision, double most_terms,
+                      mqs_series_sum *sums, mqs_task *task);
+
+/* One-dimensional sums (normalisation.c, moments.c) */
+
+typedef enum { MQS_BEST_SUM, MQS_FINITE_SUM, MQS_INFINITE_SUM } mqs_normalisation;
+
+mqs_status mqs_success(const mqs_setup *setup, mqs_normalisation form, mqs_bounded *success,
+                       mqs_task *task);
+
+typedef struct {
+    mqs_bounded mean, mean_k, mean_l, variance, variance_k, variance_l;
+} mqs_moments;
+
+mqs_status mqs_means_and_variances(const mqs_setup *setup, mqs_moments *moments, mqs_task *task);
+
+/* The mean of k^p l^q, for p + q <= 4. */
+mqs_status mqs_power_mean(const mqs_setup *setup, int p, int q, mqs_bounded *mean,
+                          mqs_task *task);
+
+/* The plane (envelope.c, plane.c, cells.c) */
+
+/* The counts, at the filter and at the detector, that about 1e-14 of the kept events exceed. */
+typedef struct {
+    double seen, detected;
+} mqs_counts;
+
+mqs_counts mqs_highest_counts(const mqs_setup *setup);
+
+/* A half width of 0 is the ideal detector. */
+typedef struct {
+    mqs_wide resolution;
+    int64_t half_width;
+    int printed;
+} mqs_blur;
+
+/* The errors are absolute, but for that of max_probability. */
+typedef struct {
+    double visibility, visibility_error;
+    double distinguishability, distinguishability_error;
+    double max_probability, max_probability_error;
+} mqs_indicators;
+
+/* Fills one set of indicators for each blur, aiming at a truncation error under `tolerance`. */
+mqs_status mqs_plane(const mqs_setup *setup, mqs_bounded success, int64_t count,
+                     const mqs_blur *blurs, double tolerance, mqs_indicators *indicators,
+                     mqs_task *task);
+
+/* Cell i sums the `bin` counts from starts[i] on. The starts rise. */
+typedef struct {
+    const int64_t *starts;
+    int64_t count, bin;
+} mqs_axis;
+
+/* Every cell is right to within relative * value + absolute. */
+typedef struct {
+    double relative, absolute;
+} mqs_cell_error;
+
+/* Fills cells[i * l.count + j], leaving out about `negligible` of the probability. */
+mqs_status mqs_cells(const mqs_setup *setup, mqs_bounded success, mqs_blur blur, mqs_axis k,
+                     mqs_axis l, double negligible, double *cells, mqs_cell_error *error,
+                     mqs_task *task);
+
+mqs_status mqs_marginal(const mqs_setup *setup, mqs_bounded success, mqs_blur blur, mqs_mode mode,
+                        mqs_axis axis, double negligible, double *cells, mqs_cell_error *error,
+                        mqs_task *task);
+
+/* cdef: end */
+
+#endif

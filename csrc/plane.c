@@ -1,0 +1,177 @@
+/* The whole plane in tiles (the paper's section 5.2): open tiles from their profiles, cut ones
+ * in parallel, each together with its transpose, and closed ones not at all. */
+#include "reductions.h"
+
+enum { VISIBILITY_OFFSET = 1 };
+
+typedef struct {
+    int32_t row, column;
+    plane_sums sums;
+} cut_tile;
+
+/* The plane as one detector sees it. */
+typedef struct {
+    const columns *columns;
+    const mqs_task *task;
+    detector detector;
+    int64_t tile_side;
+    axis_profiles profiles;
+    cut_tile *cuts;
+    int64_t cut_count, cut_capacity;
+    double negligible; /* in one cell of a cut tile */
+} plane_pass;
+
+/* Larger tiles repeat less work on their columns, and smaller ones waste less along the
+ * filter's edge. These steps were the fastest on the benchmark's setups from m = 5 to 1e4. */
+static int64_t tile_side_for(int64_t plane_side)
+{
+    return plane_side <= 1500 ? 128 : plane_side <= 15000 ? 256 : plane_side <= 150000 ? 512 : 1024;
+}
+
+static mqs_status queue_cut_tile(plane_pass *pass, int64_t row, int64_t column)
+{
+    if (pass->cut_count == pass->cut_capacity) {
+        pass->cut_capacity = 2 * pass->cut_capacity + 64;
+        cut_tile *cuts = realloc(pass->cuts, (size_t)pass->cut_capacity * sizeof(cut_tile));
+        if (!cuts) return MQS_NO_MEMORY;
+        pass->cuts = cuts;
+    }
+    pass->cuts[pass->cut_count++] = (cut_tile){.row = (int32_t)row, .column = (int32_t)column};
+    return MQS_OK;
+}
+
+static double cell_bound(const columns *columns, const strip_profiles *rows,
+                         const strip_profiles *across)
+{
+    double bound = 0.0;
+    for (mqs_mode mode = MQS_MODE_K; mode <= MQS_MODE_L; mode++)
+        bound = fmax(bound, mixture_product_bound(tile_scale(columns, rows, across, mode),
+                                                  rows->of[mode].peak,
+                                                  across->of[other_mode(mode)].peak));
+    return bound;
+}
+
+/* Sums the open tiles, and queues the cut ones that hold more than their share of `negligible`. */
+static mqs_status sort_tiles(plane_pass *pass, double negligible, plane_sums *sums)
+{
+    double side = (double)pass->detector.axis.count, faint = negligible / (side * side);
+    for (int64_t row = 0; row < pass->profiles.count; row++) {
+        TRY(stop_status(pass->task));
+        for (int64_t column = 0; column <= row; column++) {
+            const strip_profiles *rows = &pass->profiles.strips[row];
+            const strip_profiles *across = &pass->profiles.strips[column];
+            openness state = tile_openness(pass->columns, rows, across);
+            if (state == CLOSED) continue;
+            plane_sums part;
+            if (state == OPEN) {
+                part = open_tile_sums(pass->columns, rows, across, VISIBILITY_OFFSET);
+            } else {
+                double bound = cell_bound(pass->columns, rows, across);
+                if (bound > faint) {
+                    TRY(queue_cut_tile(pass, row, column));
+                    continue;
+                }
+                double cells = (double)(strip_width(rows->strip) * strip_width(across->strip));
+                part = unknown_cells(2.0 * cells * bound, bound);
+            }
+            add_sums(sums, &part);
+        }
+    }
+    return MQS_OK;
+}
+
+static void *open_pass_workshop(void *opaque)
+{
+    const plane_pass *pass = opaque;
+    return open_workshop(pass->columns, pass->tile_side, pass->task);
+}
+
+static plane_sums sum_tile_pair(const plane_pass *pass, workshop *shop, const cut_tile *cut,
+                                double negligible, double *lopsided)
+{
+    strip rows = pass->profiles.strips[cut->row].strip;
+    strip across = pass->profiles.strips[cut->column].strip;
+    compute_tile(shop, rows, across, MQS_MODE_K, negligible, &shop->tiles[0]);
+    if (cut->row != cut->column)
+        compute_tile(shop, rows, across, MQS_MODE_L, negligible, &shop->tiles[1]);
+    return cut_tile_sums(pass->columns->loops, rows, across, &shop->tiles[0], &shop->tiles[1],
+                         VISIBILITY_OFFSET, lopsided);
+}
+
+static void sum_cut_tile(void *opaque, void *shop, int64_t index)
+{
+    const plane_pass *pass = opaque;
+    cut_tile *cut = &pass->cuts[index];
+    double cells = (double)(pass->tile_side * pass->tile_side), lopsided;
+    cut->sums = sum_tile_pair(pass, shop, cut, pass->negligible, &lopsided);
+    /* Where parity survives, a cell's overlap goes as the root of what it lacks. */
+    if (lopsided > OVERLAP_PER_CELL * pass->negligible * cells)
+        cut->sums = sum_tile_pair(pass, shop, cut, pass->negligible * pass->negligible * cells,
+                                  &lopsided);
+}
+
+static mqs_status sum_plane(plane_pass *pass, mqs_blur blur, int64_t side, double tolerance,
+                            plane_sums *sums, mqs_task *task)
+{
+    TRY(open_detector(blur, (mqs_axis){NULL, side, 1}, &pass->detector, task));
+    pass->tile_side = tile_side_for(side);
+    TRY(profile_axis(pass->columns, &pass->detector, pass->tile_side, BOTH_MODES, &pass->profiles,
+                     task));
+    task->stage++;
+    TRY(sort_tiles(pass, tolerance / 8.0, sums));
+    double cut_cells = (double)(pass->cut_count * pass->tile_side * pass->tile_side);
+    pass->negligible = tolerance / (4.0 * OVERLAP_PER_CELL * fmax(cut_cells, 1.0));
+    TRY(run_in_parallel((parallel_loop){open_pass_workshop, sum_cut_tile, close_workshop}, pass,
+                        pass->cut_count, task));
+    task->stage++;
+    for (int64_t index = 0; index < pass->cut_count; index++)
+        add_sums(sums, &pass->cuts[index].sums);
+    return MQS_OK;
+}
+
+static mqs_status sum_planes(columns *columns, const model *model, mqs_bounded success,
+                             int64_t count, const mqs_blur *blurs, double tolerance,
+                             mqs_indicators *indicators, mqs_task *task)
+{
+    /* What the bands lose may be missing from any cell, and so counts by its root. */
+    double band_budget = pow(tolerance / 64.0, 2.0), band_loss, beyond;
+    int64_t length = needed_length(model, success.value, ALL_COUNTS, band_budget, &band_loss);
+    TRY(find_bands(model, success.value, length, band_budget, &columns->bands, task));
+    band_loss += columns->bands.left_out + UNDERFLOW_BOUND;
+
+    /* All that lies beyond the side could be one cell, so it must stay under the largest. */
+    int64_t side = plane_side(&columns->bands, fmin(tolerance, 1e-12) / 16.0, &beyond), margin = 0;
+    for (int64_t at = 0; at < count; at++) margin = larger(margin, blurs[at].half_width);
+    TRY(tabulate_columns(columns, side + 2 * margin, task));
+
+    task->stages = 2 * count;
+    for (int64_t at = 0; at < count; at++) {
+        plane_pass pass = {.columns = columns, .task = task};
+        plane_sums sums = {0};
+        mqs_status status =
+            sum_plane(&pass, blurs[at], side + blurs[at].half_width, tolerance, &sums, task);
+        double gain = pass.detector.gain * pass.detector.gain;
+        plane_sums outside = unknown_cells(gain * beyond, gain * beyond);
+        add_sums(&sums, &outside);
+        bool conserving = !blurs[at].printed || blurs[at].half_width == 0;
+        indicators[at] = indicators_of(&sums, gain * band_loss, success.error, conserving);
+        free_detector(&pass.detector);
+        free_profiles(&pass.profiles);
+        free(pass.cuts);
+        TRY(status);
+    }
+    return MQS_OK;
+}
+
+mqs_status mqs_plane(const mqs_setup *setup, mqs_bounded success, int64_t count,
+                     const mqs_blur *blurs, double tolerance, mqs_indicators *indicators,
+                     mqs_task *task)
+{
+    if (!(tolerance > 0.0) || wide_is_zero(success.value)) return MQS_BAD_INPUT;
+    model model = model_of(setup);
+    columns columns = {0};
+    mqs_status status =
+        sum_planes(&columns, &model, success, count, blurs, tolerance, indicators, task);
+    free_columns(&columns);
+    return status;
+}

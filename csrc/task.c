@@ -1,0 +1,33 @@
+#include "task.h"
+
+int mqs_has_openmp(void)
+{
+#ifdef _OPENMP
+    return 1;
+#else
+    return 0;
+#endif
+}
+
+mqs_status run_in_parallel(parallel_loop loop, void *job, int64_t items, mqs_task *task)
+{
+    int64_t next = 0;
+    int out_of_memory = 0;
+    task->total = items;
+#ifdef _OPENMP
+#pragma omp parallel num_threads((int)larger(1, smaller(task->threads, items)))
+#endif
+    if (items > 0) {
+        void *scratch = loop.open ? loop.open(job) : NULL;
+        if (loop.open && !scratch) __atomic_store_n(&out_of_memory, 1, __ATOMIC_RELAXED);
+        while (!stopped(task) && !__atomic_load_n(&out_of_memory, __ATOMIC_RELAXED)) {
+            int64_t item = __atomic_fetch_add(&next, 1, __ATOMIC_RELAXED);
+            if (item >= items) break;
+            loop.work(job, scratch, item);
+            __atomic_fetch_add(&task->done, 1, __ATOMIC_RELAXED);
+        }
+        if (scratch) loop.close(scratch);
+    }
+    task->done = 0;
+    return out_of_memory ? MQS_NO_MEMORY : stop_status(task);
+}

@@ -1,0 +1,135 @@
+#define _DEFAULT_SOURCE /* lgamma_r; plain lgamma races on signgam */
+#ifndef _REENTRANT
+#define _REENTRANT /* the same, for Apple's libm */
+#endif
+#include "terms.h"
+
+/* log n!. A term is a small difference of such logarithms, which grow as n log n, so a double
+ * from lgamma leaves it 12 digits at n = 1e3 and 8 at 1e6. The pair holds the missing ones: from
+ * the product itself while that fits, and from Stirling's series for lgamma beyond. */
+static pair log_factorial(int64_t n)
+{
+    enum { LARGEST_PRODUCT = 128 };
+    static const pair HALF_LOG_TWO_PI = {0x1.d67f1c864beb5p-1, -0x1.65b5a1b7ff5dfp-55};
+    double x = (double)n;
+    if (n <= LARGEST_PRODUCT) {
+        int sign;
+        pair product = pair_of(1.0);
+        for (int factor = 2; factor <= n; factor++) product = pair_times(product, factor);
+        return refined_log(wide_make(product, 0), lgamma_r(x + 1.0, &sign));
+    }
+    /* The series alternates, and its next term is under 1e-33. */
+    pair inverse = pair_div(pair_of(1.0), pair_of(x)), square = pair_mul(inverse, inverse);
+    double y = square.high;
+    double rest = 1.0 / 1260 - y * (1.0 / 1680 - y * (1.0 / 1188 - y * (691.0 / 360360 - y / 156)));
+    pair series = pair_plus(pair_div(pair_of(-1.0), pair_of(360.0)), y * rest);
+    series = pair_add(pair_div(pair_of(1.0), pair_of(12.0)), pair_mul(square, series));
+    pair leading = pair_plus(pair_mul(wide_log(wide_of(x)), exact_sum(x, 0.5)), -x);
+    return pair_add(pair_add(leading, HALF_LOG_TWO_PI), pair_mul(inverse, series));
+}
+
+static void add_log(log_product *product, pair log, double power)
+{
+    product->log = pair_add(product->log, pair_times(log, power));
+    product->size += fabs(power) * fmax(1.0, fabs(log.high));
+}
+
+void multiply_by_power(log_product *product, wide base, double power)
+{
+    if (power == 0.0) return;
+    if (wide_is_zero(base))
+        product->zero = true;
+    else
+        add_log(product, wide_log(base), power);
+}
+
+log_product source_term(const source *source, mqs_mode mode, int64_t index)
+{
+    log_product term = {0};
+    multiply_by_power(&term, source->one_minus_z, 0.5 + parity_of(mode));
+    multiply_by_power(&term, wide_times(source->z, 0.25), (double)index);
+    add_log(&term, log_factorial(2 * index + parity_of(mode)), 1.0);
+    add_log(&term, log_factorial(index), -2.0);
+    return term;
+}
+
+log_product selected_term(const source *source, mqs_mode mode, chance selection, int64_t n,
+                          int64_t index)
+{
+    int64_t photons = 2 * index + parity_of(mode);
+    if (n > photons) return (log_product){.zero = true};
+    log_product term = source_term(source, mode, index);
+    add_log(&term, log_factorial(photons), 1.0);
+    add_log(&term, log_factorial(n), -1.0);
+    add_log(&term, log_factorial(photons - n), -1.0);
+    multiply_by_power(&term, selection.hit, (double)n);
+    multiply_by_power(&term, selection.miss, (double)(photons - n));
+    return term;
+}
+
+wide log_product_value(log_product product)
+{
+    bool past_every_exponent = product.log.high < -1e17;
+    return product.zero || past_every_exponent ? WIDE_ZERO : wide_exp(product.log);
+}
+
+void round_with_log(log_product product, double *value, double *log)
+{
+    wide exact = log_product_value(product);
+    *value = ldexp(exact.high, (int)larger(exact.exponent, -2000));
+    *log = product.zero ? -HUGE_VAL : product.log.high;
+}
+
+enum { BATCH = 1024 };
+
+typedef struct {
+    source source;
+    mqs_mode mode;
+    chance tap;
+    int64_t count;
+    const int64_t *first, *second;
+    double *values, *logs;
+} term_job;
+
+static void fill_gamma_squared(void *job, void *scratch, int64_t batch)
+{
+    (void)scratch;
+    const term_job *terms = job;
+    for (int64_t at = batch * BATCH; at < smaller((batch + 1) * BATCH, terms->count); at++) {
+        log_product a = source_term(&terms->source, MQS_MODE_K, terms->first[at]);
+        log_product b = source_term(&terms->source, MQS_MODE_L, terms->second[at]);
+        log_product both = {.log = pair_add(a.log, b.log), .zero = a.zero || b.zero};
+        round_with_log(both, &terms->values[at], &terms->logs[at]);
+    }
+}
+
+static void fill_tapped_terms(void *job, void *scratch, int64_t batch)
+{
+    (void)scratch;
+    const term_job *terms = job;
+    for (int64_t at = batch * BATCH; at < smaller((batch + 1) * BATCH, terms->count); at++) {
+        log_product term = selected_term(&terms->source, terms->mode, terms->tap, terms->first[at],
+                                         terms->second[at]);
+        multiply_by_power(&term, terms->source.one_minus_z, tapped_term_power(terms->mode));
+        round_with_log(term, &terms->values[at], &terms->logs[at]);
+    }
+}
+
+mqs_status mqs_gamma_squared(const mqs_setup *setup, int64_t count, const int64_t *i,
+                             const int64_t *j, double *values, double *logs, mqs_task *task)
+{
+    term_job job = {.source = source_of(setup), .count = count, .first = i, .second = j,
+                    .values = values, .logs = logs};
+    return run_in_parallel((parallel_loop){.work = fill_gamma_squared}, &job,
+                           (count + BATCH - 1) / BATCH, task);
+}
+
+mqs_status mqs_tapped_terms(const mqs_setup *setup, mqs_mode mode, int64_t count,
+                            const int64_t *n, const int64_t *index, double *values, double *logs,
+                            mqs_task *task)
+{
+    term_job job = {source_of(setup), mode, {setup->tap, setup->one_minus_tap}, count, n, index,
+                    values, logs};
+    return run_in_parallel((parallel_loop){.work = fill_tapped_terms}, &job,
+                           (count + BATCH - 1) / BATCH, task);
+}

@@ -1,0 +1,35 @@
+/* Whole tables of A and B, by a recurrence that is anchored on their series.
+ *
+ * Select each photon of a mode with chance r = 1 - T. Then n are selected with chance
+ * r^n d(n) / n!, where d(n) is the n-th derivative at T of the mode's generating function.
+ * With r = tap these chances are A / cosh g and B cosh g; with r = 0, d holds factorial moments. */
+#ifndef MQS_THINNING_H
+#define MQS_THINNING_H
+
+#include "model.h"
+
+typedef struct {
+    int64_t n;
+    wide of[2]; /* d(n), by mode */
+    wide m, linear, quadratic;
+    double anchor_error;
+} derivatives;
+
+derivatives first_derivatives(const source *source, chance selection, const mqs_task *task);
+void next_derivatives(derivatives *d);
+
+/* A bound on the relative error so far. All terms are positive, so errors only add. */
+double derivatives_error(const derivatives *d);
+
+/* The laws of the two counts that the filter sees. */
+typedef struct {
+    int64_t length;
+    wide *of[2];
+    double error;
+} seen_laws;
+
+mqs_status tabulate_seen_laws(const model *model, int64_t length, seen_laws *laws,
+                              const mqs_task *task);
+void free_seen_laws(seen_laws *laws);
+
+#endif

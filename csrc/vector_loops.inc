@@ -1,0 +1,133 @@
+/* The loops of vectors.h for one width. vectors.c sets LANES, VECTORS_PER_ROW and TARGET. */
+
+typedef double NAMED(vector) __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+#define VECTOR NAMED(vector)
+#define INLINE TARGET static inline __attribute__((always_inline))
+
+INLINE double NAMED(entry)(const factored_column *column, int64_t at)
+{
+    int64_t biased =
+        column->exponent + 1023 + column->first.exponents[at] + column->second.exponents[at];
+    uint64_t bits = (uint64_t)(biased < 0 ? 0 : biased) << 52;
+    double power;
+    memcpy(&power, &bits, sizeof power);
+    return column->digits * column->first.digits[at] * column->second.digits[at] * power;
+}
+
+TARGET static void NAMED(fill_column)(const factored_column *column, double *restrict out)
+{
+    const factored_column local = *column;
+    for (int64_t at = 0; at < local.count; at++) out[at] = NAMED(entry)(&local, at);
+}
+
+TARGET static void NAMED(add_column)(const factored_column *column, double *restrict sum,
+                                     double *restrict excess)
+{
+    const factored_column local = *column;
+    for (int64_t at = 0; at < local.count; at++) {
+        double term = NAMED(entry)(&local, at) - excess[at], total = sum[at] + term;
+        excess[at] = (total - sum[at]) - term;
+        sum[at] = total;
+    }
+}
+
+/* A patch of the product, small enough to stay in registers. */
+INLINE void NAMED(add_patch)(const product *job, int64_t row, int64_t column, const int rows)
+{
+    VECTOR sums[4][VECTORS_PER_ROW] = {0};
+    const double *left = job->left + row * job->left_row, *right = job->right + column;
+    for (int64_t t = 0; t < job->depth; t++, left += job->left_step, right += job->right_step) {
+#pragma GCC unroll 4
+        for (int i = 0; i < rows; i++)
+#pragma GCC unroll 4
+            for (int j = 0; j < VECTORS_PER_ROW; j++)
+                sums[i][j] += left[i * job->left_row] * *(const VECTOR *)(right + j * LANES);
+    }
+#pragma GCC unroll 4
+    for (int i = 0; i < rows; i++)
+#pragma GCC unroll 4
+        for (int j = 0; j < VECTORS_PER_ROW; j++)
+            *(VECTOR *)(job->out + (row + i) * job->out_row + column + j * LANES) += sums[i][j];
+}
+
+TARGET static void NAMED(add_product)(const product *job)
+{
+    const product local = *job;
+    for (int64_t column = 0; column < local.width; column += VECTORS_PER_ROW * LANES) {
+        int64_t row = 0;
+        for (; row + 4 <= local.rows; row += 4) NAMED(add_patch)(&local, row, column, 4);
+        for (; row < local.rows; row++) NAMED(add_patch)(&local, row, column, 1);
+    }
+}
+
+TARGET static void NAMED(add_multiple)(int64_t count, double factor, const double *restrict in,
+                                       double *restrict out)
+{
+    for (int64_t at = 0; at < count; at++) out[at] += factor * in[at];
+}
+
+TARGET static double NAMED(dot)(int64_t count, const double *x, const double *y)
+{
+    VECTOR sums = {0};
+    double sum = 0.0;
+    int64_t at = 0;
+    for (; at + LANES <= count; at += LANES)
+        sums += *(const VECTOR *)(x + at) * *(const VECTOR *)(y + at);
+    for (; at < count; at++) sum += x[at] * y[at];
+    for (int lane = 0; lane < LANES; lane++) sum += sums[lane];
+    return sum;
+}
+
+TARGET static void NAMED(block_peaks)(int64_t blocks, const double *in, double *peaks)
+{
+    /* Doubles of one sign are ordered as their bits are, and that maximum vectorises. */
+    for (int64_t block = 0; block < blocks; block++) {
+        int64_t peak = 0, bits;
+        for (int at = 0; at < BLOCK; at++) {
+            memcpy(&bits, &in[block * BLOCK + at], sizeof bits);
+            peak = bits > peak ? bits : peak;
+        }
+        memcpy(&peaks[block], &peak, sizeof peak);
+    }
+}
+
+TARGET static block_sums NAMED(sum_block)(const double *restrict p, const double *restrict q)
+{
+    /* Many short sums, then a tree: this order vectorises, and keeps the chains short. */
+    enum { P, Q, OVERLAP, SEPARATION, LOPSIDED, PEAK, SPREAD = 256 };
+    double sums[PEAK + 1][SPREAD] = {{0}};
+    for (int start = 0; start < BLOCK_CELLS; start += SPREAD)
+        for (int at = 0; at < SPREAD; at++) {
+            double own = p[start + at], mirrored = q[start + at];
+            double top = own > mirrored ? own : mirrored, bottom = own > mirrored ? mirrored : own;
+            double x = __builtin_sqrt(top), y = __builtin_sqrt(bottom);
+            double beyond = x - (BALANCE + 1.0) * y;
+            sums[P][at] += own;
+            sums[Q][at] += mirrored;
+            sums[OVERLAP][at] += x * y;
+            sums[SEPARATION][at] += (x - y) * (x - y);
+            sums[LOPSIDED][at] += beyond > 0.0 ? beyond : 0.0;
+            sums[PEAK][at] = top > sums[PEAK][at] ? top : sums[PEAK][at];
+        }
+    for (int half = SPREAD / 2; half >= 1; half /= 2) {
+        for (int kind = P; kind < PEAK; kind++)
+            for (int at = 0; at < half; at++) sums[kind][at] += sums[kind][half + at];
+        for (int at = 0; at < half; at++) {
+            double other = sums[PEAK][half + at];
+            sums[PEAK][at] = other > sums[PEAK][at] ? other : sums[PEAK][at];
+        }
+    }
+    return (block_sums){sums[P][0],          sums[Q][0],        sums[OVERLAP][0],
+                        sums[SEPARATION][0], sums[LOPSIDED][0], sums[PEAK][0]};
+}
+
+static const vector_loops NAMED(loops) = {
+    NAMED(fill_column), NAMED(add_column),  NAMED(add_product), NAMED(add_multiple),
+    NAMED(dot),         NAMED(block_peaks), NAMED(sum_block),
+};
+
+#undef INLINE
+#undef VECTOR
+#undef TARGET
+#undef VECTORS_PER_ROW
+#undef LANES

@@ -1,0 +1,45 @@
+/* Fused multiply-adds are allowed here and nowhere else: they would break the pairs. */
+#if defined(__clang__)
+#pragma STDC FP_CONTRACT ON
+#elif defined(__GNUC__)
+#pragma GCC optimize("fp-contract=fast", "no-math-errno", "no-trapping-math")
+#endif
+
+#include "vectors.h"
+
+#include <math.h>
+#include <string.h>
+
+#define JOIN(name, lanes) name##_##lanes
+#define WITH_LANES(name, lanes) JOIN(name, lanes)
+#define NAMED(name) WITH_LANES(name, LANES)
+
+#define LANES 2
+#define VECTORS_PER_ROW 2
+#define TARGET
+#include "vector_loops.inc"
+
+#if defined(__x86_64__)
+#define LANES 4
+#define VECTORS_PER_ROW 2
+#define TARGET __attribute__((target("avx2,fma")))
+#include "vector_loops.inc"
+
+#define LANES 8
+#define VECTORS_PER_ROW 4
+#define TARGET __attribute__((target("avx512f,avx2,fma")))
+#include "vector_loops.inc"
+#endif
+
+const vector_loops *choose_vector_loops(int widest)
+{
+#if defined(__x86_64__)
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+        if ((widest == 0 || widest >= 8) && __builtin_cpu_supports("avx512f")) return &loops_8;
+        if (widest == 0 || widest >= 4) return &loops_4;
+    }
+#else
+    (void)widest;
+#endif
+    return &loops_2;
+}

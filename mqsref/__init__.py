@@ -1,0 +1,30 @@
+"""Photon statistics of macroscopic quantum superpositions of light, with error bounds.
+
+>>> setup = Setup(m=1000, preselect="difference", threshold=200, loss=0.1)
+>>> round(run(setup, resolutions=[150]).visibility, 6)
+0.669706
+
+The names in `__all__` are the public interface. The modules are private.
+"""
+
+from mqsref.api.grids import distribution
+from mqsref.api.indicators import run
+from mqsref.errors import InputError, MqsrefError, MqsrefWarning, RefusedError
+from mqsref.files.distributions import save_distribution
+from mqsref.inputs.setup import Setup
+from mqsref.results import Distribution, Result
+from mqsref.version import __version__
+
+__all__ = [
+    "Distribution",
+    "InputError",
+    "MqsrefError",
+    "MqsrefWarning",
+    "RefusedError",
+    "Result",
+    "Setup",
+    "__version__",
+    "distribution",
+    "run",
+    "save_distribution",
+]

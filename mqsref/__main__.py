@@ -1,0 +1,3 @@
+from mqsref.cli.main import main
+
+main()

@@ -1,0 +1,111 @@
+"""`distribution`: the probabilities of the detected counts."""
+
+import math
+from collections.abc import Mapping
+
+from mqsref.api.common import blur_cautions, choose_method, tolerance_cautions, warn_of
+from mqsref.errors import InputError
+from mqsref.inputs.numbers import Number, brief, one_of, whole
+from mqsref.inputs.options import Blur, Progress, blur_name, blurs_from, how_from
+from mqsref.inputs.ranges import LARGEST_COUNT, Axis, Counts, axis_from
+from mqsref.inputs.setup import Setup, checked_setup
+from mqsref.results import Distribution
+
+MOST_CELLS = 10**8
+
+_SWAPPED = {"k": "l", "l": "k"}
+
+
+def distribution(
+    setup: Setup,
+    *,
+    k: Counts | None = None,
+    l: Counts | None = None,
+    bin: Number | None = None,
+    state: str = "phi",
+    marginal: str | None = None,
+    resolution: Number | None = None,
+    blur: str = "normalised",
+    tol: Number | None = None,
+    method: str = "auto",
+    threads: Number | None = None,
+    progress: Progress | None = None,
+) -> Distribution:
+    """p(k, l) on a grid, or with `marginal` "k" or "l" the law of that count alone.
+
+    `k` and `l` are rising counts: a list, a `range`, or text such as "0:200:10" (both ends
+    included). An axis that is left out frames the probability, binned to a size that can be drawn.
+    With `bin`, each cell sums that many counts along each axis. `state` "perp" gives the
+    orthogonal state, p(l, k). `tol` applies to the relative error of the cells.
+    """
+    setup = checked_setup(setup)
+    state = one_of("state", state, ("phi", "perp"))
+    marginal = None if marginal is None else one_of("marginal", marginal, ("k", "l"))
+    width = None if bin is None else whole("bin", bin, 1, LARGEST_COUNT)
+    (detector,) = blurs_from([] if resolution is None else [resolution], blur) or (Blur(),)
+    how = how_from(tol=tol, method=method, threads=threads, progress=progress)
+    chosen = choose_method(how)
+    asked = {"k": k, "l": l}
+    if marginal is not None and asked.pop(_SWAPPED[marginal]) is not None:
+        other = _SWAPPED[marginal]
+        raise InputError(f"`marginal` {marginal} sums over all {other}, so leave `{other}` out")
+    axes = {
+        name: axis_from(name, counts, width or 1)
+        for name, counts in asked.items()
+        if counts is not None
+    }
+    _require_size(axes)
+
+    from mqsref.api.framing import framed_axis
+    from mqsref.kernel import cells, tiles
+
+    for name, axis in axes.items():
+        cells.require_axis_reach(name, axis, detector)
+    cautions = blur_cautions([detector]) + _parity_cautions(axes)
+    extent = tiles.require_plane_reach(setup, detector.half_width) if len(axes) < len(asked) else 0
+    grids = cells.Grids(setup, how)
+    mode_of = _SWAPPED if state == "perp" else {"k": "k", "l": "l"}
+    for name in asked.keys() - axes.keys():
+        axes[name] = framed_axis(grids, mode_of[name], detector, extent, width, marginal is None)
+    _require_size(axes)
+    p, error = grids.to_floor({mode_of[name]: axis for name, axis in axes.items()}, detector)
+
+    cautions += tolerance_cautions("the cells", error, how)
+    warn_of(cautions)
+    return Distribution(
+        p=p.T if state == "perp" else p,
+        k=cells.starts_of(axes["k"]) if "k" in axes else None,
+        l=cells.starts_of(axes["l"]) if "l" in axes else None,
+        bin_k=axes["k"].bin if "k" in axes else None,
+        bin_l=axes["l"].bin if "l" in axes else None,
+        relative_error=error,
+        floor=cells.FLOOR,
+        setup=setup,
+        state=state,
+        marginal=marginal,
+        resolution=detector.resolution,
+        blur=blur_name(blur),
+        notes=tuple(cautions),
+        method=chosen,
+    )
+
+
+def _require_size(axes: Mapping[str, Axis]) -> None:
+    count = math.prod(len(axis.starts) for axis in axes.values())
+    if count > MOST_CELLS:
+        raise InputError(
+            f"`k` and `l` may span at most {brief(MOST_CELLS)} cells (800 MB), not {brief(count)}: "
+            "narrow them, give a step, or use a larger `bin`"
+        )
+
+
+def _parity_cautions(axes: Mapping[str, Axis]) -> list[str]:
+    cautions = []
+    for name, axis in axes.items():
+        first = axis.starts[0] % 2
+        if axis.bin == 1 and len(axis.starts) > 1 and all(x % 2 == first for x in axis.starts):
+            cautions.append(
+                f"`{name}` meets only {'odd' if first else 'even'} counts, and with little loss one "
+                "parity holds all the probability: use an odd step, or `bin`"
+            )
+    return cautions

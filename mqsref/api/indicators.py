@@ -1,0 +1,76 @@
+"""`run`: every indicator of a setup."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from mqsref.api.common import blur_cautions, choose_method, tolerance_cautions, warn_of
+from mqsref.inputs.numbers import Number
+from mqsref.inputs.options import Blur, Progress, blur_name, blurs_from, how_from
+from mqsref.inputs.setup import Setup, checked_setup
+from mqsref.results import (
+    BLURRED_QUANTITIES,
+    QUANTITIES,
+    Blurred,
+    Estimate,
+    Indicators,
+    Result,
+    blurred_name,
+)
+
+
+def run(
+    setup: Setup,
+    *,
+    resolutions: Iterable[Number] = (),
+    blur: str = "normalised",
+    tol: Number | None = None,
+    method: str = "auto",
+    threads: Number | None = None,
+    progress: Progress | None = None,
+) -> Result[float]:
+    """The success probability and the indicators of the whole plane, each with its error.
+
+    Each of `resolutions` (3 sigma) adds the visibility and distinguishability that a detector
+    with that `blur` sees. A `tol` is met or the call is refused; without one the aim is 1e-12, and
+    a miss is a warning. `progress` is called now and then with the fraction done.
+    """
+    setup = checked_setup(setup)
+    blurs = blurs_from(resolutions, blur)
+    how = how_from(tol=tol, method=method, threads=threads, progress=progress)
+    chosen = choose_method(how)
+
+    from mqsref.kernel import tiles
+
+    found = tiles.estimates(setup, blurs, how)
+    errors = {name: estimate.error for name, estimate in found.items()}
+    worst = max(errors, key=lambda name: errors[name] or 0.0)
+    cautions = blur_cautions(blurs) + tolerance_cautions(worst, errors[worst] or 0.0, how)
+    warn_of(cautions)
+    return Result(
+        **_arranged({name: estimate.value for name, estimate in found.items()}, blurs),
+        setup=setup,
+        blur=blur_name(blur),
+        error_estimates=Indicators(**_arranged(errors, blurs)),
+        notes=(*cautions, *_absences(found)),
+        method=chosen,
+    )
+
+
+def _arranged(numbers: Mapping[str, Any], blurs: Sequence[Blur]) -> dict[str, Any]:
+    blurred = tuple(
+        Blurred(
+            resolution=blur.resolution,
+            **{name: numbers[blurred_name(index, name)] for name in BLURRED_QUANTITIES},
+        )
+        for index, blur in enumerate(blurs)
+    )
+    return {name: numbers[name] for name in QUANTITIES} | {"blurred": blurred}
+
+
+def _absences(found: Mapping[str, Estimate]) -> list[str]:
+    """One note for each reason why values are missing."""
+    names_by_reason: dict[str, list[str]] = {}
+    for name, estimate in found.items():
+        if estimate.value is None:
+            names_by_reason.setdefault(estimate.reason, []).append(name)
+    return [f"no {', '.join(names)}: {reason}" for reason, names in names_by_reason.items()]

@@ -1,0 +1,78 @@
+from typing import Any
+
+import click
+
+import mqsref
+from mqsref.cli.console import print_notes, print_table, progress_bar
+from mqsref.cli.options import blur_options, how_options, setup_options, take_setup
+from mqsref.cli.wording import bound_text, resolution_text, setup_rows
+from mqsref.files.distributions import checked_format
+
+EXAMPLE = """\b
+Examples:
+  mqsref distribution -m 1000 --preselect difference --threshold 200 --loss 0.1 -o p.npz
+  mqsref distribution -m 5 --loss 0.1 --marginal k --k 0:100 -o k.csv
+"""
+
+
+@click.command(epilog=EXAMPLE, short_help="The probabilities p(k,l) of the counts, to a file.")
+@setup_options
+@blur_options("Give it at most once.")
+@click.option(
+    "--k",
+    metavar="RANGE",
+    help="The counts k, in the seeded polarisation: 0:200, every third as 0:200:3, or geometric "
+    "as 1:1024:x2. Left out, the range frames the probability, in bins if it is wide.",
+)
+@click.option("--l", metavar="RANGE", help="The same for the counts l, in the other polarisation.")
+@click.option(
+    "--bin", metavar="N", help="Sum N neighbouring counts into each cell: 10 gives 0-9, 10-19, ..."
+)
+@click.option(
+    "--state",
+    metavar="phi|perp",
+    default="phi",
+    help="phi (the default), or the orthogonal state perp, in which k and l change places.",
+)
+@click.option("--marginal", metavar="k|l", help="The law of this count alone, whatever the other.")
+@how_options
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    required=True,
+    help="FILE.npz holds the arrays, the setup and the error; FILE.csv has a row for each cell.",
+)
+def distribution(output: str, resolutions: tuple[str, ...], **options: Any) -> None:
+    """Write the probability p(k,l) of detecting k and l photons in the two polarisations, among
+    the events that the filter keeps. Every cell above 1e-280 has its full relative accuracy.
+    """
+    setup = take_setup(options)
+    if len(resolutions) > 1:
+        raise mqsref.InputError("`resolution` may be given only once: a file holds one detector")
+    checked_format(output, "path")
+    with progress_bar("cells") as progress:
+        found = mqsref.distribution(
+            setup, resolution=next(iter(resolutions), None), progress=progress, **options
+        )
+    with progress_bar("writing") as progress:
+        mqsref.save_distribution(found, output, progress=progress)
+    _print_summary(found, output)
+    print_notes(found.notes)
+
+
+def _print_summary(found: mqsref.Distribution, output: str) -> None:
+    rows = setup_rows(found.setup)
+    if found.resolution:
+        rows.append(("blur", f"{found.blur}, {resolution_text(found.resolution)}"))
+    rows.append(("state", found.state))
+    for name, starts, width in (("k", found.k, found.bin_k), ("l", found.l, found.bin_l)):
+        if starts is None or width is None:
+            rows.append((name, "summed over"))
+        else:
+            cells = "count(s)" if width == 1 else f"bin(s) of {width} counts"
+            rows.append((name, f"{starts[0]} to {starts[-1] + width - 1}, {len(starts)} {cells}"))
+    error = f"{bound_text(found.relative_error)}, relative, in cells above {found.floor:g}"
+    total = f"{float(found.p.sum()):.10g}"
+    written = click.format_filename(output)
+    print_table([*rows, ("sum of cells", total), ("error at most", error), ("written to", written)])

@@ -1,0 +1,106 @@
+"""The options that commands share. Their values stay text; `mqsref.inputs` validates them."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from mqsref.inputs.setup import Setup
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_SETUP_NAMES = ("m", "g", "preselect", "threshold", "tap", "loss")
+
+
+def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+source_options = _together(
+    click.option(
+        "-m",
+        metavar="M",
+        help="Size of the state, m = sinh^2 g, from 0 to 1e13. It holds 4m+1 photons on average.",
+    ),
+    click.option("-g", metavar="G", help="The cloner's gain, in place of -m: -g 4 is m = 744.7."),
+)
+
+setup_options = _together(
+    source_options,
+    click.option(
+        "--preselect",
+        metavar="none|sum|difference",
+        help="Keep an event only if the sum of the two polarisations' counts (the paper's text), "
+        "or their difference (the MQSVIS programs), reaches --threshold. Default: none.",
+    ),
+    click.option(
+        "--threshold", metavar="N", help="The photons that the filter asks for, such as 200 or 1e3."
+    ),
+    click.option(
+        "--tap",
+        metavar="R",
+        help="Reflectivity of a beam splitter, such as 0.1: the filter counts the reflected "
+        "photons, and the others go on. Left out, the filter sees the beam itself.",
+    ),
+    click.option(
+        "--loss",
+        metavar="R",
+        help="The chance that a photon is lost after the filter, from 0 (the default) to 1: "
+        "0.1 is a detection efficiency of 90%.",
+    ),
+)
+
+
+def blur_options(resolution_help: str) -> Callable[[Command], Command]:
+    return _together(
+        click.option(
+            "--resolution",
+            "resolutions",
+            metavar="3SIGMA",
+            multiple=True,
+            help="The detector's resolution in photons, as 3 sigma of a Gaussian: 150 blurs each "
+            f"count over +-150. {resolution_help}",
+        ),
+        click.option(
+            "--blur",
+            metavar="normalised|printed",
+            default="normalised",
+            help="normalised (the default) conserves probability and gives the published figures; "
+            "printed is the paper's formula to the letter, which does not.",
+        ),
+    )
+
+
+how_options = _together(
+    click.option(
+        "--tol",
+        metavar="E",
+        help="The largest error that you accept, such as 1e-8; it is met, or the run is refused. "
+        "Left out, the aim is 1e-12 and a miss is a warning.",
+    ),
+    click.option(
+        "--method",
+        metavar="auto|tiles",
+        default="auto",
+        help="tiles sums the plane of counts cell by cell, to about m = 3e4. auto, the default, "
+        "chooses for you.",
+    ),
+    click.option(
+        "--threads",
+        metavar="N",
+        help="Cores to use; the result does not depend on it. Default: OMP_NUM_THREADS, or all.",
+    ),
+)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, not a table.")
+
+
+def take_setup(options: dict[str, Any]) -> Setup:
+    """Removes the setup's options from the others."""
+    given = {name: options.pop(name, None) for name in _SETUP_NAMES}
+    return Setup(**{name: value for name, value in given.items() if value is not None})

@@ -1,0 +1,53 @@
+from typing import Any
+
+import click
+
+import mqsref
+from mqsref.cli.console import print_json, print_notes, print_table, progress_bar
+from mqsref.cli.options import blur_options, how_options, json_option, setup_options, take_setup
+from mqsref.cli.wording import bound_text, resolution_text, setup_rows, value_text
+from mqsref.results import BLURRED_QUANTITIES, QUANTITIES, error_measure
+
+EXAMPLE = """\b
+Example:
+  mqsref run -m 1000 --preselect difference --threshold 200 --loss 0.1 --resolution 150
+"""
+
+
+@click.command(epilog=EXAMPLE, short_help="Every indicator of a setup, with its error.")
+@setup_options
+@blur_options("Repeat it for several detectors.")
+@how_options
+@json_option
+def run(as_json: bool, **options: Any) -> None:
+    """Print the success probability of the filter, and the visibility, distinguishability, means,
+    variances and largest probability of the events that it keeps, each with a bound on its error.
+    """
+    setup = take_setup(options)
+    with progress_bar("run") as progress:
+        result = mqsref.run(setup, progress=progress, **options)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _print_result(result)
+    print_notes(result.notes)
+
+
+def _row(name: str, label: str, values: object, errors: object) -> tuple[str, ...]:
+    value, measure = getattr(values, name), error_measure(name)
+    if measure == "mixed":
+        measure = "relative" if value is not None and abs(value) > 1 else "absolute"
+    error = bound_text(getattr(errors, name))
+    return label, value_text(value), error, "" if value is None else measure
+
+
+def _print_result(result: mqsref.Result[Any]) -> None:
+    errors = result.error_estimates
+    rows = [_row(name, name, result, errors) for name in QUANTITIES]
+    for values, bounds in zip(result.blurred, errors.blurred, strict=True):
+        detector = resolution_text(values.resolution)
+        rows += [_row(name, f"{name}, {detector}", values, bounds) for name in BLURRED_QUANTITIES]
+    blur = [("blur", result.blur)] if result.blurred else []
+    print_table([*setup_rows(result.setup), *blur, ("method", result.method)])
+    click.echo()
+    print_table(rows, ["quantity", "value", "error at most", "measure"])

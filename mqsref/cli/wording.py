@@ -1,0 +1,38 @@
+"""Setups and numbers as the commands print them."""
+
+from decimal import ROUND_UP, Context, Decimal
+
+from mqsref.inputs.numbers import decimal_text
+from mqsref.inputs.setup import Setup, g_of, m_of
+
+
+def source_text(setup: Setup) -> str:
+    m = f"{float(m_of(setup)):.7g}" if setup.m is None else decimal_text(setup.m)
+    g = f"{g_of(setup):.7g}" if setup.g is None else decimal_text(setup.g)
+    return f"g = {g}, m = {m}, mean photon number 4m+1 = {float(4 * m_of(setup) + 1):.7g}"
+
+
+def setup_rows(setup: Setup) -> list[tuple[str, str]]:
+    rule = "none" if setup.preselect == "none" else f"{setup.preselect} >= {setup.threshold}"
+    if setup.tap is not None:
+        rule += f", on a tap of {decimal_text(setup.tap)}"
+    elif setup.preselect != "none":
+        rule += ", on the beam itself"
+    return [("source", source_text(setup)), ("filter", rule), ("loss", decimal_text(setup.loss))]
+
+
+def resolution_text(resolution: Decimal) -> str:
+    return f"resolution {decimal_text(resolution)} (sigma = {float(resolution) / 3:.6g})"
+
+
+def value_text(value: float | Decimal | None) -> str:
+    if value is None:
+        return "-"
+    return decimal_text(value) if isinstance(value, Decimal) else repr(value)
+
+
+def bound_text(bound: float | None) -> str:
+    """Two digits, rounded up so that it stays a bound."""
+    if not bound:
+        return "-" if bound is None else "0"
+    return f"{float(Context(prec=2, rounding=ROUND_UP).create_decimal(repr(bound))):.1e}"

@@ -1,0 +1,1 @@
+"""What users give, validated once and held exactly."""

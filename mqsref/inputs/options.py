@@ -1,0 +1,89 @@
+"""The detector's blur, and how a result is to be computed."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+
+from mqsref.errors import InputError
+from mqsref.inputs.numbers import Number, exact, one_of, rejection, to_decimal, whole
+
+Progress = Callable[[float], object]
+
+DEFAULT_TOLERANCE = 1e-12
+METHODS = ("auto", "tiles", "adaptive")
+
+
+@dataclass(frozen=True)
+class Blur:
+    resolution: Decimal = Decimal(0)  # 3 sigma
+    printed: bool = False
+
+    @property
+    def half_width(self) -> int:
+        return int(self.resolution)
+
+
+def blur_name(blur: object) -> str:
+    american = isinstance(blur, str) and blur.lower() == "normalized"
+    return "normalised" if american else one_of("blur", blur, ("normalised", "printed"))
+
+
+def blurs_from(resolutions: Iterable[Number], blur: object) -> tuple[Blur, ...]:
+    printed = blur_name(blur) == "printed"
+    if isinstance(resolutions, str | bytes) or not isinstance(resolutions, Iterable):
+        raise rejection("resolutions", "a list of numbers", resolutions)
+    accepts = "a number from 1 to 1e13 with `blur` printed" if printed else "a number from 0 to 1e13"
+    return tuple(
+        Blur(exact("resolution", resolution, accepts, int(printed), 10**13), printed)
+        for resolution in resolutions
+    )
+
+
+@dataclass(frozen=True)
+class How:
+    tolerance: float = DEFAULT_TOLERANCE
+    binding: bool = False  # whether a miss of the tolerance is a refusal, rather than a warning
+    method: str = "auto"
+    threads: int = 1
+    progress: Progress | None = None
+
+
+def how_from(
+    *,
+    tol: Number | None = None,
+    method: str = "auto",
+    threads: Number | None = None,
+    progress: Progress | None = None,
+) -> How:
+    if progress is not None and not callable(progress):
+        raise rejection("progress", "a function of the fraction done", progress)
+    return How(
+        tolerance=DEFAULT_TOLERANCE if tol is None else _tolerance(tol),
+        binding=tol is not None,
+        method=one_of("method", method, METHODS),
+        threads=_default_threads() if threads is None else whole("threads", threads, 1, 10**6),
+        progress=progress,
+    )
+
+
+def _tolerance(tol: Number) -> float:
+    accepts = "a number from 1e-14 to 1"
+    number = to_decimal(tol)
+    if number is not None and 0 < number < Decimal("1e-14"):
+        raise InputError(f"`tol` must be {accepts}, since doubles hold no more: use `digits`")
+    return float(exact("tol", tol, accepts, "1e-14", 1))
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _default_threads() -> int:
+    # OpenMP allows a list, one entry for each level of nesting, and ignores a bad value.
+    outermost = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if outermost.isascii() and outermost.isdigit() and len(outermost) < 7 and int(outermost) > 0:
+        return int(outermost)
+    return usable_cores()

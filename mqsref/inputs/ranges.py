@@ -1,0 +1,82 @@
+"""Photon counts along an axis, from a range such as 0:200:10 or from a list."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import islice, pairwise
+
+from mqsref.errors import InputError
+from mqsref.inputs.numbers import Number, brief, exact, rejection, whole
+
+Counts = Number | Iterable[Number]
+
+LARGEST_COUNT = 10**15
+LONGEST_LIST = 10**6
+
+_ACCEPTS = "a count, or a range A:B, A:B:STEP or A:B:xFACTOR of counts with A <= B"
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Each cell sums `bin` counts, from its start on. The starts rise."""
+
+    starts: Sequence[int]
+    bin: int = 1
+
+    @property
+    def end(self) -> int:
+        return self.starts[-1] + self.bin
+
+
+def axis_from(option: str, counts: Counts, bin: int) -> Axis:
+    """Where a range has no step of its own, its bins lie side by side."""
+    if isinstance(counts, str):
+        return Axis(_range_from_text(option, counts, bin), bin)
+    if isinstance(counts, range):
+        if not counts or counts.step < 0:
+            raise rejection(option, "one or more rising counts", counts)
+        for count in (counts[0], counts[-1]):
+            whole(option, count, 0, LARGEST_COUNT)
+        step = bin if counts.step == 1 else counts.step
+        return Axis(range(counts.start, counts.stop, step), bin)
+    try:
+        listed = list(islice(counts, LONGEST_LIST + 1))  # type: ignore[arg-type]
+    except TypeError:
+        listed = [counts]
+    if len(listed) > LONGEST_LIST:
+        raise InputError(f"`{option}` may list at most {brief(LONGEST_LIST)} counts: give a range")
+    starts = [whole(option, count, 0, LARGEST_COUNT) for count in listed]
+    if not starts or any(later <= earlier for earlier, later in pairwise(starts)):
+        raise rejection(option, "one or more rising counts", listed)
+    return Axis(starts, bin)
+
+
+def _range_from_text(option: str, text: str, default_step: int) -> Sequence[int]:
+    parts = [part.strip() for part in text.split(":")]
+    try:
+        first, last = (whole(option, end, 0, LARGEST_COUNT) for end in (parts * 2)[:2])
+        if len(parts) > 3 or last < first:
+            raise InputError
+        if len(parts) < 3:
+            return range(first, last + 1, default_step)
+        if not parts[2].lower().startswith("x"):
+            return range(first, last + 1, whole(option, parts[2], 1, LARGEST_COUNT))
+    except InputError:
+        raise rejection(option, _ACCEPTS, text) from None
+    accepts = "a geometric range from 1 or more, by a factor of at least 1.001"
+    if first == 0:
+        raise rejection(option, accepts, text)
+    return _geometric(first, last, Fraction(exact(option, parts[2][1:], accepts, "1.001", "1e15")))
+
+
+def _geometric(first: int, last: int, factor: Fraction) -> list[int]:
+    """Rounded to whole counts, each of them once."""
+    unit = 10**40  # fixed point: exact for the short factors that land on whole counts
+    counts: list[int] = []
+    value = first * unit
+    while (count := (value + unit // 2) // unit) <= last:
+        if not counts or count > counts[-1]:
+            counts.append(count)
+        value = math.floor(value * factor)
+    return counts

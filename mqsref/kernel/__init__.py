@@ -1,0 +1,1 @@
+"""The C kernel. Nothing outside this package touches cffi."""

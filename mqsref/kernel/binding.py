@@ -1,0 +1,93 @@
+"""Loads the compiled library, and makes calls that can be watched and stopped."""
+
+import math
+import sys
+import threading
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from mqsref.errors import RefusedError
+from mqsref.inputs.options import How, usable_cores
+from mqsref.inputs.setup import Setup, m_of
+
+try:
+    from mqsref.kernel._native import ffi, lib
+except ImportError as error:
+    raise RefusedError(
+        f"the C kernel in {Path(__file__).parent} is not built or does not load ({error}): "
+        "in a checkout run make, or leave the checkout to use an installed copy"
+    ) from None
+
+__all__ = ["ROUNDOFF", "c_setup", "call", "ffi", "lib", "to_float", "to_wide"]
+
+ROUNDOFF = 2.0**-53
+
+# Caps the width of the vector loops, in doubles, so that tests can run the narrower ones.
+WIDEST_VECTOR = 0
+
+_ZERO_EXPONENT = -(2**60)
+_POLL_SECONDS = 0.1
+_FILTERS = {"none": lib.MQS_KEEP_ALL, "sum": lib.MQS_KEEP_SUM, "difference": lib.MQS_KEEP_DIFFERENCE}
+
+
+def to_wide(value: Fraction) -> tuple[float, float, int]:
+    """The mqs_wide nearest to a value that is not negative."""
+    if value == 0:
+        return 0.0, 0.0, _ZERO_EXPONENT
+    guess = value.numerator.bit_length() - value.denominator.bit_length()
+    exponent = guess + math.frexp(value / Fraction(2) ** guess)[1] - 1
+    digits = value / Fraction(2) ** exponent
+    return float(digits), float(digits - Fraction(float(digits))), exponent
+
+
+def to_float(value: Any) -> float | None:
+    """None if an mqs_wide is too small for a double to hold all its digits."""
+    if value.high == 0:
+        return 0.0
+    number = math.ldexp(value.high, max(value.exponent, -2000))
+    return number if abs(number) >= sys.float_info.min else None
+
+
+def c_setup(setup: Setup) -> Any:
+    tap, loss = Fraction(setup.tap or 0), Fraction(setup.loss)
+    numbers = [to_wide(value) for value in (m_of(setup), tap, 1 - tap, loss, 1 - loss)]
+    return ffi.new("mqs_setup *", [*numbers, _FILTERS[setup.preselect], setup.threshold])
+
+
+def call(function: Any, *arguments: Any, how: How, beyond_reach: str) -> None:
+    """Runs a kernel function, whose last argument is its task.
+
+    It gets a thread of its own. That leaves this one free to report progress and to take Ctrl-C.
+    It also ends OpenMP's team with the call; one left on the caller's thread would hang the first
+    call in a forked child.
+    """
+    threads = min(how.threads, max(usable_cores(), 16))  # more would only take memory
+    task = ffi.new("mqs_task *", {"threads": threads, "widest_vector": WIDEST_VECTOR})
+    statuses: list[int] = []
+    finished = threading.Event()
+
+    def work() -> None:
+        try:
+            statuses.append(function(*arguments, task))
+        finally:
+            finished.set()
+
+    worker = threading.Thread(target=work, name="mqsref kernel")
+    try:
+        worker.start()
+        while not finished.wait(_POLL_SECONDS):
+            if how.progress is not None:
+                within_stage = task.done / max(task.total, 1)
+                how.progress(min(1.0, (task.stage + within_stage) / max(task.stages, 1)))
+    finally:
+        task.stop = 1
+        if worker.is_alive():
+            worker.join()
+
+    if statuses == [lib.MQS_NO_MEMORY]:
+        raise RefusedError("there is not enough memory for this: try fewer `threads`")
+    if statuses == [lib.MQS_BEYOND_REACH]:
+        raise RefusedError(beyond_reach)
+    if statuses != [lib.MQS_OK]:
+        raise RuntimeError(f"the kernel rejected checked input, with status {statuses}")

@@ -1,0 +1,81 @@
+"""The tiles method: probabilities on a grid, and marginals."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mqsref.errors import RefusedError
+from mqsref.inputs.options import Blur, How
+from mqsref.inputs.ranges import Axis
+from mqsref.inputs.setup import Setup
+from mqsref.kernel.binding import c_setup, call, ffi, lib
+from mqsref.kernel.sums import require_reach, success_of
+from mqsref.kernel.tiles import TOO_MANY_COUNTS, c_blur
+
+FLOOR = 1e-280
+
+# How much probability a try may leave out. A deeper one costs more, and most grids need none.
+_DEPTHS = (1e-50, 1e-295)
+
+
+class Cells(NamedTuple):
+    """Each is right to within relative * value + absolute."""
+
+    p: NDArray[np.float64]
+    relative: float
+    absolute: float
+
+
+def starts_of(axis: Axis) -> NDArray[np.int64]:
+    if isinstance(axis.starts, range):
+        return np.arange(axis.starts.start, axis.starts.stop, axis.starts.step, dtype=np.int64)
+    return np.array(axis.starts, dtype=np.int64)
+
+
+def require_axis_reach(name: str, axis: Axis, blur: Blur) -> None:
+    blurred = " with this `resolution`" if blur.half_width else ""
+    require_reach(axis.end - 1 + blur.half_width, f"the counts that `{name}` asks for{blurred}")
+
+
+class Grids:
+    """The cells of one setup. `axes` has "k" and "l" for a grid, or one of them for a marginal."""
+
+    def __init__(self, setup: Setup, how: How) -> None:
+        self._setup = c_setup(setup)
+        self._success = success_of(setup, how)
+        self._how = how
+
+    def within(self, negligible: float, axes: Mapping[str, Axis], blur: Blur) -> Cells:
+        """To an absolute error of a few times `negligible`, besides rounding."""
+        ordered = [axes[name] for name in sorted(axes)]
+        starts = [ffi.from_buffer("int64_t[]", starts_of(axis)) for axis in ordered]
+        place: list[Any] = [
+            [counts, len(counts), axis.bin] for counts, axis in zip(starts, ordered, strict=True)
+        ]
+        if len(axes) == 1:
+            place.insert(0, lib.MQS_MODE_K if "k" in axes else lib.MQS_MODE_L)
+        try:
+            p = np.empty([len(axis.starts) for axis in ordered])
+        except MemoryError:
+            raise RefusedError("there is not enough memory for these cells: use `bin`") from None
+        error = ffi.new("mqs_cell_error *")
+        call(
+            lib.mqs_marginal if len(axes) == 1 else lib.mqs_cells,
+            *(self._setup, self._success, c_blur(blur), *place, negligible),
+            *(ffi.from_buffer("double[]", p), error),
+            how=self._how,
+            beyond_reach=TOO_MANY_COUNTS,
+        )
+        return Cells(p, error.relative, error.absolute)
+
+    def to_floor(self, axes: Mapping[str, Axis], blur: Blur) -> tuple[NDArray[np.float64], float]:
+        """The cells, and the relative error of all those above FLOOR."""
+        for negligible in _DEPTHS:
+            p, relative, absolute = self.within(negligible, axes, blur)
+            truncation = absolute / max(float(p.min()), FLOOR)
+            if truncation < relative or negligible == _DEPTHS[-1]:
+                break
+            del p
+        return p, relative + truncation

@@ -1,0 +1,78 @@
+"""Success and moments: what needs only sums over the counts that the filter sees."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from mqsref.errors import RefusedError
+from mqsref.inputs.numbers import brief
+from mqsref.inputs.options import How
+from mqsref.inputs.setup import Setup
+from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib, to_float
+from mqsref.results import MOMENTS, Estimate, missing
+
+HIGHEST_COUNT = 2 * 10**6
+
+_FORMS = {"best": lib.MQS_BEST_SUM, "finite": lib.MQS_FINITE_SUM, "infinite": lib.MQS_INFINITE_SUM}
+
+
+def require_reach(count: float, what: str) -> None:
+    if count > HIGHEST_COUNT:
+        raise RefusedError(
+            f"{what} reach about {brief(count)} photons, "
+            f"and the tiles method ends at {brief(HIGHEST_COUNT)} (about m = 3e4)"
+        )
+
+
+def require_filter_reach(setup: Setup) -> None:
+    seen = lib.mqs_highest_counts(c_setup(setup)).seen
+    require_reach(seen, "with this `m` and `threshold`, the counts at the filter")
+
+
+def _sum(function: Any, setup: Setup, *arguments: Any, result: str, how: How) -> Any:
+    require_filter_reach(setup)
+    out = ffi.new(f"{result} *")
+    brief_stage = replace(how, progress=None)
+    call(function, c_setup(setup), *arguments, out, how=brief_stage, beyond_reach="too many counts")
+    return out[0]
+
+
+def success_of(setup: Setup, how: How, form: str = "best") -> Any:
+    """The success probability as the kernel holds it, for the functions that need it."""
+    return _sum(lib.mqs_success, setup, _FORMS[form], result="mqs_bounded", how=how)
+
+
+def _rounded(bounded: Any) -> Estimate:
+    value = to_float(bounded.value)
+    if not bounded.error < 0.5:
+        return missing("it is lost to cancellation in doubles")
+    if value is None:
+        return missing("it is too small for a double")
+    exact = value == 0 or bounded.error == 0
+    # One rounding to the double, and one to the decimal that it prints as.
+    return Estimate(value, 0.0 if exact else bounded.error + 2 * ROUNDOFF)
+
+
+def success_estimates(success: Any) -> dict[str, Estimate]:
+    probability = _rounded(success)
+    wide = success.value
+    if probability.value is None:
+        probability = missing("it is too small for a double; log10_success_probability carries it")
+        log10 = wide.exponent * math.log10(2) + math.log10(wide.high)
+    else:
+        log10 = min(0.0, math.log10(probability.value) + wide.low / wide.high / math.log(10))
+    exact = success.error == 0
+    log10_error = 0.0 if exact else success.error / max(1, abs(log10)) + 4 * ROUNDOFF
+    return {
+        "success_probability": probability,
+        "log10_success_probability": Estimate(log10, log10_error),
+    }
+
+
+def moment_estimates(setup: Setup, how: How) -> dict[str, Estimate]:
+    moments = _sum(lib.mqs_means_and_variances, setup, result="mqs_moments", how=how)
+    return {name: _rounded(getattr(moments, name)) for name in MOMENTS}
+
+
+def power_mean(setup: Setup, p: int, q: int, how: How) -> Estimate:
+    return _rounded(_sum(lib.mqs_power_mean, setup, p, q, result="mqs_bounded", how=how))

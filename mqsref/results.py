@@ -1,0 +1,158 @@
+"""What the public functions return."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+
+from mqsref.inputs.numbers import decimal_text, json_number
+from mqsref.inputs.setup import Setup
+from mqsref.version import __version__
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+JSON_FORMAT_VERSION = 1
+
+MOMENTS = ("mean", "mean_k", "mean_l", "variance", "variance_k", "variance_l")
+QUANTITIES = (
+    "success_probability",
+    "log10_success_probability",
+    "visibility",
+    "distinguishability",
+    *MOMENTS,
+    "max_probability",
+)
+BLURRED_QUANTITIES = ("visibility", "distinguishability")
+
+Real = TypeVar("Real", float, Decimal)
+
+
+def error_measure(name: str) -> str:
+    """How the error of a quantity is measured. "mixed" is the error over max(1, |value|)."""
+    if name.endswith(BLURRED_QUANTITIES):
+        return "absolute"
+    return "mixed" if name == "log10_success_probability" else "relative"
+
+
+def blurred_name(index: int, quantity: str) -> str:
+    return f"blurred[{index}].{quantity}"
+
+
+def json_value(value: float | Decimal | None) -> float | str | None:
+    return decimal_text(value) if isinstance(value, Decimal) else value
+
+
+class Estimate(NamedTuple):
+    """A value with a bound on its error, or no value and the reason. For the methods' own use."""
+
+    value: Any
+    error: float | None
+    reason: str = ""
+
+
+def missing(reason: str) -> Estimate:
+    return Estimate(None, None, reason)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blurred(Generic[Real]):
+    """The indicators that a detector of this resolution (3 sigma) gives."""
+
+    resolution: Decimal
+    visibility: Real | None
+    distinguishability: Real | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Indicators(Generic[Real]):
+    """One number for each quantity: its value, or its error estimate. None if there is none."""
+
+    success_probability: Real | None
+    log10_success_probability: Real | None
+    visibility: Real | None
+    distinguishability: Real | None
+    mean: Real | None
+    mean_k: Real | None
+    mean_l: Real | None
+    variance: Real | None
+    variance_k: Real | None
+    variance_l: Real | None
+    max_probability: Real | None
+    blurred: tuple[Blurred[Real], ...]
+
+    def items(self) -> Iterator[tuple[str, Real | None]]:
+        """Each number with its name, such as "mean" or "blurred[0].visibility"."""
+        for name in QUANTITIES:
+            yield name, getattr(self, name)
+        for index, blurred in enumerate(self.blurred):
+            for name in BLURRED_QUANTITIES:
+                yield blurred_name(index, name), getattr(blurred, name)
+
+    def to_dict(self) -> dict[str, Any]:
+        blurred = [
+            {"resolution": json_number(entry.resolution)}
+            | {name: json_value(getattr(entry, name)) for name in BLURRED_QUANTITIES}
+            for entry in self.blurred
+        ]
+        values = {name: json_value(getattr(self, name)) for name in QUANTITIES}
+        return values | {"blurred": blurred, "margins": [], "clicks": []}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Indicators[Real]):
+    """The indicators of a setup. `error_estimates` bounds the error of each."""
+
+    setup: Setup
+    blur: str
+    error_estimates: Indicators[float]
+    notes: tuple[str, ...]
+    method: str
+    version: str = __version__
+
+    @property
+    def max_error_estimate(self) -> float:
+        errors = (error for _, error in self.error_estimates.items() if error is not None)
+        return max(errors, default=0.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `mqsref run --json` prints."""
+        return {
+            "format_version": JSON_FORMAT_VERSION,
+            "setup": self.setup.to_dict(),
+            "blur": self.blur,
+            **super().to_dict(),
+            "error_estimates": self.error_estimates.to_dict(),
+            "max_error_estimate": self.max_error_estimate,
+            "notes": list(self.notes),
+            "method": self.method,
+            "version": self.version,
+        }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Distribution:
+    """Probabilities of detected counts.
+
+    `p[i, j]` sums `bin_k` counts from `k[i]` on and `bin_l` counts from `l[j]` on. A marginal has
+    one axis, and None for the other. Every cell above `floor` is right to `relative_error`.
+    """
+
+    p: NDArray[Any]
+    k: NDArray[np.int64] | None
+    l: NDArray[np.int64] | None
+    bin_k: int | None
+    bin_l: int | None
+    relative_error: float
+    floor: float
+    setup: Setup
+    state: str
+    marginal: str | None
+    resolution: Decimal
+    blur: str
+    notes: tuple[str, ...]
+    method: str
+    version: str = __version__
