@@ -25,14 +25,13 @@ static factor_table from(factor_table table, int64_t at)
     return (factor_table){table.digits + at, table.exponents + at};
 }
 
-/* base^x / x!, with x counted from the table's end if `reversed`. */
-static mqs_status tabulate_powers(factor_table *table, wide base, int64_t length, bool reversed,
-                                  const mqs_task *task)
+/* base^x / x! for x from 0 to `highest`, from entry `first` on in steps of `step`. */
+static mqs_status tabulate_powers(factor_table table, wide base, int64_t highest, int64_t first,
+                                  int64_t step, const mqs_task *task)
 {
-    TRY(allocate_table(table, length));
     wide entry = WIDE_ONE;
-    for (int64_t x = 0; x < length && !stopped(task); x++) {
-        set_entry(*table, reversed ? length - 1 - x : x, entry);
+    for (int64_t x = 0; x <= highest && !stopped(task); x++) {
+        set_entry(table, first + step * x, entry);
         entry = wide_mul(entry, wide_div(base, wide_of((double)(x + 1))));
     }
     return stop_status(task);
@@ -63,12 +62,16 @@ static mqs_status tabulate_binomials(columns *columns, int64_t length, const mqs
         set_entry(columns->by_seen[0], n, factorial);
         factorial = wide_times(factorial, (double)(n + 1));
     }
-    for (int64_t at = 0; at * bands->counts_per_band < length; at++) {
-        int64_t most_lost = seen_counts_of(bands, at).end - bands->list[at].detected.begin;
-        columns->joint_length = larger(columns->joint_length, most_lost);
-    }
-    return tabulate_powers(&columns->joint[0], bands->model.detected.miss, columns->joint_length,
-                           true, task);
+    int64_t most_lost = 0;
+    for (int64_t at = 0; at * bands->counts_per_band < length; at++)
+        most_lost = larger(most_lost, seen_counts_of(bands, at).end - bands->list[at].detected.begin);
+    /* A column runs over the bands of its whole batch, and so past both its own ends. */
+    columns->most_lost = most_lost += BATCH_SPREAD;
+    TRY(allocate_table(&columns->joint[0], most_lost + 1 + BATCH_SPREAD));
+    for (int64_t at = 1; at <= BATCH_SPREAD; at++)
+        set_entry(columns->joint[0], most_lost + at, WIDE_ZERO);
+    return tabulate_powers(columns->joint[0], bands->model.detected.miss, most_lost, most_lost, -1,
+                           task);
 }
 
 mqs_status tabulate_columns(columns *columns, int64_t reach, const mqs_task *task)
@@ -80,13 +83,13 @@ mqs_status tabulate_columns(columns *columns, int64_t reach, const mqs_task *tas
     if (columns->reach > LONGEST_TABLE) return MQS_BEYOND_REACH;
     int64_t length = seen_counts(bands, (span){0, columns->reach}).end;
     columns->error = bands->laws.error + 8.0 * PAIR_ROUNDOFF * (double)(length + columns->reach);
-    TRY(tabulate_powers(&columns->by_detected, model->detected.hit, columns->reach, false, task));
+    TRY(allocate_table(&columns->by_detected, columns->reach));
+    TRY(tabulate_powers(columns->by_detected, model->detected.hit, columns->reach - 1, 0, 1, task));
     if (model->view == SEES_BEAM) return tabulate_binomials(columns, length, task);
-    columns->joint_length = length + columns->reach;
     TRY(tabulate_derivatives(columns->by_seen, &model->source, model->seen, length, true,
                              &columns->error, task));
     return tabulate_derivatives(columns->joint, &model->source, model->selected,
-                                columns->joint_length, false, &columns->error, task);
+                                length + columns->reach, false, &columns->error, task);
 }
 
 void free_columns(columns *columns)
@@ -99,20 +102,35 @@ void free_columns(columns *columns)
     }
 }
 
-factored_column column_of(const columns *columns, mqs_mode mode, int64_t n, wide weight,
-                          span wanted, span *part)
+span batch_columns(const columns *columns, mqs_mode mode, const weighted_count *counts, int count,
+                   span wanted, column_batch *batch)
 {
     bool binomial = columns->bands.model.view == SEES_BEAM;
-    *part = common_part(wanted, detected_counts(&columns->bands, (span){n, n + 1}));
-    part->end = smaller(part->end, binomial ? smaller(n + 1, columns->reach) : columns->reach);
-    if (is_empty(*part) || wide_is_zero(weight)) return (factored_column){.count = 0};
+    span seen = {counts[0].n, counts[count - 1].n + 1};
+    span part = common_part(wanted, detected_counts(&columns->bands, seen));
+    part.end = smaller(part.end, binomial ? smaller(seen.end, columns->reach) : columns->reach);
+    if (is_empty(part)) return part;
     int table = binomial ? 0 : mode;
-    int64_t joint = binomial ? columns->joint_length - 1 - (n - part->begin) : n + part->begin;
-    return (factored_column){
-        .digits = weight.high * columns->by_seen[table].digits[n],
-        .exponent = weight.exponent + columns->by_seen[table].exponents[n],
-        .count = part->end - part->begin,
-        .first = from(columns->by_detected, part->begin),
-        .second = from(columns->joint[table], joint),
-    };
+    batch->columns = count;
+    batch->length = part.end - part.begin;
+    batch->shared = from(columns->by_detected, part.begin);
+    batch->joint = columns->joint[table];
+    for (int at = 0; at < count; at++) {
+        int64_t n = counts[at].n;
+        batch->digits[at] = counts[at].weight.high * columns->by_seen[table].digits[n];
+        batch->exponents[at] = counts[at].weight.exponent + columns->by_seen[table].exponents[n];
+        batch->offsets[at] = part.begin + (binomial ? columns->most_lost - n : n);
+    }
+    return part;
+}
+
+span fill_column(const columns *columns, mqs_mode mode, weighted_count count, span wanted,
+                 double *out)
+{
+    column_batch batch;
+    if (wide_is_zero(count.weight)) return (span){0, 0};
+    span part = batch_columns(columns, mode, &count, 1, wanted, &batch);
+    if (!is_empty(part))
+        columns->loops->fill_first_column(&batch, out + (part.begin - wanted.begin));
+    return part;
 }

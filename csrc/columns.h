@@ -21,7 +21,8 @@ enum { COLUMN_ROUNDINGS = 7 };
 typedef struct {
     bands bands;
     const vector_loops *loops;
-    int64_t reach, joint_length;
+    int64_t reach;
+    int64_t most_lost; /* the binomial table falls from this n - k to 0, and then holds zeros */
     factor_table by_seen[2], by_detected, joint[2];
     double error; /* relative, of the tables before they were rounded */
 } columns;
@@ -32,8 +33,22 @@ mqs_status tabulate_columns(columns *columns, int64_t reach, const mqs_task *tas
 /* Frees the bands too. */
 void free_columns(columns *columns);
 
-/* weight * P(k | n), over the part of `wanted` that is in the band of n; `part` gets that part. */
-factored_column column_of(const columns *columns, mqs_mode mode, int64_t n, wide weight,
-                          span wanted, span *part);
+/* A weight of 0 gives a column of zeros, whatever the count. */
+typedef struct {
+    int64_t n;
+    wide weight;
+} weighted_count;
+
+/* The counts of one batch lie within this many of each other. */
+enum { BATCH_SPREAD = 2 * COLUMNS_PER_BATCH };
+
+/* Describes weight * P(k | n) for some rising counts n, over the part of `wanted` that their
+ * bands reach. Returns that part; if it is empty, so is the batch. */
+span batch_columns(const columns *columns, mqs_mode mode, const weighted_count *counts, int count,
+                   span wanted, column_batch *batch);
+
+/* Writes weight * P(k | n) at out[k - wanted.begin], but only within the band. */
+span fill_column(const columns *columns, mqs_mode mode, weighted_count count, span wanted,
+                 double *out);
 
 #endif

@@ -48,13 +48,11 @@ static mqs_status weigh_by_printed_blur(marginal *job, mqs_blur blur)
     wide *law = columns->bands.laws.of[mode];
     for (int64_t n = 0; n < columns->bands.laws.length && !stopped(job->task); n++) {
         if (wide_is_zero(law[n])) continue;
-        span part;
-        factored_column factors =
-            column_of(columns, mode, n, WIDE_ONE, (span){0, blur.half_width}, &part);
-        columns->loops->fill_column(&factors, column);
+        span part = fill_column(columns, mode, (weighted_count){n, WIDE_ONE},
+                                (span){0, blur.half_width}, column);
         pair share = pair_of(job->detector.gain);
-        for (int64_t at = 0; at < factors.count; at++)
-            share = pair_plus(share, -column[at] * dropped[part.begin + at]);
+        for (int64_t count = part.begin; count < part.end; count++)
+            share = pair_plus(share, -column[count] * dropped[count]);
         law[n] = wide_times(law[n], share.high);
     }
     free(dropped);
@@ -65,7 +63,7 @@ static mqs_status fill_marginal(marginal *job, const model *model, mqs_bounded s
                                 mqs_blur blur, mqs_axis axis, double negligible,
                                 mqs_cell_error *error, mqs_task *task)
 {
-    enum { WEIGHING_ROUNDINGS = 16 };
+    enum { WEIGHING_ROUNDINGS = 20 };
     TRY(open_detector(blur, axis, &job->detector, task));
     int64_t reach = axis_reach(&job->detector);
     bands *bands = &job->columns.bands;

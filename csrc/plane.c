@@ -21,11 +21,12 @@ typedef struct {
     double negligible; /* in one cell of a cut tile */
 } plane_pass;
 
-/* Larger tiles repeat less work on their columns, and smaller ones waste less along the
- * filter's edge. These steps were the fastest on the benchmark's setups from m = 5 to 1e4. */
-static int64_t tile_side_for(int64_t plane_side)
+/* Larger tiles repeat less work on their columns, above all with a blur, and smaller ones waste
+ * less along the filter's edge. These steps were the fastest from m = 5 to 1e4 at loss 0.1. */
+static int64_t tile_side_for(int64_t plane_side, bool blurred)
 {
-    return plane_side <= 1500 ? 128 : plane_side <= 15000 ? 256 : plane_side <= 150000 ? 512 : 1024;
+    int64_t widest = blurred ? 40000 : 150000;
+    return plane_side <= 1500 ? 128 : plane_side <= 10000 ? 256 : plane_side <= widest ? 512 : 1024;
 }
 
 static mqs_status queue_cut_tile(plane_pass *pass, int64_t row, int64_t column)
@@ -114,13 +115,16 @@ static mqs_status sum_plane(plane_pass *pass, mqs_blur blur, int64_t side, doubl
                             plane_sums *sums, mqs_task *task)
 {
     TRY(open_detector(blur, (mqs_axis){NULL, side, 1}, &pass->detector, task));
-    pass->tile_side = tile_side_for(side);
+    pass->tile_side = tile_side_for(side, blur.half_width > 0);
     TRY(profile_axis(pass->columns, &pass->detector, pass->tile_side, BOTH_MODES, &pass->profiles,
                      task));
     task->stage++;
     TRY(sort_tiles(pass, tolerance / 8.0, sums));
-    double cut_cells = (double)(pass->cut_count * pass->tile_side * pass->tile_side);
-    pass->negligible = tolerance / (4.0 * OVERLAP_PER_CELL * fmax(cut_cells, 1.0));
+    double tile_cells = (double)(pass->tile_side * pass->tile_side);
+    double cut_cells = (double)pass->cut_count * tile_cells;
+    /* A cell may lack several products, but in a long row of cut tiles most cells lack none. */
+    double lacking = (double)smaller(pass->cut_count, 16) * tile_cells * 4.0 + cut_cells;
+    pass->negligible = tolerance / (OVERLAP_PER_CELL * fmax(lacking, 1.0));
     TRY(run_in_parallel((parallel_loop){open_pass_workshop, sum_cut_tile, close_workshop}, pass,
                         pass->cut_count, task));
     task->stage++;

@@ -34,6 +34,24 @@ static span reachable(const reader *reader, span seen)
     return common_part(detected_counts(&columns->bands, seen), (span){0, columns->reach});
 }
 
+/* Adds the first few of `sources`, and returns the count to go on from. */
+static int64_t add_batch(const columns *columns, mqs_mode mode, const wide *law, int64_t exponent,
+                         span sources, span segment, double *sum, double *excess)
+{
+    weighted_count counts[COLUMNS_PER_BATCH];
+    int count = 0;
+    int64_t n = sources.begin, end = smaller(sources.end, n + BATCH_SPREAD);
+    for (; n < end && count < COLUMNS_PER_BATCH; n++)
+        if (!wide_is_zero(law[n]))
+            counts[count++] = (weighted_count){n, {law[n].high, 0.0, law[n].exponent - exponent}};
+    if (count == 0) return n;
+    column_batch batch;
+    span part = batch_columns(columns, mode, counts, count, segment, &batch);
+    int64_t at = part.begin - segment.begin;
+    if (!is_empty(part)) columns->loops->add_columns(&batch, sum + at, excess + at);
+    return n;
+}
+
 int64_t read_mixture(reader *reader, strip strip, mqs_mode mode, const wide *law, span seen,
                      double *cells)
 {
@@ -46,16 +64,9 @@ int64_t read_mixture(reader *reader, strip strip, mqs_mode mode, const wide *law
     for (; !is_empty(segment = next_segment(strip, remaining)); remaining.begin = segment.end) {
         clear(sum, segment.end - segment.begin);
         clear(excess, segment.end - segment.begin);
-        span sources = common_part(seen, seen_counts(&columns->bands, segment)), part;
-        for (int64_t n = sources.begin; n < sources.end; n++) {
-            if (wide_is_zero(law[n])) continue;
-            if (stopped(reader->task)) return exponent;
-            wide weight = {law[n].high, law[n].low, law[n].exponent - exponent};
-            factored_column column = column_of(columns, mode, n, weight, segment, &part);
-            if (column.count == 0) continue;
-            int64_t at = part.begin - segment.begin;
-            columns->loops->add_column(&column, sum + at, excess + at);
-        }
+        span sources = common_part(seen, seen_counts(&columns->bands, segment));
+        while (!is_empty(sources) && !stopped(reader->task))
+            sources.begin = add_batch(columns, mode, law, exponent, sources, segment, sum, excess);
         read_segment(strip, segment, (panel){sum, 1, 0}, (panel){cells, 1, 0}, columns->loops);
     }
     clear_padding(strip, (panel){cells, 1, 0});
@@ -66,7 +77,7 @@ void read_columns(reader *reader, strip strip, mqs_mode mode, const weighted_cou
                   panel cells)
 {
     const columns *columns = reader->columns;
-    span seen = {ALL_COUNTS, 0}, segment, part;
+    span seen = {ALL_COUNTS, 0}, segment;
     for (int64_t row = 0; row < cells.rows; row++) {
         clear(row_of(cells, row), strip_blocks(strip) * BLOCK);
         if (!wide_is_zero(rows[row].weight))
@@ -78,11 +89,7 @@ void read_columns(reader *reader, strip strip, mqs_mode mode, const weighted_cou
         if (stopped(reader->task)) return;
         for (int64_t row = 0; row < cells.rows; row++) {
             clear(row_of(counts, row), segment.end - segment.begin);
-            factored_column column =
-                column_of(columns, mode, rows[row].n, rows[row].weight, segment, &part);
-            if (column.count > 0)
-                columns->loops->fill_column(&column,
-                                            row_of(counts, row) + (part.begin - segment.begin));
+            fill_column(columns, mode, rows[row], segment, row_of(counts, row));
         }
         read_segment(strip, segment, counts, cells, columns->loops);
     }
@@ -92,6 +99,7 @@ void read_columns(reader *reader, strip strip, mqs_mode mode, const weighted_cou
 double strip_roundings(const columns *columns, strip strip)
 {
     enum { KAHAN_ROUNDINGS = 2 };
-    return COLUMN_ROUNDINGS + KAHAN_ROUNDINGS + columns->error / ROUNDOFF +
+    int64_t batch = smaller(COLUMNS_PER_BATCH, columns->bands.laws.length);
+    return (double)(COLUMN_ROUNDINGS + batch + KAHAN_ROUNDINGS) + columns->error / ROUNDOFF +
            reading_roundings(strip.detector, columns->reach);
 }

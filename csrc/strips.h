@@ -25,12 +25,6 @@ span strip_sources(const columns *columns, strip strip);
 int64_t read_mixture(reader *reader, strip strip, mqs_mode mode, const wide *law, span seen,
                      double *cells);
 
-/* A weight of 0 gives a row of zeros, whatever the count. */
-typedef struct {
-    int64_t n;
-    wide weight;
-} weighted_count;
-
 /* Sets each row of `cells` to weight * P(. | n). */
 void read_columns(reader *reader, strip strip, mqs_mode mode, const weighted_count *rows,
                   panel cells);

@@ -74,9 +74,8 @@ static const wide *law_of(const walk *walk, mqs_mode mode)
 static void add_to_block(walk *walk, int64_t i, int64_t j, panel left, panel right)
 {
     block *block = &walk->tile->blocks[i][j];
-    if (block->products == 0) memset(block->cells, 0, BLOCK_CELLS * sizeof(double));
     walk->columns->loops->add_product(&(product){
-        .rows = BLOCK, .width = BLOCK, .depth = left.rows,
+        .fresh = block->products == 0, .rows = BLOCK, .width = BLOCK, .depth = left.rows,
         .left = left.entries + i * BLOCK, .left_row = 1, .left_step = left.stride,
         .right = right.entries + j * BLOCK, .right_step = right.stride,
         .out = block->cells, .out_row = BLOCK});

@@ -1,33 +1,72 @@
 /* The loops of vectors.h for one width. vectors.c sets LANES, VECTORS_PER_ROW and TARGET. */
 
 typedef double NAMED(vector) __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef int64_t NAMED(integers) __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 #define VECTOR NAMED(vector)
+#define INTEGERS NAMED(integers)
 #define INLINE TARGET static inline __attribute__((always_inline))
 
-INLINE double NAMED(entry)(const factored_column *column, int64_t at)
+INLINE double NAMED(entry)(const column_batch *batch, int column, int64_t at)
 {
-    int64_t biased =
-        column->exponent + 1023 + column->first.exponents[at] + column->second.exponents[at];
+    int64_t joint = batch->offsets[column] + at;
+    int64_t biased = batch->exponents[column] + 1023 + batch->shared.exponents[at] +
+                     batch->joint.exponents[joint];
     uint64_t bits = (uint64_t)(biased < 0 ? 0 : biased) << 52;
     double power;
     memcpy(&power, &bits, sizeof power);
-    return column->digits * column->first.digits[at] * column->second.digits[at] * power;
+    return batch->digits[column] * batch->joint.digits[joint] * power;
 }
 
-TARGET static void NAMED(fill_column)(const factored_column *column, double *restrict out)
+TARGET static void NAMED(fill_first_column)(const column_batch *restrict batch,
+                                            double *restrict out)
 {
-    const factored_column local = *column;
-    for (int64_t at = 0; at < local.count; at++) out[at] = NAMED(entry)(&local, at);
+    for (int64_t at = 0; at < batch->length; at++)
+        out[at] = batch->shared.digits[at] * NAMED(entry)(batch, 0, at);
 }
 
-TARGET static void NAMED(add_column)(const factored_column *column, double *restrict sum,
-                                     double *restrict excess)
+INLINE void NAMED(add_compensated)(int count, const double *digits, const double *terms,
+                                   double *restrict sum, double *restrict excess)
 {
-    const factored_column local = *column;
-    for (int64_t at = 0; at < local.count; at++) {
-        double term = NAMED(entry)(&local, at) - excess[at], total = sum[at] + term;
+    for (int at = 0; at < count; at++) {
+        double term = digits[at] * terms[at] - excess[at], total = sum[at] + term;
         excess[at] = (total - sum[at]) - term;
         sum[at] = total;
+    }
+}
+
+/* The sums of `entry` over the columns, for a few vectors of entries that stay in registers. */
+INLINE void NAMED(sum_columns)(const column_batch *batch, int64_t start, double *terms)
+{
+    VECTOR sums[VECTORS_PER_ROW] = {0};
+    for (int column = 0; column < batch->columns; column++)
+#pragma GCC unroll 4
+        for (int j = 0; j < VECTORS_PER_ROW; j++) {
+            int64_t at = start + j * LANES, joint = batch->offsets[column] + at;
+            INTEGERS biased = *(const INTEGERS *)(batch->shared.exponents + at) +
+                              *(const INTEGERS *)(batch->joint.exponents + joint) +
+                              (batch->exponents[column] + 1023);
+            VECTOR power = (VECTOR)((biased & (biased > 0)) << 52);
+            sums[j] += batch->digits[column] * *(const VECTOR *)(batch->joint.digits + joint) * power;
+        }
+    memcpy(terms, sums, sizeof sums);
+}
+
+TARGET static void NAMED(add_columns)(const column_batch *restrict batch, double *restrict sum,
+                                      double *restrict excess)
+{
+    enum { STRETCH = VECTORS_PER_ROW * LANES };
+    const double *digits = batch->shared.digits;
+    int64_t at = 0;
+    for (; at + STRETCH <= batch->length; at += STRETCH) {
+        double terms[STRETCH];
+        NAMED(sum_columns)(batch, at, terms);
+        NAMED(add_compensated)(STRETCH, digits + at, terms, sum + at, excess + at);
+    }
+    for (; at < batch->length; at++) {
+        double term = 0.0;
+        for (int column = 0; column < batch->columns; column++)
+            term += NAMED(entry)(batch, column, at);
+        NAMED(add_compensated)(1, digits + at, &term, sum + at, excess + at);
     }
 }
 
@@ -36,6 +75,10 @@ INLINE void NAMED(add_patch)(const product *job, int64_t row, int64_t column, co
 {
     VECTOR sums[4][VECTORS_PER_ROW] = {0};
     const double *left = job->left + row * job->left_row, *right = job->right + column;
+    double *out = job->out + row * job->out_row + column;
+    for (int i = 0; i < rows; i++)
+        for (int j = 0; j < VECTORS_PER_ROW * LANES; j += 8)
+            __builtin_prefetch(out + i * job->out_row + j, 1);
     for (int64_t t = 0; t < job->depth; t++, left += job->left_step, right += job->right_step) {
 #pragma GCC unroll 4
         for (int i = 0; i < rows; i++)
@@ -46,8 +89,11 @@ INLINE void NAMED(add_patch)(const product *job, int64_t row, int64_t column, co
 #pragma GCC unroll 4
     for (int i = 0; i < rows; i++)
 #pragma GCC unroll 4
-        for (int j = 0; j < VECTORS_PER_ROW; j++)
-            *(VECTOR *)(job->out + (row + i) * job->out_row + column + j * LANES) += sums[i][j];
+        for (int j = 0; j < VECTORS_PER_ROW; j++) {
+            VECTOR *cells = (VECTOR *)(out + i * job->out_row + j * LANES);
+            if (!job->fresh) sums[i][j] += *cells;
+            *cells = sums[i][j];
+        }
 }
 
 TARGET static void NAMED(add_product)(const product *job)
@@ -122,11 +168,12 @@ TARGET static block_sums NAMED(sum_block)(const double *restrict p, const double
 }
 
 static const vector_loops NAMED(loops) = {
-    NAMED(fill_column), NAMED(add_column),  NAMED(add_product), NAMED(add_multiple),
-    NAMED(dot),         NAMED(block_peaks), NAMED(sum_block),
+    NAMED(fill_first_column), NAMED(add_columns), NAMED(add_product), NAMED(add_multiple),
+    NAMED(dot), NAMED(block_peaks), NAMED(sum_block),
 };
 
 #undef INLINE
+#undef INTEGERS
 #undef VECTOR
 #undef TARGET
 #undef VECTORS_PER_ROW

@@ -2,6 +2,7 @@
 #ifndef MQS_VECTORS_H
 #define MQS_VECTORS_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 /* Tiles are worked on in square blocks of this side. */
@@ -16,15 +17,21 @@ typedef struct {
     int64_t *exponents;
 } factor_table;
 
-/* Entry i is digits * 2^exponent * first[i] * second[i], or 0 below the normal range. */
+enum { COLUMNS_PER_BATCH = 16 };
+
+/* Entry i of a column is digits * 2^exponent * shared[i] * joint[offset + i], or 0 where that is
+ * below the normal range. */
 typedef struct {
-    double digits;
-    int64_t exponent, count;
-    factor_table first, second;
-} factored_column;
+    int columns;
+    int64_t length;
+    factor_table shared, joint;
+    double digits[COLUMNS_PER_BATCH];
+    int64_t exponents[COLUMNS_PER_BATCH], offsets[COLUMNS_PER_BATCH];
+} column_batch;
 
 /* out[i][j] += sum over t of left[i][t] * right[t][j], with the given strides. */
 typedef struct {
+    bool fresh; /* take out as 0, whatever it holds */
     int64_t rows, width, depth;
     const double *left;
     int64_t left_row, left_step;
@@ -49,9 +56,9 @@ typedef struct {
 enum { BLOCK_ROUNDINGS = 28 };
 
 typedef struct {
-    void (*fill_column)(const factored_column *column, double *out);
-    /* Kahan's sum: the total is sum - excess. */
-    void (*add_column)(const factored_column *column, double *sum, double *excess);
+    void (*fill_first_column)(const column_batch *batch, double *out);
+    /* Adds all the columns by Kahan's sum, whose total is sum - excess. */
+    void (*add_columns)(const column_batch *batch, double *sum, double *excess);
     void (*add_product)(const product *product);
     /* out[i] += factor * in[i] */
     void (*add_multiple)(int64_t count, double factor, const double *in, double *out);

@@ -14,7 +14,9 @@ FilePath = str | os.PathLike[str]
 
 def _cannot_write(path: FilePath, option: str, error: OSError | ValueError) -> InputError:
     cause = getattr(error, "strerror", None) or error
-    return InputError(f"`{option}` must be a file that can be written: {os.fspath(path)!r}: {cause}")
+    return InputError(
+        f"`{option}` must be a file that can be written: {os.fspath(path)!r}: {cause}"
+    )
 
 
 def _status(path: FilePath) -> os.stat_result | None:

@@ -66,6 +66,8 @@ def _write_csv(distribution: Distribution, file: BinaryIO, progress: Progress | 
     for start in range(0, p.size, _LINES_PER_WRITE):
         cells = np.unravel_index(np.arange(start, min(start + _LINES_PER_WRITE, p.size)), p.shape)
         columns = [axis[at].tolist() for axis, at in zip(present.values(), cells, strict=True)]
-        file.write("".join(line % row for row in zip(*columns, p[cells].tolist(), strict=True)).encode())
+        file.write(
+            "".join(line % row for row in zip(*columns, p[cells].tolist(), strict=True)).encode()
+        )
         if progress is not None:
             progress(start / p.size)

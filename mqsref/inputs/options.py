@@ -33,7 +33,9 @@ def blurs_from(resolutions: Iterable[Number], blur: object) -> tuple[Blur, ...]:
     printed = blur_name(blur) == "printed"
     if isinstance(resolutions, str | bytes) or not isinstance(resolutions, Iterable):
         raise rejection("resolutions", "a list of numbers", resolutions)
-    accepts = "a number from 1 to 1e13 with `blur` printed" if printed else "a number from 0 to 1e13"
+    accepts = (
+        "a number from 1 to 1e13 with `blur` printed" if printed else "a number from 0 to 1e13"
+    )
     return tuple(
         Blur(exact("resolution", resolution, accepts, int(printed), 10**13), printed)
         for resolution in resolutions

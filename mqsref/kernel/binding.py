@@ -28,7 +28,11 @@ WIDEST_VECTOR = 0
 
 _ZERO_EXPONENT = -(2**60)
 _POLL_SECONDS = 0.1
-_FILTERS = {"none": lib.MQS_KEEP_ALL, "sum": lib.MQS_KEEP_SUM, "difference": lib.MQS_KEEP_DIFFERENCE}
+_FILTERS = {
+    "none": lib.MQS_KEEP_ALL,
+    "sum": lib.MQS_KEEP_SUM,
+    "difference": lib.MQS_KEEP_DIFFERENCE,
+}
 
 
 def to_wide(value: Fraction) -> tuple[float, float, int]:

@@ -1,0 +1,73 @@
+import json
+import subprocess
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+KNOWN = json.loads((ROOT / "tests/data/known_values.json").read_text())
+
+
+def error_of(name, value, truth):
+    """In the model's measure, and exactly."""
+    value, truth = Fraction(value), Fraction(truth)
+    gap = abs(value - truth)
+    if name.endswith(("visibility", "distinguishability")) or gap == 0:
+        return float(gap)
+    return float(gap / (max(1, abs(truth)) if name.startswith("log10") else abs(truth)))
+
+
+def expected_values(case):
+    """A known case's answers, under the names of Result.items()."""
+    expected = dict(case["expect"])
+    for index, entry in enumerate(expected.pop("blurred", [])):
+        for name in ("visibility", "distinguishability"):
+            expected[f"blurred[{index}].{name}"] = entry[name]
+    if "blurred_distinguishability" in expected:
+        expected["blurred[0].distinguishability"] = expected.pop("blurred_distinguishability")
+    return expected
+
+
+def assert_close(result, expected, tolerance):
+    values = dict(result.items())
+    errors = {name: error_of(name, values[name], truth) for name, truth in expected.items()}
+    assert errors
+    assert {name: error for name, error in errors.items() if error > tolerance} == {}
+
+
+def assert_within_estimates(result, truths):
+    values, estimates = dict(result.items()), dict(result.error_estimates.items())
+    assert truths
+    for name, truth in truths.items():
+        assert error_of(name, values[name], truth) <= estimates[name], name
+
+
+def installed(program):
+    return str(Path(sys.executable).with_name(program))
+
+
+def command(line, *more, **options):
+    program, *arguments = line.split()
+    return subprocess.run(
+        [installed(program), *arguments, *map(str, more)],
+        capture_output=True,
+        text=True,
+        timeout=300,
+        **options,
+    )
+
+
+def json_of(line, *more):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    finished = command(line, *more, "--json")
+    assert finished.returncode == 0, finished.stderr
+    return json.loads(finished.stdout, parse_constant=refuse)
+
+
+def assert_refused(finished, *words):
+    assert (finished.returncode, finished.stdout) == (2, "")
+    assert len(finished.stderr.splitlines()) == 1, finished.stderr
+    for word in words:
+        assert word in finished.stderr
