@@ -43,23 +43,26 @@ typedef enum { MQS_MODE_K, MQS_MODE_L } mqs_mode;
 
 int mqs_has_openmp(void);
 
-/* Terms (terms.c). Each result is given as a double and as its natural logarithm. */
+/* Terms (terms.c) */
 
-mqs_status mqs_gamma_squared(const mqs_setup *setup, int64_t count, const int64_t *i,
-                             const int64_t *j, double *values, double *logs, mqs_task *task);
+typedef struct {
+    mqs_wide value;
+    double log;
+    double error; /* relative */
+} mqs_term;
 
-/* f_i(n, i) for mode k, f_j(n, j) for mode l. */
-mqs_status mqs_tapped_terms(const mqs_setup *setup, mqs_mode mode, int64_t count,
-                            const int64_t *n, const int64_t *index, double *values, double *logs,
-                            mqs_task *task);
+/* gamma^2(first, second), f_i(n = first, i = second) and f_j(n = first, j = second) */
+typedef enum { MQS_GAMMA_SQUARED, MQS_F_I, MQS_F_J } mqs_term_name;
+
+mqs_status mqs_terms(const mqs_setup *setup, mqs_term_name name, int64_t count,
+                     const int64_t *first, const int64_t *second, mqs_term *terms, mqs_task *task);
 
 /* Series (series.c) */
 
 typedef enum { MQS_SERIES_G, MQS_SERIES_GBAR, MQS_SERIES_A, MQS_SERIES_B } mqs_series_name;
 
 typedef struct {
-    double value, log;
-    double error; /* relative, against the sum that was asked for */
+    mqs_term sum; /* its error is against the sum that was asked for */
     int64_t cutoff, terms;
 } mqs_series_sum;
 

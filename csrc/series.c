@@ -140,10 +140,9 @@ static void fill_sum(void *opaque, void *scratch, int64_t at)
                                       : tapped_term_power(series.mode);
     multiply_by_power(&sum.value, series.source.one_minus_z, power);
     mqs_series_sum *out = &job->sums[at];
-    round_with_log(sum.value, &out->value, &out->log);
-    out->error = sum.value.zero ? 0.0 : sum.error + ROUNDOFF;
-    out->cutoff = sum.summed.end - 1;
-    out->terms = sum.summed.end - sum.summed.begin;
+    *out = (mqs_series_sum){finished_term(sum.value), sum.summed.end - 1,
+                            sum.summed.end - sum.summed.begin};
+    if (!sum.value.zero) out->sum.error = sum.error;
 }
 
 mqs_status mqs_series(const mqs_setup *setup, mqs_series_name name, int64_t count,

@@ -1,5 +1,31 @@
 #include "task.h"
 
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#endif
+
+/* Far tails make many subnormal products, which cost a hundred cycles each on some x86
+ * processors and which the bounds count as lost anyway. This concerns the calling thread alone. */
+static unsigned flush_subnormals(void)
+{
+#ifdef __SSE2__
+    unsigned before = _MM_GET_FLUSH_ZERO_MODE();
+    _MM_SET_FLUSH_ZERO_MODE(_MM_FLUSH_ZERO_ON);
+    return before;
+#else
+    return 0;
+#endif
+}
+
+static void restore_subnormals(unsigned before)
+{
+#ifdef __SSE2__
+    _MM_SET_FLUSH_ZERO_MODE(before);
+#else
+    (void)before;
+#endif
+}
+
 int mqs_has_openmp(void)
 {
 #ifdef _OPENMP
@@ -18,6 +44,7 @@ mqs_status run_in_parallel(parallel_loop loop, void *job, int64_t items, mqs_tas
 #pragma omp parallel num_threads((int)larger(1, smaller(task->threads, items)))
 #endif
     if (items > 0) {
+        unsigned subnormals = flush_subnormals();
         void *scratch = loop.open ? loop.open(job) : NULL;
         if (loop.open && !scratch) __atomic_store_n(&out_of_memory, 1, __ATOMIC_RELAXED);
         while (!stopped(task) && !__atomic_load_n(&out_of_memory, __ATOMIC_RELAXED)) {
@@ -27,6 +54,7 @@ mqs_status run_in_parallel(parallel_loop loop, void *job, int64_t items, mqs_tas
             __atomic_fetch_add(&task->done, 1, __ATOMIC_RELAXED);
         }
         if (scratch) loop.close(scratch);
+        restore_subnormals(subnormals);
     }
     task->done = 0;
     return out_of_memory ? MQS_NO_MEMORY : stop_status(task);

@@ -73,63 +73,49 @@ wide log_product_value(log_product product)
     return product.zero || past_every_exponent ? WIDE_ZERO : wide_exp(product.log);
 }
 
-void round_with_log(log_product product, double *value, double *log)
+mqs_term finished_term(log_product product)
 {
-    wide exact = log_product_value(product);
-    *value = ldexp(exact.high, (int)larger(exact.exponent, -2000));
-    *log = product.zero ? -HUGE_VAL : product.log.high;
+    if (product.zero) return (mqs_term){WIDE_ZERO, -HUGE_VAL, 0.0};
+    return (mqs_term){log_product_value(product), product.log.high, log_product_error(product)};
 }
 
 enum { BATCH = 1024 };
 
 typedef struct {
     source source;
-    mqs_mode mode;
     chance tap;
+    mqs_term_name name;
     int64_t count;
     const int64_t *first, *second;
-    double *values, *logs;
+    mqs_term *terms;
 } term_job;
 
-static void fill_gamma_squared(void *job, void *scratch, int64_t batch)
+static log_product named_term(const term_job *job, int64_t first, int64_t second)
+{
+    if (job->name == MQS_GAMMA_SQUARED) {
+        log_product a = source_term(&job->source, MQS_MODE_K, first);
+        log_product b = source_term(&job->source, MQS_MODE_L, second);
+        return (log_product){pair_add(a.log, b.log), a.size + b.size, a.zero || b.zero};
+    }
+    mqs_mode mode = job->name == MQS_F_I ? MQS_MODE_K : MQS_MODE_L;
+    log_product term = selected_term(&job->source, mode, job->tap, first, second);
+    multiply_by_power(&term, job->source.one_minus_z, tapped_term_power(mode));
+    return term;
+}
+
+static void fill_terms(void *opaque, void *scratch, int64_t batch)
 {
     (void)scratch;
-    const term_job *terms = job;
-    for (int64_t at = batch * BATCH; at < smaller((batch + 1) * BATCH, terms->count); at++) {
-        log_product a = source_term(&terms->source, MQS_MODE_K, terms->first[at]);
-        log_product b = source_term(&terms->source, MQS_MODE_L, terms->second[at]);
-        log_product both = {.log = pair_add(a.log, b.log), .zero = a.zero || b.zero};
-        round_with_log(both, &terms->values[at], &terms->logs[at]);
-    }
+    const term_job *job = opaque;
+    for (int64_t at = batch * BATCH; at < smaller((batch + 1) * BATCH, job->count); at++)
+        job->terms[at] = finished_term(named_term(job, job->first[at], job->second[at]));
 }
 
-static void fill_tapped_terms(void *job, void *scratch, int64_t batch)
+mqs_status mqs_terms(const mqs_setup *setup, mqs_term_name name, int64_t count,
+                     const int64_t *first, const int64_t *second, mqs_term *terms, mqs_task *task)
 {
-    (void)scratch;
-    const term_job *terms = job;
-    for (int64_t at = batch * BATCH; at < smaller((batch + 1) * BATCH, terms->count); at++) {
-        log_product term = selected_term(&terms->source, terms->mode, terms->tap, terms->first[at],
-                                         terms->second[at]);
-        multiply_by_power(&term, terms->source.one_minus_z, tapped_term_power(terms->mode));
-        round_with_log(term, &terms->values[at], &terms->logs[at]);
-    }
-}
-
-mqs_status mqs_gamma_squared(const mqs_setup *setup, int64_t count, const int64_t *i,
-                             const int64_t *j, double *values, double *logs, mqs_task *task)
-{
-    term_job job = {.source = source_of(setup), .count = count, .first = i, .second = j,
-                    .values = values, .logs = logs};
-    return run_in_parallel((parallel_loop){.work = fill_gamma_squared}, &job,
-                           (count + BATCH - 1) / BATCH, task);
-}
-
-mqs_status mqs_tapped_terms(const mqs_setup *setup, mqs_mode mode, int64_t count,
-                            const int64_t *n, const int64_t *index, double *values, double *logs,
-                            mqs_task *task)
-{
-    term_job job = {source_of(setup), mode, {setup->tap, setup->one_minus_tap}, count, n, index,
-                    values, logs};
-    return run_in_parallel((parallel_loop){.work = fill_tapped_terms}, &job,
-                           (count + BATCH - 1) / BATCH, task);
+    term_job job = {source_of(setup), {setup->tap, setup->one_minus_tap}, name, count,
+                    first,            second,                             terms};
+    return run_in_parallel((parallel_loop){.work = fill_terms}, &job, (count + BATCH - 1) / BATCH,
+                           task);
 }

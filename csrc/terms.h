@@ -32,7 +32,6 @@ static inline double log_product_error(log_product product)
 
 wide log_product_value(log_product product);
 
-/* Rounds to a double (subnormals included) and gives the natural logarithm beside it. */
-void round_with_log(log_product product, double *value, double *log);
+mqs_term finished_term(log_product product);
 
 #endif

@@ -7,24 +7,35 @@
 The names in `__all__` are the public interface. The modules are private.
 """
 
+from mqsref.api.formulas import A, B, G, Gbar, f_i, f_j, gamma_squared, moment, normalisation
 from mqsref.api.grids import distribution
 from mqsref.api.indicators import run
 from mqsref.errors import InputError, MqsrefError, MqsrefWarning, RefusedError
 from mqsref.files.distributions import save_distribution
 from mqsref.inputs.setup import Setup
-from mqsref.results import Distribution, Result
+from mqsref.results import Distribution, Result, SeriesSum
 from mqsref.version import __version__
 
 __all__ = [
+    "A",
+    "B",
     "Distribution",
+    "G",
+    "Gbar",
     "InputError",
     "MqsrefError",
     "MqsrefWarning",
     "RefusedError",
     "Result",
+    "SeriesSum",
     "Setup",
     "__version__",
     "distribution",
+    "f_i",
+    "f_j",
+    "gamma_squared",
+    "moment",
+    "normalisation",
     "run",
     "save_distribution",
 ]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from mqsref.inputs.numbers import decimal_text, json_number
-from mqsref.inputs.setup import Setup
+from mqsref.inputs.options import IDEAL, Blur
+from mqsref.inputs.setup import Setup, detects_nothing
 from mqsref.version import __version__
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ QUANTITIES = (
     "max_probability",
 )
 BLURRED_QUANTITIES = ("visibility", "distinguishability")
+PLANE_QUANTITIES = (*BLURRED_QUANTITIES, "max_probability")
 
 Real = TypeVar("Real", float, Decimal)
 
@@ -56,6 +58,24 @@ class Estimate(NamedTuple):
 
 def missing(reason: str) -> Estimate:
     return Estimate(None, None, reason)
+
+
+def exact_zeros(setup: Setup, blur: Blur) -> tuple[str, ...]:
+    """The indicators that are 0 by symmetry, which no sum in finite precision would show."""
+    if not detects_nothing(setup):
+        return ()
+    return ("visibility",) if blur.printed else BLURRED_QUANTITIES
+
+
+def plane_values(
+    planes: Mapping[Blur, Mapping[str, Estimate]], blurs: Sequence[Blur]
+) -> dict[str, Estimate]:
+    """The indicators of each detector, under their names in a result."""
+    return dict(planes[IDEAL]) | {
+        blurred_name(index, name): planes[blur.effective][name]
+        for index, blur in enumerate(blurs)
+        for name in BLURRED_QUANTITIES
+    }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,3 +176,17 @@ class Distribution:
     notes: tuple[str, ...]
     method: str
     version: str = __version__
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SeriesSum:
+    """A series with how it was summed. Each field has the shape of n.
+
+    `cutoff` is the last index taken and `terms` their number; those too small to matter are left
+    out before the largest term too. `relative_error` bounds the error against the sum asked for.
+    """
+
+    value: Any
+    cutoff: Any
+    terms: Any
+    relative_error: Any

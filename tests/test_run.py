@@ -40,7 +40,7 @@ def test_loose_estimates_cover_what_a_large_plane_leaves_out(tol):
     result = run(Setup(**case["setup"]), tol=tol)
     truths = {name: case["expect"][name] for name in ("visibility", "distinguishability")}
     assert_within_estimates(result, truths)
-    assert 0 < abs(result.distinguishability - truths["distinguishability"])
+    assert abs(result.distinguishability - truths["distinguishability"]) > 0
     assert result.max_error_estimate <= tol
 
 

@@ -1,14 +1,19 @@
 """What all the public functions decide in the same way: method, tolerance and warnings."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from mqsref.errors import MqsrefWarning, RefusedError
+from mqsref.errors import InputError, MqsrefWarning, RefusedError
 from mqsref.inputs.numbers import decimal_text
 from mqsref.inputs.options import Blur, How
+from mqsref.inputs.ranges import Axis
 
 
 def choose_method(how: How) -> str:
+    if how.digits is not None:
+        if how.method != "auto":
+            raise InputError("`digits` selects the reference, so leave `method` out")
+        return "reference"
     if how.method == "adaptive":
         raise RefusedError("`method` adaptive is not in this version: use auto or tiles")
     return "tiles"
@@ -28,19 +33,32 @@ def blur_cautions(blurs: Iterable[Blur]) -> list[str]:
     return list(dict.fromkeys(cautions))
 
 
+def parity_cautions(axes: Mapping[str, Axis], remedy: str) -> list[str]:
+    cautions = []
+    for name, axis in axes.items():
+        first = axis.starts[0] % 2
+        telling = axis.starts[:2] if isinstance(axis.starts, range) else axis.starts
+        if axis.bin == 1 and len(telling) > 1 and all(x % 2 == first for x in telling):
+            cautions.append(
+                f"`{name}` meets only {'odd' if first else 'even'} counts, "
+                f"and with little loss one parity holds all the probability: {remedy}"
+            )
+    return cautions
+
+
 def tolerance_cautions(name: str, error: float, how: How) -> list[str]:
     """A tolerance that the user gave is met or refused. The default one is only an aim."""
-    if error <= how.tolerance:
+    if error <= how.tolerance or (how.digits is not None and not how.binding):
         return []
     reached = f"the error estimate of {name} is {error:.2g}"
     if how.binding:
         raise RefusedError(
-            f"`tol` {how.tolerance:g} is out of reach here: {reached}; loosen it, or use `digits`"
+            f"`tol` {how.tolerance:g} is out of reach here: {reached}; loosen it, or ask for more `digits`"
         )
     return [f"{reached}, above the usual {how.tolerance:g}"]
 
 
-def warn_of(cautions: Iterable[str]) -> None:
-    """To be called by the public function itself, so that a warning points at its caller."""
+def warn_of(cautions: Iterable[str], depth: int = 1) -> None:
+    """A warning points at the user's line, which is `depth` functions above the caller."""
     for caution in cautions:
-        warnings.warn(caution, MqsrefWarning, stacklevel=3)
+        warnings.warn(caution, MqsrefWarning, stacklevel=2 + depth)

@@ -13,12 +13,9 @@ MARGINAL_FRAME = (4096, 1e-13)
 _SURVEY_CELLS = 2048
 
 
-def framed_axis(
-    grids: Grids, mode: str, blur: Blur, extent: int, bin: int | None, picture: bool
-) -> Axis:
-    """`extent` is a count that next to no event reaches."""
+def framed_axis(grids: Grids, mode: str, blur: Blur, bin: int | None, picture: bool) -> Axis:
     most_cells, tail = PICTURE_FRAME if picture else MARGINAL_FRAME
-    begin, end = _occupied(grids, mode, blur, extent, tail)
+    begin, end = _occupied(grids, mode, blur, tail)
     if bin is None:
         bin = -(-(end - begin) // most_cells)
         bin += bin % 2 if bin > 1 else 0  # an odd bin would show stripes of parity
@@ -27,9 +24,9 @@ def framed_axis(
     return Axis(range(begin - begin % bin, end, bin), bin)
 
 
-def _occupied(grids: Grids, mode: str, blur: Blur, extent: int, tail: float) -> tuple[int, int]:
+def _occupied(grids: Grids, mode: str, blur: Blur, tail: float) -> tuple[int, int]:
     """Narrows the span by coarse marginals, until it is known to about a hundredth."""
-    begin, end = 0, extent + 1
+    begin, end = 0, grids.extent(blur) + 1
     while True:
         step = -(-(end - begin) // _SURVEY_CELLS)
         mass = grids.within(tail / 100, {mode: Axis(range(begin, end, step), step)}, blur).p

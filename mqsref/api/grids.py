@@ -2,8 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
-from mqsref.api.common import blur_cautions, choose_method, tolerance_cautions, warn_of
+from mqsref.api.common import (
+    blur_cautions,
+    choose_method,
+    parity_cautions,
+    tolerance_cautions,
+    warn_of,
+)
 from mqsref.errors import InputError
 from mqsref.inputs.numbers import Number, brief, one_of, whole
 from mqsref.inputs.options import Blur, Progress, blur_name, blurs_from, how_from
@@ -28,6 +35,7 @@ def distribution(
     blur: str = "normalised",
     tol: Number | None = None,
     method: str = "auto",
+    digits: Number | None = None,
     threads: Number | None = None,
     progress: Progress | None = None,
 ) -> Distribution:
@@ -36,14 +44,15 @@ def distribution(
     `k` and `l` are rising counts: a list, a `range`, or text such as "0:200:10" (both ends
     included). An axis that is left out frames the probability, binned to a size that can be drawn.
     With `bin`, each cell sums that many counts along each axis. `state` "perp" gives the
-    orthogonal state, p(l, k). `tol` applies to the relative error of the cells.
+    orthogonal state, p(l, k). `tol` applies to the relative error of the cells. With `digits`
+    the reference does the work, and `p` holds Decimals.
     """
     setup = checked_setup(setup)
     state = one_of("state", state, ("phi", "perp"))
     marginal = None if marginal is None else one_of("marginal", marginal, ("k", "l"))
     width = None if bin is None else whole("bin", bin, 1, LARGEST_COUNT)
     (detector,) = blurs_from([] if resolution is None else [resolution], blur) or (Blur(),)
-    how = how_from(tol=tol, method=method, threads=threads, progress=progress)
+    how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
     chosen = choose_method(how)
     asked = {"k": k, "l": l}
     if marginal is not None and asked.pop(_SWAPPED[marginal]) is not None:
@@ -55,31 +64,35 @@ def distribution(
         if counts is not None
     }
     _require_size(axes)
+    mode_of = _SWAPPED if state == "perp" else {"k": "k", "l": "l"}
+    cautions = blur_cautions([detector]) + parity_cautions(axes, "use an odd step, or `bin`")
 
     from mqsref.api.framing import framed_axis
-    from mqsref.kernel import cells, tiles
+    from mqsref.kernel.cells import FLOOR, Grids, require_axis_reach
 
-    for name, axis in axes.items():
-        cells.require_axis_reach(name, axis, detector)
-    cautions = blur_cautions([detector]) + _parity_cautions(axes)
-    extent = tiles.require_plane_reach(setup, detector.half_width) if len(axes) < len(asked) else 0
-    grids = cells.Grids(setup, how)
-    mode_of = _SWAPPED if state == "perp" else {"k": "k", "l": "l"}
-    for name in asked.keys() - axes.keys():
-        axes[name] = framed_axis(grids, mode_of[name], detector, extent, width, marginal is None)
+    if how.digits is None:
+        for name, axis in axes.items():
+            require_axis_reach(name, axis, detector)
+    grids = Grids(setup, how)
+    for name in sorted(asked.keys() - axes.keys()):
+        axes[name] = framed_axis(grids, mode_of[name], detector, width, marginal is None)
     _require_size(axes)
-    p, error = grids.to_floor({mode_of[name]: axis for name, axis in axes.items()}, detector)
+    by_mode = {mode_of[name]: axis for name, axis in axes.items()}
+    if how.digits is None:
+        p, error = grids.to_floor(by_mode, detector)
+    else:
+        p, error = _reference_cells(setup, by_mode, detector, how.digits, how.progress)
 
     cautions += tolerance_cautions("the cells", error, how)
     warn_of(cautions)
     return Distribution(
         p=p.T if state == "perp" else p,
-        k=cells.starts_of(axes["k"]) if "k" in axes else None,
-        l=cells.starts_of(axes["l"]) if "l" in axes else None,
+        k=axes["k"].as_array() if "k" in axes else None,
+        l=axes["l"].as_array() if "l" in axes else None,
         bin_k=axes["k"].bin if "k" in axes else None,
         bin_l=axes["l"].bin if "l" in axes else None,
         relative_error=error,
-        floor=cells.FLOOR,
+        floor=FLOOR if how.digits is None else 0.0,
         setup=setup,
         state=state,
         marginal=marginal,
@@ -90,6 +103,20 @@ def distribution(
     )
 
 
+def _reference_cells(
+    setup: Setup, axes: Mapping[str, Axis], blur: Blur, digits: int, progress: Progress | None
+) -> tuple[Any, float]:
+    import numpy as np
+
+    from mqsref.reference.method import Reference
+
+    found = Reference(setup, digits, progress).cells(axes, blur.effective)
+    p = np.empty([len(axes[name].starts) for name in sorted(axes)], dtype=object)
+    for place, estimate in found.items():
+        p[place] = estimate.value
+    return p, max(estimate.error or 0.0 for estimate in found.values())
+
+
 def _require_size(axes: Mapping[str, Axis]) -> None:
     count = math.prod(len(axis.starts) for axis in axes.values())
     if count > MOST_CELLS:
@@ -97,15 +124,3 @@ def _require_size(axes: Mapping[str, Axis]) -> None:
             f"`k` and `l` may span at most {brief(MOST_CELLS)} cells (800 MB), not {brief(count)}: "
             "narrow them, give a step, or use a larger `bin`"
         )
-
-
-def _parity_cautions(axes: Mapping[str, Axis]) -> list[str]:
-    cautions = []
-    for name, axis in axes.items():
-        first = axis.starts[0] % 2
-        if axis.bin == 1 and len(axis.starts) > 1 and all(x % 2 == first for x in axis.starts):
-            cautions.append(
-                f"`{name}` meets only {'odd' if first else 'even'} counts, and with little loss one "
-                "parity holds all the probability: use an odd step, or `bin`"
-            )
-    return cautions

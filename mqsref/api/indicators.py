@@ -25,23 +25,32 @@ def run(
     blur: str = "normalised",
     tol: Number | None = None,
     method: str = "auto",
+    digits: Number | None = None,
     threads: Number | None = None,
     progress: Progress | None = None,
-) -> Result[float]:
+) -> Result[Any]:
     """The success probability and the indicators of the whole plane, each with its error.
 
     Each of `resolutions` (3 sigma) adds the visibility and distinguishability that a detector
     with that `blur` sees. A `tol` is met or the call is refused; without one the aim is 1e-12, and
-    a miss is a warning. `progress` is called now and then with the fraction done.
+    a miss is a warning. With `digits` the reference does the work, and the values are Decimals.
+    `progress` is called now and then with the fraction done.
     """
     setup = checked_setup(setup)
     blurs = blurs_from(resolutions, blur)
-    how = how_from(tol=tol, method=method, threads=threads, progress=progress)
+    how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
     chosen = choose_method(how)
 
-    from mqsref.kernel import tiles
+    if how.digits is None:
+        from mqsref.kernel import tiles
 
-    found = tiles.estimates(setup, blurs, how)
+        found = tiles.estimates(setup, blurs, how)
+    else:
+        from mqsref.reference.method import Reference
+
+        reference = Reference(setup, how.digits, how.progress)
+        warn_of(absences(reference.unreached(blurs)))  # now, and not after the rest is done
+        found = reference.estimates(blurs)
     errors = {name: estimate.error for name, estimate in found.items()}
     worst = max(errors, key=lambda name: errors[name] or 0.0)
     cautions = blur_cautions(blurs) + tolerance_cautions(worst, errors[worst] or 0.0, how)
@@ -51,7 +60,7 @@ def run(
         setup=setup,
         blur=blur_name(blur),
         error_estimates=Indicators(**_arranged(errors, blurs)),
-        notes=(*cautions, *_absences(found)),
+        notes=(*cautions, *absences(found)),
         method=chosen,
     )
 
@@ -67,7 +76,7 @@ def _arranged(numbers: Mapping[str, Any], blurs: Sequence[Blur]) -> dict[str, An
     return {name: numbers[name] for name in QUANTITIES} | {"blurred": blurred}
 
 
-def _absences(found: Mapping[str, Estimate]) -> list[str]:
+def absences(found: Mapping[str, Estimate]) -> list[str]:
     """One note for each reason why values are missing."""
     names_by_reason: dict[str, list[str]] = {}
     for name, estimate in found.items():

@@ -23,15 +23,25 @@ _FLAGS = {"m": "-m", "g": "-g", "path": "-o"}
 _QUIET_SECONDS = 1.0
 
 
-def with_flags(message: str, names: Mapping[str, str] | None = None) -> str:
-    """Turns the option names of a message into flags, or into the given `names`."""
-    known = _FLAGS if names is None else names
-    prefix = "--" if names is None else ""
-    return re.sub(r"`(\w+)`", lambda name: known.get(name[1], prefix + name[1]), message)
+class _Voice:
+    """How this process addresses its user."""
+
+    def __init__(self) -> None:
+        self.program = "mqsref"
+        self.names: Mapping[str, str] | None = None  # of the options, if they are not flags
+        self.said: set[str] = set()
+
+    def say(self, kind: str, message: str) -> None:
+        known, prefix = (_FLAGS, "--") if self.names is None else (self.names, "")
+        message = re.sub(r"`(\w+)`", lambda name: known.get(name[1], prefix + name[1]), message)
+        click.echo(f"{self.program}: {kind}: {' '.join(message.splitlines())}", err=True)
 
 
-def _fail(program: str, message: str) -> NoReturn:
-    click.echo(f"{program}: error: {' '.join(message.splitlines())}", err=True)
+_voice = _Voice()
+
+
+def _fail(message: str) -> NoReturn:
+    _voice.say("error", message)
     sys.exit(EXIT_REFUSED)
 
 
@@ -39,21 +49,23 @@ def execute(
     command: click.Command, program: str, names: Mapping[str, str] | None = None
 ) -> NoReturn:
     """Runs a command as the whole process. Whatever is turned down gets one line, and exit 2."""
-    warnings.simplefilter("ignore", MqsrefWarning)  # the commands print the notes themselves
+    _voice.program, _voice.names = program, names
+    warnings.simplefilter("always", MqsrefWarning)
+    warnings.showwarning = lambda message, *_, **__: print_notes([str(message)])
     # NumPy's BLAS would start threads that spin against the kernel's, and is not used.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # leave no part files
     try:
         status = command.main(prog_name=program, standalone_mode=False)
     except click.ClickException as error:
-        _fail(program, error.format_message())
+        _fail(error.format_message())
     except MqsrefError as error:
-        _fail(program, with_flags(str(error), names))
+        _fail(str(error))
     except MemoryError:
-        _fail(program, "there is not enough memory for this")
+        _fail("there is not enough memory for this")
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try again at exit
-        _fail(program, f"cannot write the results: {error.strerror}")
+        _fail(f"cannot write the results: {error.strerror}")
     except (click.Abort, KeyboardInterrupt):
         click.echo(f"{program}: interrupted", err=True)
         sys.exit(128 + signal.SIGINT)
@@ -61,9 +73,11 @@ def execute(
 
 
 def print_notes(notes: Iterable[str]) -> None:
-    program = click.get_current_context().find_root().info_name
+    """Each once: a note may already have come as a warning."""
     for note in notes:
-        click.echo(f"{program}: warning: {with_flags(note)}", err=True)
+        if note not in _voice.said:
+            _voice.said.add(note)
+            _voice.say("warning", note)
 
 
 def print_json(document: Mapping[str, Any]) -> None:

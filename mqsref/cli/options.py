@@ -91,6 +91,12 @@ how_options = _together(
         "chooses for you.",
     ),
     click.option(
+        "--digits",
+        metavar="N",
+        help="Use the MPFR reference, which gives N right digits (1 to 1000) but is far slower: "
+        "--digits 30 reaches about m = 15 with a filter and loss.",
+    ),
+    click.option(
         "--threads",
         metavar="N",
         help="Cores to use; the result does not depend on it. Default: OMP_NUM_THREADS, or all.",

@@ -47,6 +47,7 @@ def _write_npz(distribution: Distribution, file: BinaryIO) -> None:
     import numpy as np
 
     entries: dict[str, Any] = vars(distribution) | {
+        "p": distribution.p.astype(str) if distribution.p.dtype == object else distribution.p,
         "format_version": NPZ_FORMAT_VERSION,
         "setup": json.dumps(distribution.setup.to_dict()),
         "resolution": decimal_text(distribution.resolution),

@@ -2,7 +2,16 @@
 
 import numbers
 import re
-from decimal import Context, Decimal, DecimalException, Inexact, InvalidOperation, Overflow
+from decimal import (
+    MAX_EMAX,
+    MIN_EMIN,
+    Context,
+    Decimal,
+    DecimalException,
+    Inexact,
+    InvalidOperation,
+    Overflow,
+)
 from fractions import Fraction
 
 from mqsref.errors import InputError
@@ -20,6 +29,11 @@ def exact_context() -> Context:
     return Context(
         prec=_LONGEST_TEXT, Emax=10**9, Emin=-(10**9), traps=[Inexact, InvalidOperation, Overflow]
     )
+
+
+def wide_context(digits: int) -> Context:
+    """Rounds to so many digits, over any range of exponents."""
+    return Context(prec=digits, Emax=MAX_EMAX, Emin=MIN_EMIN, traps=[InvalidOperation])
 
 
 def _is_vast(value: object) -> bool:

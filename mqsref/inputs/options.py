@@ -11,6 +11,7 @@ from mqsref.inputs.numbers import Number, exact, one_of, rejection, to_decimal, 
 Progress = Callable[[float], object]
 
 DEFAULT_TOLERANCE = 1e-12
+MOST_DIGITS = 1000
 METHODS = ("auto", "tiles", "adaptive")
 
 
@@ -22,6 +23,14 @@ class Blur:
     @property
     def half_width(self) -> int:
         return int(self.resolution)
+
+    @property
+    def effective(self) -> "Blur":
+        """A resolution under 1 blurs nothing."""
+        return self if self.half_width else IDEAL
+
+
+IDEAL = Blur()
 
 
 def blur_name(blur: object) -> str:
@@ -47,6 +56,7 @@ class How:
     tolerance: float = DEFAULT_TOLERANCE
     binding: bool = False  # whether a miss of the tolerance is a refusal, rather than a warning
     method: str = "auto"
+    digits: int | None = None  # selects the reference
     threads: int = 1
     progress: Progress | None = None
 
@@ -55,6 +65,7 @@ def how_from(
     *,
     tol: Number | None = None,
     method: str = "auto",
+    digits: Number | None = None,
     threads: Number | None = None,
     progress: Progress | None = None,
 ) -> How:
@@ -64,6 +75,7 @@ def how_from(
         tolerance=DEFAULT_TOLERANCE if tol is None else _tolerance(tol),
         binding=tol is not None,
         method=one_of("method", method, METHODS),
+        digits=None if digits is None else whole("digits", digits, 1, MOST_DIGITS),
         threads=_default_threads() if threads is None else whole("threads", threads, 1, 10**6),
         progress=progress,
     )

@@ -1,10 +1,11 @@
 """Photon counts along an axis, from a range such as 0:200:10 or from a list."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice, pairwise
+from typing import Any
 
 from mqsref.errors import InputError
 from mqsref.inputs.numbers import Number, brief, exact, rejection, whole
@@ -13,6 +14,7 @@ Counts = Number | Iterable[Number]
 
 LARGEST_COUNT = 10**15
 LONGEST_LIST = 10**6
+MOST_INDICES = 2 * 10**7
 
 _ACCEPTS = "a count, or a range A:B, A:B:STEP or A:B:xFACTOR of counts with A <= B"
 
@@ -28,6 +30,13 @@ class Axis:
     def end(self) -> int:
         return self.starts[-1] + self.bin
 
+    def as_array(self) -> Any:
+        import numpy as np
+
+        if isinstance(self.starts, range):
+            return np.arange(self.starts.start, self.starts.stop, self.starts.step, dtype=np.int64)
+        return np.array(self.starts, dtype=np.int64)
+
 
 def axis_from(option: str, counts: Counts, bin: int) -> Axis:
     """Where a range has no step of its own, its bins lie side by side."""
@@ -41,7 +50,7 @@ def axis_from(option: str, counts: Counts, bin: int) -> Axis:
         step = bin if counts.step == 1 else counts.step
         return Axis(range(counts.start, counts.stop, step), bin)
     try:
-        listed = list(islice(counts, LONGEST_LIST + 1))  # type: ignore[arg-type]
+        listed: list[object] = list(islice(counts, LONGEST_LIST + 1))  # type: ignore[arg-type]
     except TypeError:
         listed = [counts]
     if len(listed) > LONGEST_LIST:
@@ -80,3 +89,34 @@ def _geometric(first: int, last: int, factor: Fraction) -> list[int]:
             counts.append(count)
         value = math.floor(value * factor)
     return counts
+
+
+def index_arrays(indices: Mapping[str, Any]) -> tuple[list[Any], tuple[int, ...]]:
+    """Flat int64 arrays of the indices, broadcast against each other, and their common shape."""
+    import numpy as np
+
+    arrays = []
+    for option, given in indices.items():
+        accepts = f"whole numbers from 0 to {brief(LARGEST_COUNT)}"
+        if isinstance(given, range) and len(given[: MOST_INDICES + 1]) > MOST_INDICES:
+            raise rejection(option, f"at most {brief(MOST_INDICES)} numbers", given)
+        if isinstance(given, Number):
+            given = whole(option, given, 0, LARGEST_COUNT)
+        try:
+            array = np.asarray(given)
+        except (ValueError, TypeError):
+            raise rejection(option, accepts, given) from None
+        if (
+            array.dtype.kind not in "iuf"
+            or not ((array >= 0) & (array <= LARGEST_COUNT) & (array == np.floor(array))).all()
+        ):
+            raise rejection(option, accepts, given)
+        arrays.append(array.astype(np.int64))
+    names = " and ".join(f"`{option}`" for option in indices)
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    except ValueError:
+        raise InputError(f"{names} must have shapes that broadcast together") from None
+    if math.prod(shape) > MOST_INDICES:
+        raise InputError(f"{names} may span at most {brief(MOST_INDICES)} entries in one call")
+    return [np.broadcast_to(array, shape).ravel() for array in arrays], shape

@@ -118,12 +118,12 @@ def detects_nothing(setup: Setup) -> bool:
     return setup.loss == 1 or spent_on_filter
 
 
-def m_of(setup: Setup) -> Fraction:
-    """m exactly, or to 50 digits if the gain was given."""
+def m_of(setup: Setup, digits: int = 50) -> Fraction:
+    """m exactly, or to so many digits if the gain was given."""
     if setup.m is not None:
         return Fraction(setup.m)
     assert setup.g is not None
-    context = Context(prec=55 + max(0, -setup.g.adjusted()), traps=[])
+    context = Context(prec=digits + 5 + max(0, -setup.g.adjusted()), traps=[])
     growth = Fraction(context.exp(setup.g))
     return ((growth - 1 / growth) / 2) ** 2
 

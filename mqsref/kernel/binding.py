@@ -3,11 +3,13 @@
 import math
 import sys
 import threading
+from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from mqsref.errors import RefusedError
+from mqsref.inputs.numbers import wide_context
 from mqsref.inputs.options import How, usable_cores
 from mqsref.inputs.setup import Setup, m_of
 
@@ -19,7 +21,7 @@ except ImportError as error:
         "in a checkout run make, or leave the checkout to use an installed copy"
     ) from None
 
-__all__ = ["ROUNDOFF", "c_setup", "call", "ffi", "lib", "to_float", "to_wide"]
+__all__ = ["ROUNDOFF", "c_setup", "call", "ffi", "lib", "to_decimal", "to_float", "to_wide"]
 
 ROUNDOFF = 2.0**-53
 
@@ -28,6 +30,7 @@ WIDEST_VECTOR = 0
 
 _ZERO_EXPONENT = -(2**60)
 _POLL_SECONDS = 0.1
+_TOO_MANY_COUNTS = "this needs tables of more than 2e7 photon counts, where the tiles method ends"
 _FILTERS = {
     "none": lib.MQS_KEEP_ALL,
     "sum": lib.MQS_KEEP_SUM,
@@ -53,13 +56,22 @@ def to_float(value: Any) -> float | None:
     return number if abs(number) >= sys.float_info.min else None
 
 
+def to_decimal(high: float, low: float, exponent: int) -> Decimal:
+    """The parts of an mqs_wide, to 30 digits."""
+    if high == 0:
+        return Decimal(0)
+    context = wide_context(35)
+    digits = context.add(Decimal.from_float(high), Decimal.from_float(low))
+    return wide_context(30).multiply(digits, context.power(2, exponent))
+
+
 def c_setup(setup: Setup) -> Any:
     tap, loss = Fraction(setup.tap or 0), Fraction(setup.loss)
     numbers = [to_wide(value) for value in (m_of(setup), tap, 1 - tap, loss, 1 - loss)]
     return ffi.new("mqs_setup *", [*numbers, _FILTERS[setup.preselect], setup.threshold])
 
 
-def call(function: Any, *arguments: Any, how: How, beyond_reach: str) -> None:
+def call(function: Any, *arguments: Any, how: How, beyond_reach: str = _TOO_MANY_COUNTS) -> None:
     """Runs a kernel function, whose last argument is its task.
 
     It gets a thread of its own. That leaves this one free to report progress and to take Ctrl-C.

@@ -1,6 +1,7 @@
 """The tiles method: probabilities on a grid, and marginals."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,13 @@ from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
 from mqsref.kernel.binding import c_setup, call, ffi, lib
 from mqsref.kernel.sums import require_reach, success_of
-from mqsref.kernel.tiles import TOO_MANY_COUNTS, c_blur
+from mqsref.kernel.tiles import c_blur, require_plane_reach
 
 FLOOR = 1e-280
 
-# How much probability a try may leave out. A deeper one costs more, and most grids need none.
-_DEPTHS = (1e-50, 1e-295)
+# How much probability a try may leave out. The deep one costs more, and many grids need none.
+_SHALLOW = 1e-50
+DEEPEST = 1e-295
 
 
 class Cells(NamedTuple):
@@ -26,12 +28,6 @@ class Cells(NamedTuple):
     p: NDArray[np.float64]
     relative: float
     absolute: float
-
-
-def starts_of(axis: Axis) -> NDArray[np.int64]:
-    if isinstance(axis.starts, range):
-        return np.arange(axis.starts.start, axis.starts.stop, axis.starts.step, dtype=np.int64)
-    return np.array(axis.starts, dtype=np.int64)
 
 
 def require_axis_reach(name: str, axis: Axis, blur: Blur) -> None:
@@ -43,14 +39,20 @@ class Grids:
     """The cells of one setup. `axes` has "k" and "l" for a grid, or one of them for a marginal."""
 
     def __init__(self, setup: Setup, how: How) -> None:
-        self._setup = c_setup(setup)
-        self._success = success_of(setup, how)
-        self._how = how
+        self._setup, self._how = setup, how
+
+    @cached_property
+    def success(self) -> Any:
+        return success_of(self._setup, self._how)
+
+    def extent(self, blur: Blur) -> int:
+        """A count that next to no event reaches."""
+        return require_plane_reach(self._setup, blur.half_width)
 
     def within(self, negligible: float, axes: Mapping[str, Axis], blur: Blur) -> Cells:
         """To an absolute error of a few times `negligible`, besides rounding."""
         ordered = [axes[name] for name in sorted(axes)]
-        starts = [ffi.from_buffer("int64_t[]", starts_of(axis)) for axis in ordered]
+        starts = [ffi.from_buffer("int64_t[]", axis.as_array()) for axis in ordered]
         place: list[Any] = [
             [counts, len(counts), axis.bin] for counts, axis in zip(starts, ordered, strict=True)
         ]
@@ -63,19 +65,20 @@ class Grids:
         error = ffi.new("mqs_cell_error *")
         call(
             lib.mqs_marginal if len(axes) == 1 else lib.mqs_cells,
-            *(self._setup, self._success, c_blur(blur), *place, negligible),
+            *(c_setup(self._setup), self.success, c_blur(blur), *place, negligible),
             *(ffi.from_buffer("double[]", p), error),
             how=self._how,
-            beyond_reach=TOO_MANY_COUNTS,
         )
         return Cells(p, error.relative, error.absolute)
 
     def to_floor(self, axes: Mapping[str, Axis], blur: Blur) -> tuple[NDArray[np.float64], float]:
         """The cells, and the relative error of all those above FLOOR."""
-        for negligible in _DEPTHS:
-            p, relative, absolute = self.within(negligible, axes, blur)
-            truncation = absolute / max(float(p.min()), FLOOR)
-            if truncation < relative or negligible == _DEPTHS[-1]:
-                break
-            del p
-        return p, relative + truncation
+        cells = self.within(_SHALLOW, axes, blur)
+        if _truncation(cells) > cells.relative:
+            del cells
+            cells = self.within(DEEPEST, axes, blur)
+        return cells.p, cells.relative + _truncation(cells)
+
+
+def _truncation(cells: Cells) -> float:
+    return cells.absolute / max(float(cells.p.min()), FLOOR)

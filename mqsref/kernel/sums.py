@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 from mqsref.errors import RefusedError
-from mqsref.inputs.numbers import brief
+from mqsref.inputs.numbers import brief, wide_context
 from mqsref.inputs.options import How
 from mqsref.inputs.setup import Setup
-from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib, to_float
+from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib, to_decimal, to_float
 from mqsref.results import MOMENTS, Estimate, missing
 
 HIGHEST_COUNT = 2 * 10**6
@@ -32,14 +33,20 @@ def require_filter_reach(setup: Setup) -> None:
 def _sum(function: Any, setup: Setup, *arguments: Any, result: str, how: How) -> Any:
     require_filter_reach(setup)
     out = ffi.new(f"{result} *")
-    brief_stage = replace(how, progress=None)
-    call(function, c_setup(setup), *arguments, out, how=brief_stage, beyond_reach="too many counts")
+    # These end within seconds, and a bar that began with them would have to start over.
+    call(function, c_setup(setup), *arguments, out, how=replace(how, progress=None))
     return out[0]
 
 
 def success_of(setup: Setup, how: How, form: str = "best") -> Any:
     """The success probability as the kernel holds it, for the functions that need it."""
     return _sum(lib.mqs_success, setup, _FORMS[form], result="mqs_bounded", how=how)
+
+
+def normalisation_of(success: Any) -> Decimal:
+    """|N|^2, to the 18 digits that the sums are good for."""
+    wide = success.value
+    return wide_context(18).divide(1, to_decimal(wide.high, wide.low, wide.exponent))
 
 
 def _rounded(bounded: Any) -> Estimate:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from mqsref.inputs.options import Blur, How
-from mqsref.inputs.setup import Setup, detects_nothing
+from mqsref.inputs.options import IDEAL, Blur, How
+from mqsref.inputs.setup import Setup
 from mqsref.kernel.binding import c_setup, call, ffi, lib, to_wide
 from mqsref.kernel.sums import (
     moment_estimates,
@@ -14,12 +14,7 @@ from mqsref.kernel.sums import (
     success_estimates,
     success_of,
 )
-from mqsref.results import BLURRED_QUANTITIES, Estimate, blurred_name
-
-TOO_MANY_COUNTS = "this needs tables of more than 2e7 photon counts, where the tiles method ends"
-
-_IDEAL = Blur()
-_PLANE_QUANTITIES = (*BLURRED_QUANTITIES, "max_probability")
+from mqsref.results import BLURRED_QUANTITIES, PLANE_QUANTITIES, Estimate, exact_zeros, plane_values
 
 
 def c_blur(blur: Blur) -> Any:
@@ -42,11 +37,11 @@ def _planes(
     found = ffi.new("mqs_indicators[]", len(blurs))
     c_blurs = ffi.new("mqs_blur[]", [c_blur(blur) for blur in blurs])
     arguments = (c_setup(setup), success, len(blurs), c_blurs, tolerance, found)
-    call(lib.mqs_plane, *arguments, how=how, beyond_reach=TOO_MANY_COUNTS)
+    call(lib.mqs_plane, *arguments, how=how)
     return {
         blur: {
             name: Estimate(getattr(plane, name), getattr(plane, f"{name}_error"))
-            for name in (_PLANE_QUANTITIES if blur == _IDEAL else BLURRED_QUANTITIES)
+            for name in (PLANE_QUANTITIES if blur == IDEAL else BLURRED_QUANTITIES)
         }
         for blur, plane in zip(blurs, found, strict=True)
     }
@@ -58,9 +53,7 @@ def _worst(plane: dict[str, Estimate]) -> float:
 
 def _tidied(setup: Setup, blur: Blur, plane: dict[str, Estimate]) -> dict[str, Estimate]:
     """Takes out the rounding noise that would hide an exact 0, or leave the possible range."""
-    if detects_nothing(setup):
-        zeros = ("visibility",) if blur.printed else BLURRED_QUANTITIES
-        plane = plane | dict.fromkeys(zeros, Estimate(0.0, 0.0))
+    plane = plane | dict.fromkeys(exact_zeros(setup, blur), Estimate(0.0, 0.0))
     if blur.printed:
         return plane
     return {name: found._replace(value=min(found.value, 1.0)) for name, found in plane.items()}
@@ -72,15 +65,12 @@ def estimates(setup: Setup, blurs: Sequence[Blur], how: How) -> dict[str, Estima
     success = success_of(setup, how)
     values = success_estimates(success) | moment_estimates(setup, how)
 
-    detectors = [blur if blur.half_width else _IDEAL for blur in blurs]
-    planes = _planes(setup, success, list(dict.fromkeys([_IDEAL, *detectors])), how.tolerance, how)
+    detectors = [blur.effective for blur in blurs]
+    planes = _planes(setup, success, list(dict.fromkeys([IDEAL, *detectors])), how.tolerance, how)
     # The cutoffs only aim at the tolerance. Where the bound came out above it, go deeper once.
     missed = [blur for blur, plane in planes.items() if _worst(plane) > how.tolerance]
     if missed:
         planes |= _planes(setup, success, missed, how.tolerance / 1000, how)
 
-    values |= _tidied(setup, _IDEAL, planes[_IDEAL])
-    for index, blur in enumerate(detectors):
-        plane = _tidied(setup, blur, planes[blur])
-        values |= {blurred_name(index, name): plane[name] for name in BLURRED_QUANTITIES}
-    return values
+    tidied = {blur: _tidied(setup, blur, plane) for blur, plane in planes.items()}
+    return values | plane_values(tidied, blurs)

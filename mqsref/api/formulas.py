@@ -1,0 +1,180 @@
+"""The paper's terms, series, normalisation and polynomial means.
+
+The terms and series take whole numbers or arrays of them. All take `digits`, which has the
+reference do the work and gives Decimals. `log=True` gives natural logarithms, which do not
+underflow.
+"""
+
+import sys
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+from mqsref.api.common import tolerance_cautions, warn_of
+from mqsref.errors import InputError, RefusedError
+from mqsref.inputs.numbers import Number, exact, whole
+from mqsref.inputs.options import How, how_from
+from mqsref.inputs.ranges import LARGEST_COUNT, index_arrays
+from mqsref.inputs.setup import Setup, checked_setup
+from mqsref.results import Estimate, SeriesSum
+
+if TYPE_CHECKING:
+    from mqsref.kernel.series import Terms
+    from mqsref.reference.method import Reference
+
+Indices = Any  # a whole number, or anything that NumPy reads as an array of them
+
+PRECISION = 1e-15
+HIGHEST_POWER = 4
+
+_AIM = How(tolerance=1e-13)
+
+
+def gamma_squared(
+    setup: Setup, i: Indices, j: Indices, *, log: bool = False, digits: Number | None = None
+) -> Any:
+    """The chance that the source gives 2i+1 and 2j photons (eq:gamma, squared)."""
+    return _terms(setup, "gamma_squared", {"i": i, "j": j}, log, digits)
+
+
+def f_i(
+    setup: Setup, n: Indices, i: Indices, *, log: bool = False, digits: Number | None = None
+) -> Any:
+    """cosh g times the chance of 2i+1 photons, of which the setup's tap reflects n (eq:subi)."""
+    return _terms(setup, "f_i", {"n": n, "i": i}, log, digits)
+
+
+def f_j(
+    setup: Setup, n: Indices, j: Indices, *, log: bool = False, digits: Number | None = None
+) -> Any:
+    """The chance of 2j photons, of which the setup's tap reflects n, over cosh g."""
+    return _terms(setup, "f_j", {"n": n, "j": j}, log, digits)
+
+
+class _Series:
+    """One of the four series, as a function."""
+
+    def __init__(self, name: str, meaning: str) -> None:
+        self.__name__ = name
+        self.__doc__ = f"{name}(setup, n, ...): {meaning}\n\n{self.__call__.__doc__}"
+
+    def __repr__(self) -> str:
+        return f"mqsref.{self.__name__}"
+
+    def __call__(
+        self,
+        setup: Setup,
+        n: Indices,
+        *,
+        cutoff: Number | None = None,
+        precision: Number = PRECISION,
+        details: bool = False,
+        log: bool = False,
+        digits: Number | None = None,
+    ) -> Any:
+        """The sum stops once all the rest is proven to be under `precision` of it, or else takes
+        the indices up to a fixed `cutoff`. With `details` the result is a SeriesSum."""
+        name, how = self.__name__, _how(setup, self.__name__, log, digits)
+        (counts,), shape = index_arrays({"n": n})
+        last = None if cutoff is None else whole("cutoff", cutoff, 0, LARGEST_COUNT)
+        aim = float(exact("precision", precision, "a number from 1e-30 to 1", "1e-30", 1))
+        if how.digits is not None:
+            if details:
+                raise InputError("`details` tells how the kernel sums: leave `digits` out")
+            return _decimals(
+                _reference(setup, how.digits).series(name, counts.tolist(), last), shape
+            )
+
+        from mqsref.kernel.series import series
+
+        found = series(setup, name, counts, last, aim, how)
+        value = _doubles(found, name, shape, log, depth=2)
+        if not details:
+            return value
+        cutoffs, terms = (_shaped(found.records[key].copy(), shape) for key in ("cutoff", "terms"))
+        errors = _shaped(found.errors, shape)
+        return SeriesSum(value=value, cutoff=cutoffs, terms=terms, relative_error=errors)
+
+
+G = _Series("G", "the sum of gamma_squared(i, 0) over i >= n (eq:G).")
+Gbar = _Series("Gbar", "the sum of gamma_squared(0, j) over j >= n (eq:G).")
+A = _Series("A", "the sum of f_i(n, i) over i (eq:AB).")
+B = _Series("B", "the sum of f_j(n, j) over j (eq:AB).")
+
+
+def normalisation(setup: Setup, *, digits: Number | None = None) -> Any:
+    """|N|^2, which is 1 over the success probability."""
+    how = _how(setup, "normalisation", False, digits)
+    if how.digits is not None:
+        return _reference(setup, how.digits).normalisation().value
+
+    from mqsref.kernel.sums import normalisation_of, success_of
+
+    value = normalisation_of(success_of(setup, how))
+    if value > Decimal.from_float(sys.float_info.max):
+        raise RefusedError(f"|N|^2 is about {value:.3g}, too large for a double: use `digits`")
+    return float(value)
+
+
+def moment(setup: Setup, p: Number, q: Number, *, digits: Number | None = None) -> Any:
+    """The mean of k**p * l**q among the kept events, for p + q <= 4."""
+    how = _how(setup, "moment", False, digits)
+    powers = whole("p", p, 0, HIGHEST_POWER), whole("q", q, 0, HIGHEST_POWER)
+    if sum(powers) > HIGHEST_POWER:
+        raise InputError(f"`p` + `q` must be at most {HIGHEST_POWER}, not {sum(powers)}")
+    if how.digits is not None:
+        return _reference(setup, how.digits).power_mean(*powers).value
+
+    from mqsref.kernel.sums import power_mean
+
+    found = power_mean(setup, *powers, how)
+    if found.error is None:
+        raise RefusedError(f"this mean cannot be given, since {found.reason}: use `digits`")
+    warn_of(tolerance_cautions("this mean", found.error, _AIM))
+    return found.value
+
+
+def _how(setup: Setup, name: str, log: bool, digits: Number | None) -> How:
+    if checked_setup(setup).tap is None and name in ("f_i", "f_j", "A", "B"):
+        raise InputError(f"{name} needs a setup with a `tap`, the R of the paper")
+    if log and digits is not None:
+        raise InputError("`log` is for doubles, which underflow: leave it out with `digits`")
+    return how_from(digits=digits)
+
+
+def _reference(setup: Setup, digits: int) -> "Reference":
+    from mqsref.reference.method import Reference
+
+    return Reference(setup, digits)
+
+
+def _terms(
+    setup: Setup, name: str, indices: dict[str, Indices], log: bool, digits: Number | None
+) -> Any:
+    how = _how(setup, name, log, digits)
+    (first, second), shape = index_arrays(indices)
+    if how.digits is not None:
+        return _decimals(
+            _reference(setup, how.digits).terms(name, first.tolist(), second.tolist()), shape
+        )
+
+    from mqsref.kernel.series import terms
+
+    return _doubles(terms(setup, name, first, second, how), name, shape, log, depth=3)
+
+
+def _shaped(values: Any, shape: tuple[int, ...]) -> Any:
+    return values.reshape(shape) if shape else values.item()
+
+
+def _decimals(found: Sequence[Estimate], shape: tuple[int, ...]) -> Any:
+    import numpy as np
+
+    return _shaped(np.array([estimate.value for estimate in found], dtype=object), shape)
+
+
+def _doubles(found: "Terms", name: str, shape: tuple[int, ...], log: bool, depth: int) -> Any:
+    logs, values = found.records["log"], found.values
+    if not log and ((values < sys.float_info.min) & (logs > -float("inf"))).any():
+        warn_of([f"{name} underflows a double for some indices: use `log` or `digits`"], depth)
+    return _shaped(logs.copy() if log else values, shape)

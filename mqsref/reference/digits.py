@@ -1,0 +1,119 @@
+"""Working precision, error bounds, and the step from those to certain digits."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeVar
+
+import gmpy2
+from gmpy2 import mpfr
+
+from mqsref.errors import RefusedError
+from mqsref.inputs.numbers import wide_context
+from mqsref.results import Estimate, error_measure
+
+Real = Any  # an mpfr
+Key = TypeVar("Key")
+
+# With these bits to spare, a chain of 1e9 operations on positive numbers stays within rounding().
+_SPARE_BITS = 64
+_FIRST_GUARD_DIGITS = 3
+_MOST_WORKING_DIGITS = 20_000
+
+
+class Bounded(NamedTuple):
+    value: Real
+    error: Real  # absolute
+
+
+def real(number: Fraction | Decimal | int) -> Real:
+    return mpfr(gmpy2.mpq(*number.as_integer_ratio()))
+
+
+def rounding() -> Real:
+    """A bound on the relative rounding error of any sum or product of positive numbers here."""
+    return gmpy2.exp2(_SPARE_BITS // 2 - gmpy2.get_context().precision)
+
+
+def positive(value: Real, left_out: Real = 0) -> Bounded:
+    """A sum of positive terms, and a bound on those that it left out."""
+    return Bounded(value, left_out + value * rounding())
+
+
+def quotient(top: Bounded, bottom: Bounded) -> Bounded:
+    value = top.value / bottom.value
+    room = max(bottom.value - bottom.error, 0)
+    return Bounded(value, (top.error + abs(value) * bottom.error) / room if room else gmpy2.inf())
+
+
+def variance(square: Bounded, mean: Bounded) -> Bounded:
+    error = square.error + mean.error * (2 * mean.value + mean.error)
+    return Bounded(square.value - mean.value**2, error)
+
+
+@contextmanager
+def working_to(digits: int) -> Iterator[None]:
+    """A fresh context: the caller's has no effect on it, and is as it was afterwards."""
+    bits = math.ceil(digits * math.log2(10)) + _SPARE_BITS
+    traps = dict.fromkeys(["trap_underflow", "trap_overflow", "trap_invalid", "trap_divzero"], True)
+    try:
+        with gmpy2.context(precision=bits, **traps):
+            yield
+    except (gmpy2.UnderflowResultError, gmpy2.OverflowResultError):
+        raise RefusedError(
+            "this needs numbers beyond the range of MPFR, about 1e-300000000: leave `digits` out"
+        ) from None
+
+
+def _missing_digits(found: Bounded, digits: int, working: int) -> int:
+    """How many more working digits would bring the error under a third of the last place."""
+    if found.error == 0:
+        return 0
+    if found.error > abs(found.value) / 10:
+        return working  # not even its size is known
+    return max(0, math.ceil(gmpy2.log10(3 * found.error / abs(found.value)) + digits))
+
+
+def as_decimal(value: Real, digits: int) -> Decimal:
+    if value == 0:
+        return Decimal(0)
+    mantissa, exponent, _ = mpfr(value).digits(10, digits + 10)
+    return wide_context(digits).create_decimal(f"{mantissa}e{exponent - digits - 10}")
+
+
+def _estimate(name: str, found: Bounded, digits: int) -> Estimate:
+    value = as_decimal(found.value, digits)
+    if value == 0:
+        return Estimate(value, 0.0)
+    error = found.error + gmpy2.exp10(value.adjusted() + 1 - digits) * 0.501
+    scales = {"absolute": 1, "relative": abs(found.value), "mixed": max(1, abs(found.value))}
+    # An estimate is a double, and so stays above 1e-300 however many digits there are.
+    return Estimate(value, float(max(error / scales[error_measure(name)], 1e-300)))
+
+
+def to_digits(
+    compute: Callable[[int], Mapping[Key, Bounded]],
+    digits: int,
+    guard: int = 0,
+    name_of: Callable[[Key], str] = str,
+) -> dict[Key, Estimate]:
+    """Decimals of `digits` digits, each right to one in its last place.
+
+    `compute` is given the working digits, and is called with more of them until its bounds allow
+    that. `guard` is how many are known to cancel, and `name_of` a key gives the error measure.
+    """
+    working = first_working_digits(digits) + guard
+    while working <= _MOST_WORKING_DIGITS:
+        with working_to(working):
+            found = compute(working)
+            more = max((_missing_digits(x, digits, working) for x in found.values()), default=0)
+            if more == 0:
+                return {key: _estimate(name_of(key), x, digits) for key, x in found.items()}
+        working += more + _FIRST_GUARD_DIGITS
+    raise RefusedError(f"more than {_MOST_WORKING_DIGITS} digits cancel here")
+
+
+def first_working_digits(digits: int) -> int:
+    return digits + _FIRST_GUARD_DIGITS

@@ -1,0 +1,77 @@
+"""How long the tables must be and what they will cost, known before any is made.
+
+The lengths are only guesses. Each result bounds afterwards what its tables left out.
+"""
+
+import math
+
+import gmpy2
+
+from mqsref.errors import RefusedError
+from mqsref.inputs.numbers import brief
+from mqsref.inputs.options import Progress
+from mqsref.reference.model import Model
+
+# Work is counted in operations on 40-digit numbers; Python does 3 to 5 million a second.
+MOST_OPERATIONS = 2e9
+MOST_BYTES = 2e9
+
+
+class BeyondReachError(RefusedError):
+    pass
+
+
+def weight_of_operation() -> float:
+    """Up to a few hundred bits, the interpreter costs more than the arithmetic."""
+    return float(0.95 + (gmpy2.get_context().precision / 1100) ** 1.7)
+
+
+def bytes_of_number() -> float:
+    return float(90 + gmpy2.get_context().precision / 8)
+
+
+def require_reach(
+    what: str, operations: float, numbers: float, most_operations: float = MOST_OPERATIONS
+) -> None:
+    """Refuses work of so many operations that holds so many numbers at once."""
+    work, size = operations * weight_of_operation(), numbers * bytes_of_number()
+    if work > most_operations:
+        excess = f"{brief(work)} operations, past the limit of {brief(most_operations)}"
+    elif size > MOST_BYTES:
+        excess = f"{size / 1e9:.1f} GB, past the limit of {MOST_BYTES / 1e9:g} GB"
+    else:
+        return
+    raise BeyondReachError(f"for {what} the reference would need {excess}")
+
+
+def rate_of(model: Model, detected: bool) -> float:
+    """-log alpha, for the count that the filter sees or for the one that is detected."""
+    decay = model.decay(model.chances.detected if detected else model.chances.seen)
+    return float(-gmpy2.log(decay)) if decay else 1e6
+
+
+def seen_length(model: Model, digits: float, power: int = 0) -> int:
+    """For a table of seen counts that leaves out 10^-digits of a kept moment of this power."""
+    rate, depth = rate_of(model, detected=False), digits * math.log(10)
+    return model.threshold + math.ceil((depth + (power + 1) * math.log(depth)) / rate) + 12
+
+
+def plane_side(model: Model, digits: int) -> int:
+    """For a square of detected counts that leaves out 10^-digits of the kept events."""
+    depth = digits * math.log(10) + model.threshold * rate_of(model, detected=False)
+    side = math.ceil((depth + math.log(depth)) / rate_of(model, detected=True)) + 3
+    if model.m == 0:
+        return 2
+    return min(side, seen_length(model, digits)) if model.sees_beam else side
+
+
+class Steps:
+    """Reports the progress of work that comes in equal steps."""
+
+    def __init__(self, total: int, progress: Progress | None) -> None:
+        self._total, self._done, self._progress = total, 0, progress
+
+    def advance(self) -> None:
+        self._done += 1
+        if self._progress is not None:
+            self._progress(min(1.0, self._done / self._total))
