@@ -15,6 +15,9 @@ from mqsref.files.distributions import save_distribution
 from mqsref.inputs.setup import Setup
 from mqsref.results import Distribution, Result, SeriesSum
 from mqsref.version import __version__
+from mqsref.workflows.auditing import audit
+from mqsref.workflows.checking import check
+from mqsref.workflows.cutoff_table import cutoffs
 
 __all__ = [
     "A",
@@ -30,6 +33,9 @@ __all__ = [
     "SeriesSum",
     "Setup",
     "__version__",
+    "audit",
+    "check",
+    "cutoffs",
     "distribution",
     "f_i",
     "f_j",

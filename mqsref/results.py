@@ -35,7 +35,7 @@ Real = TypeVar("Real", float, Decimal)
 
 def error_measure(name: str) -> str:
     """How the error of a quantity is measured. "mixed" is the error over max(1, |value|)."""
-    if name.endswith(BLURRED_QUANTITIES):
+    if name.endswith((*BLURRED_QUANTITIES, "visibility_prim")):
         return "absolute"
     return "mixed" if name == "log10_success_probability" else "relative"
 
@@ -44,7 +44,7 @@ def blurred_name(index: int, quantity: str) -> str:
     return f"blurred[{index}].{quantity}"
 
 
-def json_value(value: float | Decimal | None) -> float | str | None:
+def json_value(value: object) -> object:
     return decimal_text(value) if isinstance(value, Decimal) else value
 
 
@@ -58,6 +58,15 @@ class Estimate(NamedTuple):
 
 def missing(reason: str) -> Estimate:
     return Estimate(None, None, reason)
+
+
+def by_reason(found: Mapping[str, Estimate]) -> dict[str, str]:
+    """For each reason why values are missing, their names."""
+    names: dict[str, list[str]] = {}
+    for name, estimate in found.items():
+        if estimate.value is None:
+            names.setdefault(estimate.reason, []).append(name)
+    return {reason: ", ".join(listed) for reason, listed in names.items()}
 
 
 def exact_zeros(setup: Setup, blur: Blur) -> tuple[str, ...]:

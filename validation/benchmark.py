@@ -27,10 +27,12 @@ class Job(NamedTuple):
 
 
 _MAIN = "--preselect difference --loss 0.1 --resolution 150 --method tiles"
+_N2 = "1.06756091110146159"  # from mqsvis_norm 1000 200
 
 JOBS = {
     "main": Job(f"mqsref run -m 1000 --threshold 200 {_MAIN}", 5, 200),
     "large": Job(f"mqsref run -m 1e4 --threshold 2000 {_MAIN}", 150, 400, repeats=1),
+    "tile": Job(f"mqsvis_tile 1000 200 0.1 {_N2} 1000 3 2 11 plot1.txt plot2.txt", 1, 100),
 }
 
 _TWO_THREADS = {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2", "MKL_NUM_THREADS": "2"}

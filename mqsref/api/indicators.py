@@ -15,6 +15,7 @@ from mqsref.results import (
     Indicators,
     Result,
     blurred_name,
+    by_reason,
 )
 
 
@@ -49,7 +50,7 @@ def run(
         from mqsref.reference.method import Reference
 
         reference = Reference(setup, how.digits, how.progress)
-        warn_of(absences(reference.unreached(blurs)))  # now, and not after the rest is done
+        warn_of(_absences(reference.unreached(blurs)))  # now, and not after the rest is done
         found = reference.estimates(blurs)
     errors = {name: estimate.error for name, estimate in found.items()}
     worst = max(errors, key=lambda name: errors[name] or 0.0)
@@ -60,7 +61,7 @@ def run(
         setup=setup,
         blur=blur_name(blur),
         error_estimates=Indicators(**_arranged(errors, blurs)),
-        notes=(*cautions, *absences(found)),
+        notes=(*cautions, *_absences(found)),
         method=chosen,
     )
 
@@ -76,10 +77,5 @@ def _arranged(numbers: Mapping[str, Any], blurs: Sequence[Blur]) -> dict[str, An
     return {name: numbers[name] for name in QUANTITIES} | {"blurred": blurred}
 
 
-def absences(found: Mapping[str, Estimate]) -> list[str]:
-    """One note for each reason why values are missing."""
-    names_by_reason: dict[str, list[str]] = {}
-    for name, estimate in found.items():
-        if estimate.value is None:
-            names_by_reason.setdefault(estimate.reason, []).append(name)
-    return [f"no {', '.join(names)}: {reason}" for reason, names in names_by_reason.items()]
+def _absences(found: Mapping[str, Estimate]) -> list[str]:
+    return [f"no {names}: {reason}" for reason, names in by_reason(found).items()]

@@ -2,14 +2,17 @@ from typing import NoReturn
 
 import click
 
+from mqsref.cli.audit import audit
+from mqsref.cli.check import check
 from mqsref.cli.console import execute
+from mqsref.cli.cutoffs import cutoffs
 from mqsref.cli.distribution import distribution
 from mqsref.cli.run import EXAMPLE, run
 from mqsref.version import __version__
 
 
 @click.group(
-    commands=[run, distribution],
+    commands=[run, distribution, cutoffs, audit, check],
     epilog=EXAMPLE,
     invoke_without_command=True,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

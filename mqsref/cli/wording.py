@@ -1,8 +1,8 @@
 """Setups and numbers as the commands print them."""
 
-from decimal import ROUND_UP, Context, Decimal
+from decimal import Decimal
 
-from mqsref.inputs.numbers import decimal_text
+from mqsref.inputs.numbers import decimal_text, rounded_up
 from mqsref.inputs.setup import Setup, g_of, m_of
 
 
@@ -32,7 +32,6 @@ def value_text(value: float | Decimal | None) -> str:
 
 
 def bound_text(bound: float | None) -> str:
-    """Two digits, rounded up so that it stays a bound."""
     if not bound:
         return "-" if bound is None else "0"
-    return f"{float(Context(prec=2, rounding=ROUND_UP).create_decimal(repr(bound))):.1e}"
+    return f"{float(rounded_up(Decimal(repr(bound)))):.1e}"

@@ -5,6 +5,7 @@ import re
 from decimal import (
     MAX_EMAX,
     MIN_EMIN,
+    ROUND_UP,
     Context,
     Decimal,
     DecimalException,
@@ -34,6 +35,13 @@ def exact_context() -> Context:
 def wide_context(digits: int) -> Context:
     """Rounds to so many digits, over any range of exponents."""
     return Context(prec=digits, Emax=MAX_EMAX, Emin=MIN_EMIN, traps=[InvalidOperation])
+
+
+def rounded_up(bound: Decimal) -> Decimal:
+    """To two digits, and still a bound."""
+    context = wide_context(2)
+    context.rounding = ROUND_UP
+    return context.plus(bound)
 
 
 def _is_vast(value: object) -> bool:

@@ -33,6 +33,11 @@ class Blur:
 IDEAL = Blur()
 
 
+def detectors_of(blurs: Iterable[Blur]) -> list[Blur]:
+    """The ideal detector and each different blur, the narrowest first."""
+    return sorted({IDEAL, *(blur.effective for blur in blurs)}, key=lambda blur: blur.resolution)
+
+
 def blur_name(blur: object) -> str:
     american = isinstance(blur, str) and blur.lower() == "normalized"
     return "normalised" if american else one_of("blur", blur, ("normalised", "printed"))

@@ -1,5 +1,6 @@
 """The paper's terms and series, for arrays of indices."""
 
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from mqsref.inputs.numbers import brief
 from mqsref.inputs.options import How
 from mqsref.inputs.setup import Setup
-from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib
+from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib, to_decimal
 
 MOST_TERMS = 2e9
 
@@ -32,6 +33,11 @@ class Terms(NamedTuple):
     def errors(self) -> NDArray[np.float64]:
         """Relative, with the roundings to a double and to the decimal that it prints as."""
         return np.where(self.records["high"] == 0, 0.0, self.records["error"] + 2 * ROUNDOFF)
+
+    def decimal(self, index: int) -> Decimal:
+        """The double's digits, with an exponent of any size."""
+        record = self.records[index]
+        return to_decimal(float(record["high"]), 0.0, int(record["exponent"]))
 
 
 def _pointer(indices: Indices) -> Any:

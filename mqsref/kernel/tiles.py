@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from mqsref.inputs.options import IDEAL, Blur, How
+from mqsref.inputs.options import IDEAL, Blur, How, detectors_of
 from mqsref.inputs.setup import Setup
 from mqsref.kernel.binding import c_setup, call, ffi, lib, to_wide
 from mqsref.kernel.sums import (
@@ -31,7 +31,7 @@ def require_plane_reach(setup: Setup, margin: int) -> int:
     return detected + margin
 
 
-def _planes(
+def _attempt(
     setup: Setup, success: Any, blurs: Sequence[Blur], tolerance: float, how: How
 ) -> dict[Blur, dict[str, Estimate]]:
     found = ffi.new("mqs_indicators[]", len(blurs))
@@ -59,18 +59,24 @@ def _tidied(setup: Setup, blur: Blur, plane: dict[str, Estimate]) -> dict[str, E
     return {name: found._replace(value=min(found.value, 1.0)) for name, found in plane.items()}
 
 
+def planes(
+    setup: Setup, blurs: Sequence[Blur], how: How, success: Any = None
+) -> dict[Blur, dict[str, Estimate]]:
+    """The indicators for each of some different detectors, which blur or are IDEAL."""
+    require_plane_reach(setup, max(blur.half_width for blur in blurs))
+    success = success_of(setup, how) if success is None else success
+    found = _attempt(setup, success, blurs, how.tolerance, how)
+    # The cutoffs only aim at the tolerance. Where the bound came out above it, go deeper once.
+    missed = [blur for blur, plane in found.items() if _worst(plane) > how.tolerance]
+    if missed:
+        found |= _attempt(setup, success, missed, how.tolerance / 1000, how)
+    return {blur: _tidied(setup, blur, plane) for blur, plane in found.items()}
+
+
 def estimates(setup: Setup, blurs: Sequence[Blur], how: How) -> dict[str, Estimate]:
     """Every value of `run`, by name."""
-    require_plane_reach(setup, max((blur.half_width for blur in blurs), default=0))
+    detectors = detectors_of(blurs)
+    require_plane_reach(setup, detectors[-1].half_width)
     success = success_of(setup, how)
-    values = success_estimates(success) | moment_estimates(setup, how)
-
-    detectors = [blur.effective for blur in blurs]
-    planes = _planes(setup, success, list(dict.fromkeys([IDEAL, *detectors])), how.tolerance, how)
-    # The cutoffs only aim at the tolerance. Where the bound came out above it, go deeper once.
-    missed = [blur for blur, plane in planes.items() if _worst(plane) > how.tolerance]
-    if missed:
-        planes |= _planes(setup, success, missed, how.tolerance / 1000, how)
-
-    tidied = {blur: _tidied(setup, blur, plane) for blur, plane in planes.items()}
-    return values | plane_values(tidied, blurs)
+    indicators = plane_values(planes(setup, detectors, how, success), blurs)
+    return success_estimates(success) | moment_estimates(setup, how) | indicators

@@ -37,15 +37,15 @@ def _length(model: Model, axes: Mapping[int, Axis], blur: Blur, digits: int) -> 
     return spread + partners + (reach if model.sees_beam else 0)
 
 
-def require_cells_reach(model: Model, axes: Mapping[int, Axis], blur: Blur, digits: int) -> int:
-    """Returns the length of the rows."""
+def require_cells_reach(
+    model: Model, axes: Mapping[int, Axis], blur: Blur, digits: int, most: float
+) -> None:
     length, counts = _length(model, axes, blur, digits), [len(x.starts) for x in axes.values()]
     rows = sum(len(axis.starts) * (axis.bin + 2 * blur.half_width) for axis in axes.values())
     cells, reach = math.prod(counts), max(axis.end for axis in axes.values()) + blur.half_width
     operations = length * (cells + 5 * rows) + 16 * (length + reach) + 60 * cells
     held = length * (min(counts) if len(axes) == 2 else 1) + 3 * (length + reach) + 5 * cells
-    require_reach("these cells", operations, held)
-    return length
+    require_reach("these cells", operations, held, most)
 
 
 def _reading(start: int, bin: int, weights: list[Real], blur: Blur) -> dict[int, Real]:
@@ -88,7 +88,7 @@ def cells(
     progress: Progress | None,
 ) -> dict[tuple[int, ...], Bounded]:
     """By their place in the grid. `axes` has both modes, or one for its marginal."""
-    length, weights = require_cells_reach(model, axes, blur, digits), blur_weights(blur)
+    length, weights = _length(model, axes, blur, digits), blur_weights(blur)
     steps = Steps(sum(len(axis.starts) for axis in axes.values()), progress)
 
     def rows_of(mode: int) -> Iterator[_Row]:

@@ -6,7 +6,7 @@ from functools import cache
 
 from gmpy2 import mpfr
 
-from mqsref.inputs.options import IDEAL, Blur, Progress
+from mqsref.inputs.options import IDEAL, Blur, Progress, detectors_of
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
 from mqsref.reference import cells, plane, series, sums, window
@@ -34,7 +34,7 @@ _BLUR_GUARD = 1  # a blur makes the distinguishability small
 
 
 class Reference:
-    """One setup to some digits. A plane that takes more than `most_operations` is left out."""
+    """One setup to some digits. `most_operations` limits a plane, some cells or a series."""
 
     def __init__(
         self,
@@ -50,24 +50,27 @@ class Reference:
     def unreached(self, blurs: Sequence[Blur]) -> dict[str, Estimate]:
         """The values of `run` that are beyond reach, at once; refuses if all of them are."""
         beyond = self._detectors_beyond_reach(blurs)
-        planes = {blur: _absent(blur, beyond.get(blur, "")) for blur in _detectors(blurs)}
+        planes = {blur: _absent(blur, beyond.get(blur, "")) for blur in detectors_of(blurs)}
         return {name: x for name, x in plane_values(planes, blurs).items() if x.reason}
 
     def estimates(self, blurs: Sequence[Blur]) -> dict[str, Estimate]:
         """Every value of `run`, by name."""
         beyond = self._detectors_beyond_reach(blurs)
-        found = to_digits(
+        found = self.success_and_moments()
+        planes = {blur: _absent(blur, reason) for blur, reason in beyond.items()}
+        reached = [blur for blur in detectors_of(blurs) if blur not in beyond]
+        try:
+            planes |= self.planes(reached) if reached else {}
+        except BeyondReachError as error:  # so much cancels that it needs more digits than planned
+            planes |= {blur: _absent(blur, str(error)) for blur in reached}
+        return found | plane_values(planes, blurs)
+
+    def success_and_moments(self) -> dict[str, Estimate]:
+        return to_digits(
             lambda working: sums.success_and_moments(Model(self._setup), working, self._progress),
             self._digits,
             self._variance_guard(),
         )
-        planes = {blur: _absent(blur, reason) for blur, reason in beyond.items()}
-        reached = [blur for blur in _detectors(blurs) if blur not in beyond]
-        try:
-            planes |= self._planes(reached) if reached else {}
-        except BeyondReachError as error:  # so much cancels that it needs more digits than planned
-            planes |= {blur: _absent(blur, str(error)) for blur in reached}
-        return found | plane_values(planes, blurs)
 
     def _variance_guard(self) -> int:
         """A threshold far out makes the squared mean large against the variance."""
@@ -82,7 +85,7 @@ class Reference:
         with working_to(working):
             model = Model(self._setup)
             sums.require_sums_reach(model, sums.VARIANCE_ORDERS, working + self._variance_guard())
-            for blur in _detectors(blurs):
+            for blur in detectors_of(blurs):
                 digits = working + _BLUR_GUARD * (blur != IDEAL)
                 try:
                     plane.require_plane_reach(
@@ -93,7 +96,9 @@ class Reference:
                     beyond[blur] = str(error)
         return beyond
 
-    def _planes(self, blurs: Sequence[Blur]) -> dict[Blur, dict[str, Estimate]]:
+    def planes(self, blurs: Sequence[Blur]) -> dict[Blur, dict[str, Estimate]]:
+        """The indicators for each of some different detectors, which blur or are IDEAL."""
+
         def compute(working: int) -> dict[tuple[Blur, str], Bounded]:
             model = Model(self._setup)
             plane.require_plane_reach(model, blurs, working, self._most_operations)
@@ -103,7 +108,7 @@ class Reference:
                 found[blur] |= dict.fromkeys(zeros, Bounded(mpfr(0), mpfr(0)))
             return {(blur, name): x for blur in blurs for name, x in found[blur].items()}
 
-        guard = _BLUR_GUARD * (len(blurs) > 1)
+        guard = _BLUR_GUARD * any(blur != IDEAL for blur in blurs)
         planes: dict[Blur, dict[str, Estimate]] = {blur: {} for blur in blurs}
         for (blur, name), estimate in to_digits(
             compute, self._digits, guard, lambda key: key[1]
@@ -140,7 +145,9 @@ class Reference:
 
     def series(self, name: str, counts: Sequence[int], cutoff: int | None) -> list[Estimate]:
         with working_to(self._digits):
-            series.require_series_reach(Model(self._setup), name, counts, cutoff, self._digits)
+            series.require_series_reach(
+                Model(self._setup), name, counts, cutoff, self._digits, self._most_operations
+            )
         return self._each(
             len(counts),
             lambda model, at, working: series.series(model, name, counts[at], cutoff, working),
@@ -152,7 +159,7 @@ class Reference:
 
         def compute(working: int) -> dict[tuple[int, ...], Bounded]:
             model = Model(self._setup)
-            cells.require_cells_reach(model, by_mode, blur, working)
+            cells.require_cells_reach(model, by_mode, blur, working, self._most_operations)
             success = self._success(working)
             return cells.cells(model, success, by_mode, blur, working, self._progress)
 
@@ -167,11 +174,6 @@ class Reference:
                 name: Estimate(as_decimal(x.value, working + 20), float(max(2 * x.error, 1e-300)))
                 for name, x in found.items()
             }
-
-
-def _detectors(blurs: Sequence[Blur]) -> list[Blur]:
-    """Each once, the cheapest first."""
-    return sorted({IDEAL, *(blur.effective for blur in blurs)}, key=lambda blur: blur.resolution)
 
 
 def _absent(blur: Blur, reason: str) -> dict[str, Estimate]:

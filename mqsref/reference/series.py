@@ -117,14 +117,14 @@ def series(model: Model, name: str, n: int, cutoff: int | None, digits: int) -> 
 
 
 def require_series_reach(
-    model: Model, name: str, counts: Sequence[int], cutoff: int | None, digits: int
+    model: Model, name: str, counts: Sequence[int], cutoff: int | None, digits: int, most: float
 ) -> None:
     if _is_tail(name):
         length = min((digits + 3) * math.log(10) * float(model.m + 1), cutoff or math.inf)
         terms = length * len(counts)
     else:
         terms = sum(counts) / 2 if cutoff is None else cutoff * len(counts)
-    require_reach("this series", 8 * terms + _OPERATIONS_PER_TERM * len(counts), len(counts))
+    require_reach("this series", 8 * terms + _OPERATIONS_PER_TERM * len(counts), len(counts), most)
 
 
 def require_terms_reach(count: int) -> None:

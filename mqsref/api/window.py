@@ -1,0 +1,141 @@
+"""Raw sums over part of the plane, as MQSVIS makes them: not divided by their total."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from mqsref.inputs.options import IDEAL, Blur, How, detectors_of
+from mqsref.inputs.ranges import Axis
+from mqsref.inputs.setup import Setup
+from mqsref.results import Estimate, blurred_name, missing
+
+if TYPE_CHECKING:
+    from mqsref.kernel.cells import Grids
+
+# Of p, of p where k > l, k < l and k = l, and of p times k, l and their products.
+PLAIN_SUMS = ("total", "ahead", "behind", "diagonal", "k", "l", "kk", "kl", "ll")
+
+Sums = dict[str, float]  # those, "maximum", and an overlap for each blur
+
+_PIECE = 1024
+_NEGLIGIBLE = 1e-36  # an overlap feels its root
+_SUMMING_ERROR = 1e-14  # NumPy's pairwise sums along both axes, and the sums of the pieces
+
+
+class Window(NamedTuple):
+    """Each cell that went into the sums was right to relative * p, and all to `absolute` more."""
+
+    sums: Sums
+    relative: float
+    absolute: float
+
+
+def overlap_name(blur: Blur) -> str:
+    return "overlap" if blur.effective == IDEAL else f"overlap_{blur.resolution}"
+
+
+def added(parts: Iterable[Mapping[str, float]]) -> Sums:
+    listed = list(parts)
+    return {
+        name: (max if name == "maximum" else math.fsum)(part[name] for part in listed)
+        for name in listed[0]
+    }
+
+
+def window_sums(setup: Setup, k: range, l: range, blurs: Sequence[Blur], how: How) -> Window:
+    """Over the cells k x l and their mirror images l x k. Either k is l, or it lies above l."""
+    from mqsref.kernel.cells import Grids, require_axis_reach
+
+    detectors = detectors_of(blurs)
+    require_axis_reach("window", Axis(k), detectors[-1])
+    grids = Grids(setup, replace(how, progress=None))
+    places = [
+        (down, across) for down in _pieces(k) for across in _pieces(l) if across[0] <= down[0]
+    ]
+    pieces = []
+    for done, (down, across) in enumerate(places, 1):
+        pieces.append(_piece_sums(grids, down, across, detectors))
+        if how.progress is not None:
+            how.progress(done / len(places))
+    return Window(
+        added(piece.sums for piece in pieces),
+        max(piece.relative for piece in pieces) + _SUMMING_ERROR,
+        sum(piece.absolute for piece in pieces),
+    )
+
+
+def _pieces(counts: range) -> Iterator[range]:
+    return (counts[start : start + _PIECE] for start in range(0, len(counts), _PIECE))
+
+
+def _piece_sums(grids: "Grids", k: range, l: range, detectors: Sequence[Blur]) -> Window:
+    import numpy as np
+
+    from mqsref.kernel.cells import DEEPEST
+
+    sides = [(k, l)] if k == l else [(k, l), (l, k)]
+    sums: Sums = {}
+    relative = absolute = 0.0
+    for blur in detectors:
+        for negligible in (_NEGLIGIBLE, DEEPEST):
+            found = [grids.within(negligible, {"k": Axis(x), "l": Axis(y)}, blur) for x, y in sides]
+            # The visibility is divided by the total, and so needs its digits however small it is.
+            if blur != IDEAL or sum(cells.p.sum() for cells in found) > 1e-15:
+                break
+        if blur == IDEAL:
+            parts = (_plain_sums(cells.p, *side) for cells, side in zip(found, sides, strict=True))
+            sums |= added(parts)
+        for cells in found:
+            np.sqrt(cells.p, out=cells.p)
+            relative = max(relative, cells.relative)
+            absolute += cells.absolute * cells.p.size
+        sums[overlap_name(blur)] = len(sides) * float((found[0].p * found[-1].p.T).sum())
+        del found, cells
+    return Window(sums, relative, absolute)
+
+
+def _plain_sums(p: Any, down: range, across: range) -> Sums:
+    import numpy as np
+
+    k, l = np.array(down, dtype=float), np.array(across, dtype=float)
+    rows, rows_l, rows_ll = p.sum(axis=1), (p * l).sum(axis=1), (p * l**2).sum(axis=1)
+    if down == across:
+        split = np.tril(p, -1), np.triu(p, 1), p.diagonal()
+    else:
+        split = rows * (down[0] > across[0]), rows * (down[0] < across[0]), rows * 0
+    addends = rows, *split, rows * k, rows_l, rows * k**2, rows_l * k, rows_ll
+    sums = {name: float(x.sum()) for name, x in zip(PLAIN_SUMS, addends, strict=True)}
+    return sums | {"maximum": float(p.max())}
+
+
+def figures(window: Window, blurs: Sequence[Blur], side: int) -> dict[str, Estimate]:
+    """What MQSVIS prints for a window of this side, under the names of `run`. The errors are
+    absolute."""
+    sums, relative, absolute = window
+
+    def raw(value: float, largest_weight: int = 1) -> Estimate:
+        return Estimate(value, relative * value + absolute * largest_weight)
+
+    total = sums["total"]
+    found = {"total": raw(total), "max_probability": raw(sums["maximum"])}
+    for name, ties in (("visibility", 0.0), ("visibility_prim", sums["diagonal"])):
+        found[name] = missing("the window holds no probability")
+        if total > 1e-270:
+            contrast = sums["ahead"] + ties - sums["behind"]
+            found[name] = Estimate(contrast / total, 2 * (relative + absolute / total))
+    names = [
+        "distinguishability",
+        *(blurred_name(i, "distinguishability") for i in range(len(blurs))),
+    ]
+    for name, blur in zip(names, [IDEAL, *blurs], strict=True):
+        found[name] = Estimate(1 - sums[overlap_name(blur)], 1.5 * relative + 3 * absolute**0.5)
+    for suffix, mean, square in (
+        ("", sums["k"] + sums["l"], sums["kk"] + 2 * sums["kl"] + sums["ll"]),
+        ("_k", sums["k"], sums["kk"]),
+        ("_l", sums["l"], sums["ll"]),
+    ):
+        found[f"mean{suffix}"] = raw(mean, 2 * side)
+        error = raw(square + 2 * mean**2, 12 * side**2).error
+        found[f"variance{suffix}"] = Estimate(square - mean**2, error)
+    return found

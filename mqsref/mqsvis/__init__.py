@@ -1,0 +1,1 @@
+"""The three MQSVIS programs, as thin code over the kernel."""

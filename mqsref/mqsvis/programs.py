@@ -1,0 +1,196 @@
+"""What mqsvis_norm, mqsvis_tile and mqsvis_gather do. The arguments are the paper's."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from decimal import Decimal
+from itertools import islice
+
+from mqsref.api.common import parity_cautions, warn_of
+from mqsref.api.window import Window, added, figures, window_sums
+from mqsref.errors import InputError
+from mqsref.files.atomic import require_writable, writing
+from mqsref.files.text import file_error
+from mqsref.inputs.numbers import decimal_text, whole, wide_context
+from mqsref.inputs.options import How, Progress, how_from
+from mqsref.inputs.ranges import LARGEST_COUNT, Axis
+from mqsref.inputs.setup import Setup
+from mqsref.mqsvis.tilefile import (
+    BLURS,
+    Tile,
+    mqsvis_setup,
+    normalisation_from,
+    read_tile,
+    setup_fields,
+)
+from mqsref.results import blurred_name
+
+MOST_TILES = 2000  # in a row
+
+_SAME_N2 = 1e-14  # what survives a trip through a double, or through 15 digits
+_VISIBLY_MISSING = 1e-6
+
+# The line that the original prints, our name for it, and its format.
+_LINES = (
+    ("total probability sum", "total", ".15g"),
+    ("visibility", "visibility", ".3f"),
+    ("visibility prim", "visibility_prim", ".3f"),
+    ("simple visibility computed from the overlap", "distinguishability", ".3f"),
+    *(
+        (
+            f"visibility with Gaussian blur (3sigma={blur.resolution})",
+            blurred_name(index, "distinguishability"),
+            ".3f",
+        )
+        for index, blur in enumerate(BLURS)
+    ),
+    *(
+        (name.replace("_", " "), name, ".3f")
+        for name in ("mean", "mean_k", "mean_l", "variance", "variance_k", "variance_l")
+    ),
+    ("maximal value", "max_probability", ".15g"),
+)
+
+
+def norm(m: str, dth: str) -> Decimal:
+    return _true_n2(mqsvis_setup(m, dth), how_from())
+
+
+def _true_n2(setup: Setup, how: How) -> Decimal:
+    from mqsref.kernel.sums import normalisation_of, success_of
+
+    return normalisation_of(success_of(setup, how))
+
+
+def _ratio(n2: Decimal, other: Decimal) -> float:
+    return float(wide_context(20).divide(n2, other))
+
+
+def tile(
+    *,
+    m: str,
+    dth: str,
+    r: str,
+    n2: str,
+    tilesize: str,
+    tilex: str,
+    tiley: str,
+    plotstep: str,
+    plotfname1: str,
+    plotfname2: str,
+    progress: Progress | None = None,
+) -> Tile:
+    """Writes the two plot files, and returns the sums."""
+    setup, given, how = mqsvis_setup(m, dth, r), normalisation_from(n2), how_from(progress=progress)
+    size = whole("tilesize", tilesize, 1, LARGEST_COUNT)
+    x, y = whole("tilex", tilex, 0, LARGEST_COUNT), whole("tiley", tiley, 0, LARGEST_COUNT)
+    step = whole("plotstep", plotstep, 1, LARGEST_COUNT)
+    k, l = (range(place * size, (place + 1) * size) for place in (x, y))
+    plots = _plots(plotfname1, plotfname2, k[::step], l[::step])
+
+    true = _true_n2(setup, how)
+    scale = _ratio(given, true)
+    mismatch = f"`N2` is {decimal_text(given)}, but this m and Dth have {decimal_text(true)}"
+    if not 1e-100 < scale < 1e100:
+        raise InputError(f"{mismatch}, over 100 orders of magnitude away")
+    if abs(scale - 1) > _SAME_N2:
+        warn_of([f"{mismatch}: every probability is off by the factor {scale:.15g}"])
+    if plots:
+        warn_of(parity_cautions({"plotstep": Axis(k[::step])}, "use an odd one"))
+
+    lower, upper = sorted((k, l), key=lambda counts: counts.start)
+    sums = window_sums(setup, upper, lower, BLURS, how).sums
+    for option, (path, down, across) in plots.items():
+        from mqsref.kernel.cells import Grids
+        from mqsref.mqsvis.plotfile import plot_text
+
+        with writing(path, option) as file:
+            file.writelines(
+                plot_text(Grids(setup, replace(how, progress=None)), down, across, scale)
+            )
+    scaled = {name: scale * value for name, value in sums.items()}
+    return Tile(setup=setup, n2=given, true_n2=true, size=size, x=x, y=y, sums=scaled)
+
+
+def _plots(first: str, second: str, k: range, l: range) -> dict[str, tuple[str, range, range]]:
+    """The plots to make, by their option."""
+    plots = {"plotfname1": (first, k, l), "plotfname2": (second, l, k)}
+    for option, (path, _, _) in plots.items():
+        require_writable(path, option)
+    plots = {option: x for option, x in plots.items() if os.path.realpath(x[0]) != os.devnull}
+    if len(plots) == 2 and os.path.realpath(first) == os.path.realpath(second):
+        if k == l:
+            del plots["plotfname2"]
+        elif os.path.isfile(first) or not os.path.exists(first):
+            raise InputError("`plotfname1` and `plotfname2` must be two files, for the two tiles")
+    return plots
+
+
+def gather(m: str, dth: str, r: str, tiles: str) -> list[str]:
+    """The lines to print, from the tiles in the working directory."""
+    setup, count = mqsvis_setup(m, dth, r), whole("tiles", tiles, 1, MOST_TILES)
+    read = _matching_tiles(setup, _tile_files(f"M{m}_Dth{dth}_r{r}", count))
+    first = next(read)
+    sums = first.sums
+    while batch := [tile.sums for tile in islice(read, 10_000)]:
+        sums = added([sums, *batch])
+
+    scale = _ratio(first.n2, first.true_n2)
+    if abs(scale - 1) > _SAME_N2:
+        warn_of(
+            [f"the tiles were made with an N2 that is {scale:.15g} times that of this m and Dth"]
+        )
+    if sums["total"] < scale * (1 - _VISIBLY_MISSING):
+        fields = setup_fields(setup)
+        whole_plane = (
+            f"mqsref run -m {fields['m']} --preselect difference --threshold {fields['Dth']} "
+            f"--loss {fields['R']} {' '.join(f'--resolution {blur.resolution}' for blur in BLURS)}"
+        )
+        share = f"{100 * sums['total'] / scale:.7g}%"
+        warn_of(
+            [
+                f"these tiles hold only {share} of the probability, and the figures are raw sums "
+                f"over them. For the whole plane: {whole_plane}"
+            ]
+        )
+    found = figures(Window(sums, 0.0, 0.0), BLURS, count * first.size)
+    return [f"{label}={_formatted(found[name].value, layout)}" for label, name, layout in _LINES]
+
+
+def _formatted(value: float | None, layout: str) -> str:
+    text = "nan" if value is None else format(value, layout)
+    return "0.000" if text == "-0.000" else text
+
+
+def _tile_files(stem: str, count: int) -> list[tuple[str, int, int]]:
+    """A tile holds its mirror image too, so either of the two files will do."""
+    present, files, absent = set(os.listdir()), [], []
+    for x in range(count):
+        for y in range(x + 1):
+            names = {f"{stem}-{x},{y}.txt": (x, y), f"{stem}-{y},{x}.txt": (y, x)}
+            name = next((name for name in names if name in present), None)
+            if name is None:
+                absent.append(next(iter(names)))
+            else:
+                files.append((name, *names[name]))
+    if absent:
+        raise InputError(f"missing from this directory, {len(absent)} tile(s): {' '.join(absent)}")
+    return files
+
+
+def _matching_tiles(setup: Setup, files: list[tuple[str, int, int]]) -> Iterator[Tile]:
+    first, first_name = None, files[0][0]
+    for name, x, y in files:
+        tile = read_tile(name)
+        first = first or tile
+        if tile.setup != setup:
+            other = ", ".join(f"{key} = {value}" for key, value in setup_fields(tile.setup).items())
+            raise file_error(name, f"it is from another setup: {other}")
+        if sorted((tile.x, tile.y)) != sorted((x, y)):
+            raise file_error(name, f"it holds the tile {tile.x},{tile.y}")
+        if tile.size != first.size:
+            raise file_error(name, f"its size is {tile.size}, but {first_name} has {first.size}")
+        if abs(_ratio(tile.n2, first.n2) - 1) > _SAME_N2:
+            n2, first_n2 = decimal_text(tile.n2), decimal_text(first.n2)
+            raise file_error(name, f"its N2 is {n2}, but {first_name} has {first_n2}")
+        yield tile

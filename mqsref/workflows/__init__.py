@@ -1,0 +1,1 @@
+"""Tasks that are built on the public functions: cutoffs, audit and check."""

@@ -1,0 +1,190 @@
+"""`audit`: the kernel's numbers and estimates, held against the reference."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+from mqsref.api.indicators import run
+from mqsref.api.quantities import ARITHMETIC, Paths, error_scale
+from mqsref.errors import RefusedError
+from mqsref.inputs.numbers import Number, whole, wide_context
+from mqsref.inputs.options import Blur, Progress, blurs_from, detectors_of, how_from
+from mqsref.inputs.setup import Setup
+from mqsref.results import JSON_FORMAT_VERSION, Estimate, Result, by_reason, json_value, missing
+from mqsref.version import __version__
+from mqsref.workflows.samples import Sample, samples
+
+if TYPE_CHECKING:
+    from mqsref.reference.method import Reference
+
+# Enough to measure the error of a double to three digits.
+FEWEST_DIGITS = 20
+
+# What keeps an audit under a minute, unless `digits` asks for the reference's whole reach.
+PLANE_OPERATIONS = 8e7
+SAMPLE_OPERATIONS = 3e7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """`error` is the true one and `estimate` the kernel's, both in the quantity's measure."""
+
+    name: str
+    kernel: float | Decimal
+    reference: Decimal
+    error: float
+    estimate: float
+    held: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Audit:
+    """`coverage` lists under "whole" the values of `run` that were recomputed, under "sampled"
+    the kinds of samples, and under "not_covered" the rest, with the reasons."""
+
+    setup: Setup
+    seed: int
+    digits: int
+    method: str
+    quantities: tuple[Comparison, ...]
+    coverage: dict[str, list[str]]
+
+    @property
+    def held(self) -> bool:
+        return all(comparison.held for comparison in self.quantities)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `mqsref audit --json` prints."""
+        quantities = [
+            {name: json_value(value) for name, value in vars(comparison).items()}
+            for comparison in self.quantities
+        ]
+        changed = {"setup": self.setup.to_dict(), "quantities": quantities, "held": self.held}
+        return {
+            "format_version": JSON_FORMAT_VERSION,
+            **vars(self),
+            **changed,
+            "version": __version__,
+        }
+
+
+def audit(
+    setup: Setup,
+    *,
+    resolutions: Iterable[Number] = (),
+    blur: str = "normalised",
+    tol: Number | None = None,
+    method: str = "auto",
+    digits: Number | None = None,
+    threads: Number | None = None,
+    seed: Number = 0,
+    progress: Progress | None = None,
+) -> Audit:
+    """Runs the kernel, recomputes what the reference reaches, and samples terms, series and cells.
+
+    `tol`, `method` and `threads` are for the kernel. `digits` is for the reference, which then
+    goes to its whole reach, however long that takes.
+    """
+    blurs = blurs_from(resolutions, blur)
+    how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
+    seed = whole("seed", seed, 0, 10**20)
+    places = max(how.digits or 0, FEWEST_DIGITS)
+
+    def stage(index: int) -> Progress | None:
+        return None if progress is None else lambda fraction: progress((index + fraction) / 3)
+
+    result = run(
+        setup,
+        resolutions=[entry.resolution for entry in blurs],
+        blur=blur,
+        tol=tol,
+        method=method,
+        threads=threads,
+        progress=stage(0),
+    )
+
+    from mqsref.reference.method import Reference
+
+    limit = [] if how.digits else [PLANE_OPERATIONS]
+    whole_values, left = _compare_values(result, Reference(setup, places, stage(1), *limit), blurs)
+    paths = Paths(replace(how, progress=None), None if how.digits else SAMPLE_OPERATIONS)
+    chosen = samples(result, detectors_of(blurs)[1:], seed)
+    sampled, kinds, unsampled = _compare_samples(chosen, paths, places, stage(2))
+    return Audit(
+        setup=setup,
+        seed=seed,
+        digits=places,
+        method=result.method,
+        quantities=(*whole_values, *sampled),
+        coverage={
+            "whole": [comparison.name for comparison in whole_values],
+            "sampled": kinds,
+            "not_covered": left + unsampled,
+        },
+    )
+
+
+def _compared(name: str, kernel: Decimal, estimate: float, truth: Decimal) -> Comparison:
+    gap = ARITHMETIC.subtract(kernel, truth).copy_abs()
+    # Any value but 0 is wholly wrong for a quantity that is 0.
+    error = (
+        min(float(ARITHMETIC.divide(gap, error_scale(name, truth) or gap)), 1e300) if gap else 0.0
+    )
+    fits = kernel == 0 or 1e-300 < abs(float(kernel)) < 1e300
+    return Comparison(
+        name=name,
+        kernel=float(kernel) if fits else wide_context(17).plus(kernel),
+        reference=truth,
+        error=error,
+        estimate=estimate,
+        held=error <= estimate,
+    )
+
+
+def _compare_values(
+    result: Result[float], reference: "Reference", blurs: Sequence[Blur]
+) -> tuple[list[Comparison], list[str]]:
+    try:
+        truths = reference.estimates(blurs)
+    except RefusedError as error:
+        truths = {name: missing(str(error)) for name, _ in result.items()}
+    compared, left = [], {}
+    for (name, value), (_, estimate) in zip(
+        result.items(), result.error_estimates.items(), strict=True
+    ):
+        if value is None or estimate is None:
+            left[name] = missing("the kernel gives no value")
+        elif truths[name].value is None:
+            left[name] = truths[name]
+        else:
+            compared.append(_compared(name, Decimal(repr(value)), estimate, truths[name].value))
+    return compared, _reasons(left)
+
+
+def _compare_samples(
+    chosen: Sequence[Sample], paths: Paths, digits: int, progress: Progress | None
+) -> tuple[list[Comparison], list[str], list[str]]:
+    compared, left, kinds = [], {}, Counter[str]()
+    for done, sample in enumerate(chosen):
+        if progress is not None:
+            progress(done / len(chosen))
+        try:
+            compared.append(_compare_sample(sample, paths, digits))
+            kinds[sample.group] += 1
+        except RefusedError as error:
+            left[sample.name] = missing(str(error))
+    return compared, [f"{group} ({count})" for group, count in kinds.items()], _reasons(left)
+
+
+def _compare_sample(sample: Sample, paths: Paths, digits: int) -> Comparison:
+    truth, found = paths.reference(sample.quantity, digits), paths.kernel(sample.quantity)
+    if found.value == 0 and truth.value > 0 and truth.value <= found.error:
+        raise RefusedError("it is under the kernel's floor")
+    estimate = float(ARITHMETIC.divide(found.error, found.value)) if found.value else 0.0
+    return _compared(sample.name, found.value, estimate, truth.value)
+
+
+def _reasons(left: Mapping[str, Estimate]) -> list[str]:
+    return [f"{names}: {reason}".replace("`", "") for reason, names in by_reason(left).items()]

@@ -1,0 +1,153 @@
+"""`check`: whether the numbers of a table agree with ours."""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal, localcontext
+from typing import Any
+
+from mqsref.api.quantities import ARITHMETIC, Enclosure, Paths, error_scale
+from mqsref.errors import RefusedError
+from mqsref.files.atomic import FilePath
+from mqsref.inputs.numbers import Number, decimal_text, json_number, rounded_up
+from mqsref.inputs.options import MOST_DIGITS, Progress, how_from
+from mqsref.inputs.setup import Setup
+from mqsref.results import JSON_FORMAT_VERSION, json_value
+from mqsref.version import __version__
+from mqsref.workflows.claims import Claim, read_claims
+
+VERDICTS = ("agrees", "disagrees", "undecided")
+
+# The reference works this far beyond a claim's last digit.
+_SPARE_DIGITS = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckedRow:
+    """`where` has the indices, resolution, cutoff and window that the quantity depends on.
+    `ours` is within `error` of the truth, and `method` says which path gave it."""
+
+    row: int
+    setup: Setup
+    quantity: str
+    where: dict[str, Any]
+    value: Decimal
+    tolerance: Decimal | None
+    verdict: str
+    ours: Decimal | None = None
+    error: Decimal | None = None
+    method: str | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    rows: tuple[CheckedRow, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {verdict: sum(row.verdict == verdict for row in self.rows) for verdict in VERDICTS}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `mqsref check --json` prints."""
+        rows = [
+            {name: json_value(value) for name, value in vars(row).items()}
+            | {"setup": row.setup.to_dict()}
+            for row in self.rows
+        ]
+        return {
+            "format_version": JSON_FORMAT_VERSION,
+            "rows": rows,
+            "counts": self.counts,
+            "notes": list(self.notes),
+            "version": __version__,
+        }
+
+
+def check(
+    table: FilePath, *, threads: Number | None = None, progress: Progress | None = None
+) -> Check:
+    """Holds each number of a table to its printed digits, or to its tolerance.
+
+    The kernel decides where its error allows, and the reference decides the rest if it can.
+    """
+    how = how_from(threads=threads, progress=progress)
+    claims, notes = read_claims(table)
+    rows: list[CheckedRow] = []
+
+    def report(within_row: float) -> None:
+        if progress is not None:
+            progress((len(rows) + within_row) / len(claims))
+
+    paths = Paths(replace(how, progress=report))
+    for claim in claims:
+        report(0.0)
+        rows.append(_checked(claim, paths))
+    return Check(rows=tuple(rows), notes=tuple(notes))
+
+
+def _checked(claim: Claim, paths: Paths) -> CheckedRow:
+    quantity, digits = claim.quantity, _digits_to_decide(claim)
+    row = CheckedRow(
+        row=claim.row,
+        setup=quantity.setup,
+        quantity=quantity.name,
+        where=_where(claim),
+        value=claim.value,
+        tolerance=claim.tolerance,
+        verdict="undecided",
+    )
+    reasons = []
+    for method in ("kernel", "reference"):
+        try:
+            if method == "kernel":
+                found = paths.kernel(quantity)
+            else:
+                found = paths.reference(quantity, min(digits, MOST_DIGITS))
+        except RefusedError as error:
+            reasons.append(f"{method}: {error}".replace("`", ""))
+            continue
+        verdict = _verdict(claim, found, ties=method == "reference" and digits <= MOST_DIGITS)
+        error_shown = rounded_up(found.error)
+        row = replace(row, verdict=verdict, ours=found.value, error=error_shown, method=method)
+        if verdict != "undecided":
+            return row
+        reasons.append(f"{method}: its error of {decimal_text(error_shown)} leaves this open")
+    return replace(row, reason="; ".join(reasons))
+
+
+def _where(claim: Claim) -> dict[str, Any]:
+    quantity = claim.quantity
+    where: dict[str, Any] = dict(
+        zip("kl" if quantity.name == "p" else "n", quantity.indices, strict=False)
+    )
+    if quantity.blur.half_width:
+        where["resolution"] = json_number(quantity.blur.resolution)
+    optional = {"cutoff": quantity.cutoff, "window": quantity.window}
+    optional_text = {"blur": "printed"} if quantity.blur.printed else {}
+    return where | optional_text | {name: x for name, x in optional.items() if x is not None}
+
+
+def _digits_to_decide(claim: Claim) -> int:
+    """In steps of ten, so that the rows of a setup share their work."""
+    digits = len(claim.value.as_tuple().digits)
+    if claim.tolerance:
+        digits = max(0, -claim.tolerance.adjusted())
+    if claim.quantity.window is not None:  # its errors are absolute
+        digits -= min(0, claim.value.adjusted())
+    return -(-(digits + _SPARE_DIGITS) // 10) * 10
+
+
+def _verdict(claim: Claim, found: Enclosure, ties: bool) -> str:
+    """With `ties`, an exact half such as 4.5 may be printed as 4 or as 5."""
+    with localcontext(ARITHMETIC):
+        gap, size = abs(claim.value - found.value), abs(found.value)
+        if claim.tolerance is None:
+            least = most = Decimal(5).scaleb(int(claim.value.as_tuple().exponent) - 1)
+        else:
+            least, most = (
+                claim.tolerance * error_scale(claim.quantity.name, max(bound, Decimal(0)))
+                for bound in (size - found.error, size + found.error)
+            )
+        if gap + found.error <= least or (ties and gap == least):
+            return "agrees"
+        return "disagrees" if gap - found.error > most else "undecided"

@@ -1,0 +1,146 @@
+"""The rows of a check table, as claims about single numbers."""
+
+import re
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from mqsref.api.quantities import SERIES, Quantity
+from mqsref.errors import InputError
+from mqsref.files.atomic import FilePath
+from mqsref.files.tables import Row, Table, key_of, read_table
+from mqsref.inputs.numbers import exact, one_of, shown, whole
+from mqsref.inputs.options import IDEAL, Blur, blurs_from
+from mqsref.inputs.ranges import LARGEST_COUNT
+from mqsref.inputs.setup import Setup
+from mqsref.results import BLURRED_QUANTITIES, MOMENTS, PLANE_QUANTITIES, QUANTITIES
+
+_SETUP_NUMBERS = ("m", "g", "threshold", "tap", "loss")
+_READ_OUTS = ("margin", "click")
+_COLUMNS = (
+    *(*_SETUP_NUMBERS, "preselect", "dth", "r", "resolution", "blur", "state", *_READ_OUTS),
+    *("quantity", "value", "tolerance", "n", "k", "l", "cutoff", "window"),
+)
+
+_ONLY_IN_WINDOW = ("total", "visibility_prim")
+_IN_WINDOW = (*_ONLY_IN_WINDOW, *PLANE_QUANTITIES, *MOMENTS)
+_NAMES = {name.lower(): name for name in (*QUANTITIES, "N2", *SERIES, "p", *_ONLY_IN_WINDOW)}
+_ALIASES = {"\u1e21": "Gbar", "g_bar": "Gbar", "total_probability_sum": "total"}
+_ALIASES |= {"maximal_value": "max_probability"}
+_BLURRED = re.compile(r"blurred(?:_|\[\d+\]\.)(visibility|distinguishability)")
+
+
+class Claim(NamedTuple):
+    row: int
+    quantity: Quantity
+    value: Decimal  # its exponent is that of the last printed digit
+    tolerance: Decimal | None
+
+
+def _name_of(key: str) -> str | None:
+    blurred = _BLURRED.fullmatch(key)
+    return blurred[1] if blurred else _NAMES.get(key) or _ALIASES.get(key)
+
+
+def read_claims(path: FilePath) -> tuple[list[Claim], list[str]]:
+    """All of them, and the reader's notes; any bad row is an error."""
+    table = read_table(path, _COLUMNS, ("quantity", "value"), lambda key: bool(_name_of(key)))
+    claims = []
+    for row in table.rows:
+        numbers = {
+            column: table.number(row, column)
+            for column in row.cells
+            if column not in ("quantity", "preselect", "blur", "state")
+            and (column, row.cells[column].lower()) != ("cutoff", "dynamic")
+        }
+        try:
+            claims.append(_claim(row, numbers))
+        except InputError as error:
+            raise _located(table, row, str(error)) from None
+    return claims, table.notes
+
+
+def _located(table: Table, row: Row, problem: str) -> InputError:
+    """The first option that a message names is the column at fault."""
+    column = re.search(r"`(\w+)`", problem)
+    return table.error(row, problem.replace("`", ""), column[1] if column else None)
+
+
+def _claim(row: Row, numbers: dict[str, Any]) -> Claim:
+    for column in ("quantity", "value"):
+        if column not in row.cells:
+            raise InputError(f"`{column}` is empty")
+    for column in _READ_OUTS:
+        if column in row.cells:
+            raise InputError(f"`{column}` is a read-out, which this version does not compute")
+    key = key_of(row.cells["quantity"])
+    name = _name_of(key)
+    if name is None:
+        known = ", ".join(_NAMES.values())
+        raise InputError(f"`quantity` {shown(row.cells['quantity'])} is none of {known}")
+    if _BLURRED.fullmatch(key) and "resolution" not in numbers:
+        raise InputError("`resolution` is empty, and a blurred quantity needs it")
+
+    setup, blur, window = (
+        _setup(row, numbers),
+        _blur(row, numbers, name),
+        _count(numbers, "window", 1),
+    )
+    if name in ("A", "B") and setup.tap is None:
+        raise InputError(f"`tap` is empty, and {name} needs it")
+    if window is None and name in _ONLY_IN_WINDOW:
+        raise InputError(f"`window` is empty, and {name} needs it")
+    if window is not None and name == "visibility" and blur != IDEAL:
+        raise InputError("`quantity` must be distinguishability: that is what MQSVIS blurs")
+    quantity = Quantity(
+        setup,
+        name,
+        _indices(row, numbers, name),
+        blur,
+        _count(numbers, "cutoff") if name in SERIES else None,
+        window if name in _IN_WINDOW else None,
+    )
+    tolerance = numbers.get("tolerance")
+    if tolerance is not None:
+        tolerance = exact("tolerance", tolerance, "a number from 0 to 1", 0, 1)
+    return Claim(row.line, quantity, numbers["value"], tolerance)
+
+
+def _setup(row: Row, numbers: dict[str, Any]) -> Setup:
+    options = {name: numbers[name] for name in _SETUP_NUMBERS if name in numbers}
+    preselect = row.cells.get("preselect")
+    if "dth" in numbers:
+        if "threshold" in numbers or (preselect or "difference").lower() != "difference":
+            raise InputError("`Dth` is the threshold of the difference filter: give no other")
+        preselect, options["threshold"] = "difference", numbers["dth"]
+    if "r" in numbers:
+        if "dth" not in numbers or "loss" in numbers:
+            raise InputError(
+                "`R` is ambiguous, as the paper's tap or the loss of MQSVIS: name it tap or loss"
+            )
+        options["loss"] = numbers["r"]
+    if preselect is None and options.get("threshold") == 0:
+        preselect = "none"
+    return Setup(**options, preselect=preselect)
+
+
+def _blur(row: Row, numbers: dict[str, Any], name: str) -> Blur:
+    """The other quantities are unblurred by definition."""
+    resolutions = [numbers["resolution"]] if "resolution" in numbers else []
+    blurs = blurs_from(resolutions, row.cells.get("blur", "normalised"))
+    return blurs[0].effective if blurs and name in (*BLURRED_QUANTITIES, "p") else IDEAL
+
+
+def _count(numbers: dict[str, Any], column: str, lowest: int = 0) -> int | None:
+    return whole(column, numbers[column], lowest, LARGEST_COUNT) if column in numbers else None
+
+
+def _indices(row: Row, numbers: dict[str, Any], name: str) -> tuple[int, ...]:
+    columns = "kl" if name == "p" else "n" if name in SERIES else ""
+    if one_of("state", row.cells.get("state", "phi"), ("phi", "perp")) == "perp":
+        if name != "p":
+            raise InputError("`state` perp is only for the quantity p")
+        columns = "lk"
+    for column in columns:
+        if column not in numbers:
+            raise InputError(f"`{column}` is empty, and {name} needs it")
+    return tuple(whole(column, numbers[column], 0, LARGEST_COUNT) for column in columns)

@@ -1,0 +1,104 @@
+"""The paper's table of fixed against dynamic cutoffs (tab:fijcutoff), for A and for B."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from mqsref.api.formulas import PRECISION
+from mqsref.inputs.numbers import Number, wide_context
+from mqsref.inputs.options import How, Progress, how_from
+from mqsref.inputs.setup import Setup
+from mqsref.results import JSON_FORMAT_VERSION
+from mqsref.version import __version__
+
+_PUBLISHED = Setup(m=1000, tap="0.1")
+_FIXED_CUTOFFS = {
+    0: (50, 100, 200, 500),
+    100: (500, 750, 1000, 2000),
+    200: (1000, 1500, 2000, 2500),
+}
+_CAPTION_NOTE = (
+    "the published values are those of m = 1000 (g = 4.147) and tap 0.1; "
+    "the caption's g = 4 does not give them"
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutoffRow:
+    """`cutoff` is None for the dynamic one. `relative_error` is measured against the reference.
+    `value` is None if it is too small for a double, and `log10_value` is None if it is 0."""
+
+    sum: str
+    n: int
+    cutoff: int | None
+    value: float | None
+    log10_value: float | None
+    terms: int
+    last_index: int
+    relative_error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutoffTable:
+    setup: Setup
+    rows: tuple[CutoffRow, ...]
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `mqsref cutoffs --json` prints."""
+        return {
+            "format_version": JSON_FORMAT_VERSION,
+            "setup": self.setup.to_dict(),
+            "rows": [dict(vars(row)) for row in self.rows],
+            "notes": list(self.notes),
+            "version": __version__,
+        }
+
+
+def cutoffs(
+    *,
+    m: Number | None = None,
+    g: Number | None = None,
+    tap: Number | None = None,
+    progress: Progress | None = None,
+) -> CutoffTable:
+    """The paper's cutoff table. Left out, m is 1000 and tap is 0.1, which give its values."""
+    setup = Setup(
+        m=_PUBLISHED.m if m is None and g is None else m,
+        g=g,
+        tap=_PUBLISHED.tap if tap is None else tap,
+    )
+    how = how_from(progress=progress)
+    rows = tuple(row for name in "AB" for row in _rows(setup, name, how))
+    notes = [_CAPTION_NOTE] if setup in (_PUBLISHED, Setup(g=4, tap=_PUBLISHED.tap)) else []
+    if any(row.value is None for row in rows):
+        notes.append("some values are too small for a double; log10_value carries them")
+    return CutoffTable(setup=setup, rows=rows, notes=tuple(notes))
+
+
+def _rows(setup: Setup, name: str, how: How) -> Iterator[CutoffRow]:
+    import numpy as np
+
+    from mqsref.kernel.series import series
+    from mqsref.reference.method import Reference
+
+    # The dynamic sums come first and together: only they can be long, or be refused.
+    dynamic = series(setup, name, np.array(list(_FIXED_CUTOFFS)), None, PRECISION, how)
+    truths = Reference(setup, 25).series(name, list(_FIXED_CUTOFFS), None)
+    context = wide_context(25)
+    for at, (n, fixed) in enumerate(_FIXED_CUTOFFS.items()):
+        sums = [(series(setup, name, np.array([n]), x, PRECISION, how), 0) for x in fixed]
+        for cutoff, (found, index) in zip((*fixed, None), (*sums, (dynamic, at)), strict=True):
+            value, truth, record = found.decimal(index), truths[at].value, found.records[index]
+            error = context.divide(context.subtract(value, truth), truth) if truth else 0
+            yield CutoffRow(
+                sum=name,
+                n=n,
+                cutoff=cutoff,
+                value=float(value) if value == 0 or float(value) >= sys.float_info.min else None,
+                log10_value=float(context.log10(value)) if value else None,
+                terms=int(record["terms"]),
+                last_index=int(record["cutoff"]),
+                relative_error=abs(float(error)),
+            )

@@ -1,0 +1,88 @@
+"""Which terms, series and cells an audit recomputes: a seeded choice, placed by the setup."""
+
+import math
+import random
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from mqsref.api.quantities import Quantity
+from mqsref.inputs.options import IDEAL, Blur
+from mqsref.inputs.ranges import LARGEST_COUNT
+from mqsref.inputs.setup import Setup, m_of
+from mqsref.results import Result
+
+_REPEATS = 3
+
+
+class Sample(NamedTuple):
+    group: str
+    quantity: Quantity
+
+    @property
+    def name(self) -> str:
+        quantity = self.quantity
+        blur = f", resolution {quantity.blur.resolution}" if quantity.blur.half_width else ""
+        return f"{quantity.name}({','.join(map(str, quantity.indices))}{blur})"
+
+
+def samples(result: Result[float], blurs: Sequence[Blur], seed: int) -> list[Sample]:
+    """Each once."""
+    draw = random.Random(seed)
+    chosen: dict[Quantity, Sample] = {}
+    for sample in (*_formulas(result.setup, draw), *_cells(result, blurs, draw)):
+        chosen.setdefault(sample.quantity, sample)
+    return list(chosen.values())
+
+
+def _formulas(setup: Setup, draw: random.Random) -> Iterator[Sample]:
+    m, tap = float(m_of(setup)), float(setup.tap or 0)
+
+    def index() -> int:
+        """From the first few to far down the tail."""
+        return min(int((30 * (m + 1)) ** draw.random() - 1), LARGEST_COUNT // 2 - 1)
+
+    for _ in range(_REPEATS):
+        yield Sample("terms", Quantity(setup, "gamma_squared", (index(), index())))
+        for name in ("G", "Gbar"):
+            yield Sample("series", Quantity(setup, name, (index(),)))
+        for term, series in (("f_i", "A"), ("f_j", "B")) if setup.tap else ():
+            at = index()
+            reflected = round(2 * at * tap + draw.gauss(0, math.sqrt(2 * at * tap * (1 - tap))))
+            yield Sample("terms", Quantity(setup, term, (max(reflected, 0), at)))
+            yield Sample("series", Quantity(setup, series, (round(2 * index() * tap),)))
+
+
+def _cells(result: Result[float], blurs: Sequence[Blur], draw: random.Random) -> Iterator[Sample]:
+    setup = result.setup
+    mean_k, mean_l = result.mean_k or 0.0, result.mean_l or 0.0
+    spread = math.sqrt(result.variance or 0.0) + 1
+
+    def cell(group: str, k: float, l: float, blur: Blur = IDEAL) -> Iterator[Sample]:
+        """The one nearby that holds probability even with no loss, and its neighbour."""
+        odd, even = max(int(k), 0) | 1, max(int(l), 0) & ~1
+        for counts in [(odd, even)] + [(odd - 1, even + draw.randrange(2))] * (blur == IDEAL):
+            yield Sample(group, Quantity(setup, "p", counts, blur))
+
+    def typical() -> tuple[float, float]:
+        k, l = mean_k + spread * draw.uniform(-0.5, 0.5), mean_l * draw.uniform(0, 2)
+        return k, l
+
+    def on_edge() -> tuple[float, float]:
+        per_seen = float((1 - setup.loss) * ((1 - setup.tap) / setup.tap if setup.tap else 1))
+        edge = setup.threshold * per_seen
+        l = draw.uniform(0, edge if setup.preselect == "sum" else mean_l)
+        k = edge - l if setup.preselect == "sum" else l + edge
+        return k + draw.gauss(0, math.sqrt(k * float(setup.loss)) + 1), l
+
+    for _ in range(_REPEATS):
+        yield from cell("cells in the bulk", *typical())
+        if setup.threshold:
+            yield from cell("cells on the filter's edge", *on_edge())
+    far = spread * draw.uniform(6, 9)
+    yield from cell("cells in the tails", mean_k + far, mean_l * draw.random())
+    yield from cell("cells in the tails", mean_k * draw.random(), mean_l + far)
+    if setup.threshold:  # among the rejected events, where only a rare loss leads
+        k, l = on_edge()
+        yield from cell("cells in the tails", k - min(k / 4, 6 * math.sqrt(k + 1)), l)
+    for blur in blurs:
+        yield from cell("blurred cells", *(on_edge() if setup.threshold else typical()), blur)
