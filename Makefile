@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 WARNINGS = -Wall -Wextra -Wpedantic -Wconversion -Wno-sign-conversion -Werror
 
-.PHONY: all demo test check lint bench clean
+.PHONY: all demo test check lint validate bench clean
 
 all: $(VENV)/built
 
@@ -32,6 +32,9 @@ lint: all $(VENV)/tools
 		$(CC) -std=c11 -O2 $(WARNINGS) -fopenmp -c $$source -o /dev/null && \
 		$(CC) -std=c11 $(WARNINGS) -fsyntax-only $$source || exit 1; \
 	done
+
+validate: all $(VENV)/tools
+	$(BIN)/python -m validation $(VALIDATE)
 
 bench: all
 	$(BIN)/python -m validation.benchmark

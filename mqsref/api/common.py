@@ -53,7 +53,8 @@ def tolerance_cautions(name: str, error: float, how: How) -> list[str]:
     reached = f"the error estimate of {name} is {error:.2g}"
     if how.binding:
         raise RefusedError(
-            f"`tol` {how.tolerance:g} is out of reach here: {reached}; loosen it, or ask for more `digits`"
+            f"`tol` {how.tolerance:g} is out of reach here: {reached}; "
+            "loosen it, or ask for more `digits`"
         )
     return [f"{reached}, above the usual {how.tolerance:g}"]
 

@@ -1,9 +1,12 @@
 """Finds the counts that hold the probability, for an axis that the user left out."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from mqsref.inputs.options import Blur
+from mqsref.inputs.options import Blur, How
 from mqsref.inputs.ranges import Axis
+from mqsref.inputs.setup import Setup
 from mqsref.kernel.cells import Grids
 
 # The most cells along an axis, and the probability that may lie beyond each of its ends.
@@ -13,8 +16,17 @@ MARGINAL_FRAME = (4096, 1e-13)
 _SURVEY_CELLS = 2048
 
 
-def framed_axis(grids: Grids, mode: str, blur: Blur, bin: int | None, picture: bool) -> Axis:
-    most_cells, tail = PICTURE_FRAME if picture else MARGINAL_FRAME
+def framed_axes(
+    setup: Setup, modes: list[str], blur: Blur, bin: int | None, marginal: str | None, how: How
+) -> list[Axis]:
+    grids = Grids(setup, replace(how, progress=None))
+    frame = PICTURE_FRAME if marginal is None else MARGINAL_FRAME
+    return [_framed(grids, mode, blur, bin, *frame) for mode in modes]
+
+
+def _framed(
+    grids: Grids, mode: str, blur: Blur, bin: int | None, most_cells: int, tail: float
+) -> Axis:
     begin, end = _occupied(grids, mode, blur, tail)
     if bin is None:
         bin = -(-(end - begin) // most_cells)

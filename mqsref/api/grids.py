@@ -67,21 +67,22 @@ def distribution(
     mode_of = _SWAPPED if state == "perp" else {"k": "k", "l": "l"}
     cautions = blur_cautions([detector]) + parity_cautions(axes, "use an odd step, or `bin`")
 
-    from mqsref.api.framing import framed_axis
-    from mqsref.kernel.cells import FLOOR, Grids, require_axis_reach
+    if framed := sorted(asked.keys() - axes.keys()):
+        from mqsref.api.framing import framed_axes
 
-    if how.digits is None:
-        for name, axis in axes.items():
-            require_axis_reach(name, axis, detector)
-    grids = Grids(setup, how)
-    for name in sorted(asked.keys() - axes.keys()):
-        axes[name] = framed_axis(grids, mode_of[name], detector, width, marginal is None)
-    _require_size(axes)
+        found = framed_axes(setup, [mode_of[x] for x in framed], detector, width, marginal, how)
+        axes |= zip(framed, found, strict=True)
+        _require_size(axes)
     by_mode = {mode_of[name]: axis for name, axis in axes.items()}
     if how.digits is None:
-        p, error = grids.to_floor(by_mode, detector)
+        from mqsref.kernel.cells import FLOOR, Grids, require_axis_reach
+
+        for name, axis in axes.items():
+            require_axis_reach(name, axis, detector)
+        (p, error), floor = Grids(setup, how).to_floor(by_mode, detector), FLOOR
     else:
         p, error = _reference_cells(setup, by_mode, detector, how.digits, how.progress)
+        floor = 0.0
 
     cautions += tolerance_cautions("the cells", error, how)
     warn_of(cautions)
@@ -92,7 +93,7 @@ def distribution(
         bin_k=axes["k"].bin if "k" in axes else None,
         bin_l=axes["l"].bin if "l" in axes else None,
         relative_error=error,
-        floor=FLOOR if how.digits is None else 0.0,
+        floor=floor,
         setup=setup,
         state=state,
         marginal=marginal,

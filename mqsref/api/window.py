@@ -43,12 +43,18 @@ def added(parts: Iterable[Mapping[str, float]]) -> Sums:
     }
 
 
+def require_window_reach(counts: range, blurs: Sequence[Blur]) -> None:
+    from mqsref.kernel.sums import require_reach
+
+    require_reach(counts[-1] + detectors_of(blurs)[-1].half_width, "the counts in this window")
+
+
 def window_sums(setup: Setup, k: range, l: range, blurs: Sequence[Blur], how: How) -> Window:
     """Over the cells k x l and their mirror images l x k. Either k is l, or it lies above l."""
-    from mqsref.kernel.cells import Grids, require_axis_reach
+    from mqsref.kernel.cells import Grids
 
+    require_window_reach(k, blurs)
     detectors = detectors_of(blurs)
-    require_axis_reach("window", Axis(k), detectors[-1])
     grids = Grids(setup, replace(how, progress=None))
     places = [
         (down, across) for down in _pieces(k) for across in _pieces(l) if across[0] <= down[0]

@@ -59,8 +59,9 @@ def _cells(row: CheckedRow) -> tuple[object, ...]:
     if row.tolerance is not None:
         value += f" (within {value_text(row.tolerance)})"
     ours = row.ours
-    if ours and row.error:  # only the digits that it is good for
-        ours = wide_context(max(1, ours.adjusted() - row.error.adjusted())).plus(ours)
+    if ours and row.error:  # a few digits beyond the claim's, if it is good for them
+        digits = min(ours.adjusted() - row.error.adjusted(), len(row.value.as_tuple().digits) + 6)
+        ours = wide_context(max(1, digits)).plus(ours)
     verdict = row.verdict if row.verdict == "agrees" else row.verdict.upper()
     quantity = f"{row.quantity} {where}".strip()
     return row.row, setup, quantity, value, value_text(ours), verdict, row.method or "-"

@@ -10,7 +10,7 @@ from mqsref.inputs.numbers import decimal_text
 from mqsref.mqsvis import programs
 from mqsref.mqsvis.tilefile import tile_text
 
-_PAPERS_NAMES = {"threshold": "Dth", "loss": "R", "window": "this tile", "resolution": "blur"}
+_PAPERS_NAMES = {"threshold": "Dth", "loss": "R"}
 
 
 def _program(arguments: str) -> Callable[[Callable[..., Any]], click.Command]:

@@ -1,6 +1,7 @@
 """Numbers as papers and spreadsheets print them: 1.2x10^-3, 1.2D-3, 61%, 0,61."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal, DecimalException
@@ -12,8 +13,7 @@ from mqsref.inputs.numbers import exact_context, shown
 LONGEST_NUMBER = 2500
 
 _PLAIN = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-")
-    | dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
     | dict.fromkeys("\u00d7\u00b7\u22c5\u2217", "x")
     | dict.fromkeys("\u200b$", "")
 )
@@ -47,7 +47,9 @@ def _parts(text: str) -> _Parts | None:
     if len(text) > LONGEST_NUMBER:
         return None
     text = re.sub(f"[{_RAISED}]+", lambda raised: "^" + raised[0].translate(_LOWERED), text)
-    text = re.sub(r"\\times|\\cdot", "x", text.translate(_PLAIN).lower()).replace("\\%", "%")
+    text = re.sub(
+        r"\\times|\\cdot", "x", unicodedata.normalize("NFKC", text).translate(_PLAIN).lower()
+    ).replace("\\%", "%")
     text = text.strip().lstrip("='").strip('"')  # how spreadsheets keep a number as text
     text = re.sub(r"^([+-]?)(?=10 ?(\^|\*\*))", r"\g<1>1x", _DIGIT_GROUPS.sub("", text))
     found = _NUMBER.fullmatch(text)
@@ -72,12 +74,16 @@ def _evident_mark(parts: _Parts) -> str | None:
     return None if may_be_grouped else marks[0]
 
 
-class Notation:
-    """Reads the numbers of one table. Together they show what a mark as in 1,234 means."""
+def evident_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that the numbers among these texts show."""
+    return set(filter(None, map(_evident_mark, filter(None, map(_parts, set(texts))))))
 
-    def __init__(self, texts: Iterable[str]) -> None:
-        numbers = filter(None, map(_parts, texts))
-        self._marks = set(filter(None, map(_evident_mark, numbers)))
+
+class Notation:
+    """Reads numbers, given the decimal marks in use around them, which settle 1,234 and 1.234."""
+
+    def __init__(self, marks: set[str]) -> None:
+        self._marks = marks
 
     def number(self, text: str) -> Decimal:
         """With its trailing zeros, so that its exponent is that of the last printed digit."""

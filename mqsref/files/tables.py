@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
-from mqsref.files.notation import GAP_WITHIN_NUMBER, Notation, is_number
+from mqsref.files.notation import GAP_WITHIN_NUMBER, Notation, evident_marks, is_number
 from mqsref.files.text import file_error, read_text
 from mqsref.inputs.numbers import brief, shown
 
@@ -22,7 +22,7 @@ _SPACES = " "
 _COMMENT = re.compile(r'\s*"?(#|%|//)')
 _RULE = re.compile(r"[\s,;|:+=_\u2500-]*")
 _TRAILING_COMMENT = re.compile(r"(^|\s)#.*", re.DOTALL)
-_EMPTY = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "nan", "null", "none"}
+_EMPTY = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "null", "none"}
 
 
 class Row(NamedTuple):
@@ -35,7 +35,7 @@ class Table:
     path: FilePath
     rows: list[Row]
     notes: list[str]
-    notation: Notation
+    notations: dict[str, Notation]  # by column
 
     def error(self, row: Row, problem: str, column: str | None = None) -> InputError:
         place = f"row {row.line}" + (f", column {column}" if column else "")
@@ -45,7 +45,7 @@ class Table:
         if column not in row.cells:
             return None
         try:
-            return self.notation.number(row.cells[column])
+            return self.notations[column].number(row.cells[column])
         except InputError as error:
             raise self.error(row, str(error), column) from None
 
@@ -86,7 +86,9 @@ def read_table(
     for line, texts in _records(path, body, start + 2, delimiter):
         if _RULE.fullmatch("".join(texts)) or [key_of(text) for text in texts] == names:
             continue
-        if sum(map(is_number, texts)) < 2 and not _has_keyword(texts, is_keyword):
+        # A single letter among words is part of a sentence.
+        words = (key_of(text) for text in texts if len(text) > 1 or delimiter != _SPACES)
+        if not any(map(is_keyword, words)) and sum(map(is_number, texts)) < 2:
             prose.append(line)
             continue
         try:
@@ -108,12 +110,14 @@ def read_table(
     others = [shown(cell.text) for cell in header if key_of(cell.text) not in {*columns, ""}]
     notes = [f"passed over the column(s) {', '.join(others[:20])}"] if others else []
     notes += [f"passed over the text in row(s) {', '.join(map(str, prose[:20]))}"] if prose else []
-    return Table(path, rows, notes, Notation({text for row in rows for text in row.cells.values()}))
+    return Table(path, rows, notes, _notations(rows, set(names).intersection(columns)))
 
 
-def _has_keyword(texts: Sequence[str], is_keyword: Callable[[str], bool]) -> bool:
-    """A single letter in a sentence is no keyword."""
-    return any(is_keyword(key_of(text)) and (len(text) > 1 or len(texts) < 4) for text in texts)
+def _notations(rows: Sequence[Row], columns: Collection[str]) -> dict[str, Notation]:
+    """A column that shows no decimal mark of its own follows the rest of the table."""
+    marks = {name: evident_marks(row.cells.get(name, "") for row in rows) for name in columns}
+    anywhere = set().union(*marks.values())
+    return {name: Notation(own or anywhere) for name, own in marks.items()}
 
 
 def _too_long(path: FilePath) -> InputError:
@@ -204,7 +208,7 @@ def _placed(texts: list[str], line: str, header: list[_Cell], delimiter: str) ->
                 f"its {len(texts)} entries do not line up with the {len(header)} columns: "
                 "align them, or put - in each empty cell"
             )
-        return placed
+        return ["" if text == "NaN" else text for text in placed]  # as pandas prints an empty cell
     filled, named = [text for text in texts if text], [cell for cell in header if cell.text]
     if delimiter == "\t" and len(filled) == len(named) and len(texts) != len(header):
         entries = iter(filled)  # several tabs in a row, to line the columns up
@@ -227,6 +231,10 @@ def _under(header: list[_Cell], cells: list[_Cell]) -> list[str] | None:
     placed = [""] * len(header)
     for cell in cells:
         above = [at for at, x in enumerate(header) if x.start < cell.end and cell.start < x.end]
+        if len(above) > 1 and " " not in cell.text:  # one long word that runs past its column
+            above = [
+                at for at in above if header[at].start == cell.start or header[at].end == cell.end
+            ]
         if len(above) != 1 or placed[above[0]]:
             return None
         name = header[above[0]]

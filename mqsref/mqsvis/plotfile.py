@@ -58,7 +58,7 @@ def _tables() -> tuple[Any, Any, Any, Any]:
 def _scientific(values: Any) -> Any:
     """Each value to 15 digits, with a line end, along a new last axis.
 
-    Python would format the million cells of a tile in three times the time that they take to compute.
+    Python would take longer to format the million cells of a tile than the kernel to find them.
     """
     powers, exponents, leading, following = _tables()
     place = np.searchsorted(powers, values * (1 + 6e-16), side="right") - 1

@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import islice
 
 from mqsref.api.common import parity_cautions, warn_of
-from mqsref.api.window import Window, added, figures, window_sums
+from mqsref.api.window import Window, added, figures, require_window_reach, window_sums
 from mqsref.errors import InputError
 from mqsref.files.atomic import require_writable, writing
 from mqsref.files.text import file_error
@@ -86,6 +86,8 @@ def tile(
     x, y = whole("tilex", tilex, 0, LARGEST_COUNT), whole("tiley", tiley, 0, LARGEST_COUNT)
     step = whole("plotstep", plotstep, 1, LARGEST_COUNT)
     k, l = (range(place * size, (place + 1) * size) for place in (x, y))
+    lower, upper = sorted((k, l), key=lambda counts: counts.start)
+    require_window_reach(upper, BLURS)
     plots = _plots(plotfname1, plotfname2, k[::step], l[::step])
 
     true = _true_n2(setup, how)
@@ -98,7 +100,6 @@ def tile(
     if plots:
         warn_of(parity_cautions({"plotstep": Axis(k[::step])}, "use an odd one"))
 
-    lower, upper = sorted((k, l), key=lambda counts: counts.start)
     sums = window_sums(setup, upper, lower, BLURS, how).sums
     for option, (path, down, across) in plots.items():
         from mqsref.kernel.cells import Grids

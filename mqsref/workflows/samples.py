@@ -52,6 +52,15 @@ def _formulas(setup: Setup, draw: random.Random) -> Iterator[Sample]:
             yield Sample("series", Quantity(setup, series, (round(2 * index() * tap),)))
 
 
+def _detected_per_seen(setup: Setup) -> float:
+    """About how many photons are detected for each one that the filter sees."""
+    survival, m = 1 - float(setup.loss), float(m_of(setup))
+    if setup.tap is None:
+        return survival
+    root, tap = math.sqrt(m / (1 + m)), float(setup.tap)
+    return survival * root * (1 - tap) / (1 - root + root * tap)
+
+
 def _cells(result: Result[float], blurs: Sequence[Blur], draw: random.Random) -> Iterator[Sample]:
     setup = result.setup
     mean_k, mean_l = result.mean_k or 0.0, result.mean_l or 0.0
@@ -68,11 +77,10 @@ def _cells(result: Result[float], blurs: Sequence[Blur], draw: random.Random) ->
         return k, l
 
     def on_edge() -> tuple[float, float]:
-        per_seen = float((1 - setup.loss) * ((1 - setup.tap) / setup.tap if setup.tap else 1))
-        edge = setup.threshold * per_seen
+        edge = setup.threshold * _detected_per_seen(setup)
         l = draw.uniform(0, edge if setup.preselect == "sum" else mean_l)
         k = edge - l if setup.preselect == "sum" else l + edge
-        return k + draw.gauss(0, math.sqrt(k * float(setup.loss)) + 1), l
+        return abs(k + draw.gauss(0, math.sqrt(k * float(setup.loss)) + 1)), l
 
     for _ in range(_REPEATS):
         yield from cell("cells in the bulk", *typical())

@@ -1,0 +1,80 @@
+import pytest
+from click.testing import CliRunner
+
+import mqsref
+from mqsref import Setup
+from mqsref.cli.main import commands
+from mqsref.kernel import cells, tiles
+from tests.helpers import command, json_of
+
+SMALL = "-m 0.5 --preselect difference --threshold 2 --loss 0.1 --resolution 1.5"
+
+
+def test_a_small_setup_is_recomputed_whole():
+    document = json_of(f"mqsref audit {SMALL}")
+    quantities = {entry["name"]: entry for entry in document["quantities"]}
+    assert len(quantities) == len(document["quantities"])
+    assert all(x["held"] and x["error"] <= x["estimate"] for x in quantities.values())
+    assert quantities["blurred[0].distinguishability"]["reference"] == "0.64628849622535238975"
+    assert len(document["coverage"]["whole"]) == 13
+    assert document["coverage"]["not_covered"] == []
+    assert "0 did not" in command(f"mqsref audit {SMALL}").stdout
+
+
+def test_the_papers_scale_is_sampled_by_seed():
+    setup = Setup(m=1000, preselect="sum", threshold=500, tap=0.1, loss=0.1)
+    first, again, other = (mqsref.audit(setup, seed=seed, tol=1e-6) for seed in (1, 1, 2))
+    assert first.held
+    assert other.held
+    assert first == again
+    assert first.quantities != other.quantities
+    assert "mean" in first.coverage["whole"]
+    assert first.coverage["not_covered"][0].startswith("visibility, distinguishability")
+    for kind in ("terms", "series", "bulk", "edge", "tails"):
+        assert kind in " ".join(first.coverage["sampled"])
+
+
+@pytest.mark.parametrize(
+    "setup",
+    [
+        Setup(m=0),
+        Setup(m="1e-400", tap="1e-400", loss=1),
+        Setup(m=0.1, preselect="sum", threshold=900),
+        Setup(m=1e13, loss="0.9999999999999"),
+    ],
+)
+def test_corners(setup):
+    found = mqsref.audit(setup)
+    assert found.held
+    assert "visibility" in found.coverage["whole"]
+
+
+def test_a_slightly_wrong_indicator_fails(monkeypatch):
+    honest = tiles.estimates
+
+    def slightly_wrong(*arguments):
+        found = honest(*arguments)
+        return found | {
+            "visibility": found["visibility"]._replace(value=found["visibility"].value + 2e-12)
+        }
+
+    monkeypatch.setattr(tiles, "estimates", slightly_wrong)
+    finished = CliRunner().invoke(commands, f"audit {SMALL}", standalone_mode=False)
+    assert finished.return_value == 1
+    assert [line.split()[0] for line in finished.output.splitlines() if line.endswith("NO")] == [
+        "visibility"
+    ]
+
+
+@pytest.mark.parametrize("factor", [1 + 1e-11, 0])
+def test_wrong_cells_fail(monkeypatch, factor):
+    honest = cells.Grids.to_floor
+
+    def wrong(*arguments):
+        p, error = honest(*arguments)
+        return p * factor, error
+
+    monkeypatch.setattr(cells.Grids, "to_floor", wrong)
+    found = mqsref.audit(Setup(m=0.5, loss=0.1))
+    assert not found.held
+    assert all(x.held != x.name.startswith("p(") for x in found.quantities)

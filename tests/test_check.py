@@ -1,0 +1,211 @@
+import csv
+import json
+import re
+import zipfile
+from decimal import Decimal
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from tabulate import tabulate
+
+import mqsref
+from mqsref import InputError
+from mqsref.files import tables
+from mqsref.workflows.claims import read_claims
+from tests.helpers import ROOT, assert_refused, command
+
+SAMPLE = ROOT / "tests/data/claims.csv"
+PLAIN = SAMPLE.read_text()
+HEADER, *ROWS = csv.reader(PLAIN.splitlines())
+PRECISE = "m,preselect,threshold,loss,quantity,value,tolerance\n0.5,difference,2,0.1,"
+
+
+@pytest.fixture
+def table(tmp_path):
+    def write(text, encoding="utf-8"):
+        (tmp_path / "table.txt").write_bytes(text.encode(encoding, errors="replace"))
+        return tmp_path / "table.txt"
+
+    return write
+
+
+def meaning(path):
+    return [(x.quantity, x.value.as_tuple(), x.tolerance) for x in read_claims(path)[0]]
+
+
+def laid_out(style, **options):
+    return tabulate(ROWS, HEADER, style, disable_numparse=True, **options)
+
+
+def test_the_sample_agrees_by_the_kernel():
+    rows = mqsref.check(SAMPLE).rows
+    assert [(row.row, row.verdict, row.method) for row in rows] == [
+        (line, "agrees", "kernel") for line in range(2, 10)
+    ]
+
+
+FORMS = {
+    "semicolons": PLAIN.replace(",", ";"),
+    "decimal commas": PLAIN.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": re.sub(r"([-\d]+)\.([\de-]+)", r'"\1,\2"', PLAIN),
+    "tabs": PLAIN.replace(",", "\t"),
+    "spaces after commas": PLAIN.replace(",", ", "),
+    "aligned left": laid_out("plain"),
+    "aligned right": laid_out("simple", stralign="right"),
+    "aligned with commas": laid_out("plain").replace(".", ","),
+    "single spaces": re.sub(r",(?=,|$)", ",-", PLAIN, flags=re.MULTILINE).replace(",", " "),
+    "markdown": laid_out("github"),
+    "commented header": "# " + PLAIN,
+    "carriage returns": PLAIN.replace("\n", "\r"),
+    "windows": PLAIN.replace("\n", "\r\n"),
+    "capitals": PLAIN.upper(),
+    "titles": 'Table 2: "each quantity, and its value\nsep=,\n\n' + PLAIN + "Source: our run 7\n",
+    "aligned titles": "The value of each quantity at m = 5 and others\n\n"
+    + laid_out("plain")
+    + "\nSee p 7",
+    "comments and gaps": PLAIN.replace("\n20,", '\n# 5,"x,3\n,,,,,,,,,\n\n20,'),
+    "extra columns": "".join(f'"a, b\nc",{line},note\n' for line in PLAIN.splitlines()),
+    "aligned extra columns": tabulate(
+        [["Table 1 of the paper", *row, "as in our eq 3"] for row in ROWS],
+        ["from where", *HEADER, "note"],
+        disable_numparse=True,
+    ),
+    "trailing commas": PLAIN.replace("\n", ",\n"),
+    "power of ten": PLAIN.replace("1.614e-3", "1.614\u00d710^-3"),
+    "aligned power of ten": laid_out("plain").replace("1.614e-3", "1.614 x 10^-3"),
+    "raised power": PLAIN.replace("1.614e-3", "1.614 \u00b7 10\u207b\u00b3"),
+    "latex": PLAIN.replace("1.614e-3", r"$1.614\times 10^{-3}$"),
+    "fortran": PLAIN.replace("1.614e-3", "1.614D-03"),
+    "percent": PLAIN.replace("0.695", "69.5%").replace("0.3,", "30 %,"),
+    "unicode minus": PLAIN.replace("-", "\u2212"),
+    "grouped": PLAIN.replace("1376.7", '"1,376.7"').replace("1000", "1\u202f000"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms_of_one_table(table, form):
+    assert meaning(table(FORMS[form])) == meaning(SAMPLE)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_encodings(table, encoding):
+    assert meaning(table("R\u00e9sultats\n" + FORMS["power of ten"], encoding)) == meaning(SAMPLE)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("m;quantity;value\n1,000;mean;4001", "row 2, column m: .*ambiguous"),
+        ("m;loss;quantity;value\n1.000;0,5;mean;2000,5", "row 2, column m: .*ambiguous"),
+        ("m,quantity,value\n5,mean,21,0", "row 2: .*decimal comma"),
+        ("m,quantity,value,n\n5,mean,21,\n5,mean,21,0,", "row 3: .*decimal comma"),
+        ("m loss tap quantity value\n1000 0.1 mean 3600.9", "row 2: .*line up"),
+        ('m,quantity,value\n5,"mean,21\n5,mean,21', "row 2: a quote"),
+        ("m,R,quantity,value\n5,0.1,mean,21", "row 2, column R: .*ambiguous"),
+        ("m,M,quantity,value\n5,5,mean,21", "two columns named m"),
+        ("m,quantity,value\n5,meen,21", "row 2, column quantity: .*variance"),
+        ("m,quantity,value\n5,mean,", "row 2, column value: .*empty"),
+        ("m,quantity,value\n5,mean,2 1", "row 2, column value: .*not a number"),
+        ("m,loss,quantity,value\n5,NaN,mean,21", "row 2, column loss"),
+        ("m,quantity,value\n1e999999999,mean,21", "row 2, column m"),
+        ("m,quantity,value\n5,A,1", "row 2, column tap"),
+        ("m,k,quantity,value\n5,1,p,1", "row 2, column l"),
+        ("m,margin,quantity,value\n5,3,visibility,1", "row 2, column margin"),
+        ("m,threshold,quantity,value\n5,3,mean,1", "row 2, column threshold: .*sum.*difference"),
+        ("m,quantity,value\n", "no rows"),
+        ("", "no row names the columns"),
+    ],
+)
+def test_refusals_name_the_place(table, text, message):
+    with pytest.raises(InputError, match=message):
+        mqsref.check(table(text))
+
+
+def test_limits(table, monkeypatch):
+    monkeypatch.setattr(tables, "MOST_ROWS", 7)
+    with pytest.raises(InputError, match="more rows"):
+        mqsref.check(SAMPLE)
+    with pytest.raises(InputError, match="20 MB"):
+        mqsref.check(table(PLAIN + " " * 20_000_000))
+
+
+@pytest.mark.parametrize(
+    ("claim", "verdict", "method"),
+    [
+        ("visibility,0.860,", "agrees", "kernel"),
+        ("visibility,0.859,", "disagrees", "kernel"),
+        ("visibility,0.8600,", "disagrees", "kernel"),
+        ("visibility,86%,", "agrees", "kernel"),
+        ("visibility,0.87,0.011", "agrees", "kernel"),  # absolute
+        ("mean,4.29,0.01", "agrees", "kernel"),  # relative
+        ("mean,4.30,1%", "disagrees", "kernel"),
+        ("mean,1e999999999,", "disagrees", "kernel"),
+        ("N2,2.32747,", "agrees", "kernel"),
+        ("visibility,0.8598842277691471846805638,", "agrees", "reference"),
+        ("visibility,0.8598842277691471846805639,", "disagrees", "reference"),
+        ("mean,4.24891000819158782354,1e-20", "agrees", "reference"),
+        ("mean_l,0.5,", "agrees", "reference"),  # exactly 0.45
+        ("mean_l,0.45" + "0" * 1200 + ",", "undecided", "reference"),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_verdicts(table, claim, verdict, method):
+    (row,) = mqsref.check(table(PRECISE + claim)).rows
+    assert (row.verdict, row.method) == (verdict, method)
+
+
+def test_cells_series_and_values_below_the_doubles(table):
+    cell = 1.5 * (5 / 6) / 36 * 1.12949157460911285  # a(3) b(0) N2
+    text = f"""m Dth R preselect threshold quantity n k l value
+        5 2 0 - - p - 3 0 {cell:.9f}
+        5 2 0 - - p - 2 0 0
+        5 - - sum 1e4 success_probability - - - 1.04e-393
+        3 - - - - G 0 - - 0.5000000000000000000000
+        3 - - - - gbar 0 - - 0.125"""
+    found = mqsref.check(table(text))
+    assert found.counts == {"agrees": 5, "disagrees": 0, "undecided": 0}
+
+
+def test_exit_codes_and_json(table):
+    assert command("mqsref check", SAMPLE).returncode == 0
+    finished = command("mqsref check --json", table("m,quantity,value,page\n5,mean,21.1,3"))
+    (row,) = json.loads(finished.stdout)["rows"]
+    assert (finished.returncode, row["verdict"], Decimal(row["ours"])) == (1, "disagrees", 21)
+    assert "page" in finished.stderr
+
+    beyond = "m,Dth,loss,quantity,value\n200,20,0.1,max_probability,1e-4"
+    ours = mqsref.check(table(beyond)).rows[0].ours
+    finished = command("mqsref check", table(beyond.replace("1e-4", f"{ours:.25f}")))
+    assert finished.returncode == 2
+    assert "UNDECIDED" in finished.stdout
+    assert "reference: for the whole plane" in finished.stderr
+
+
+def test_a_workbook_is_named_as_one(tmp_path):
+    with zipfile.ZipFile(tmp_path / "table.xlsx", "w") as workbook:
+        workbook.writestr("xl/workbook.xml", "")
+    assert_refused(command("mqsref check", tmp_path / "table.xlsx"), "workbook", "CSV")
+    assert_refused(command("mqsref check", tmp_path / "absent.csv"), "absent.csv", "No such file")
+
+
+@settings(
+    derandomize=True,
+    max_examples=400,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(
+    st.sampled_from(sorted(FORMS)),
+    st.integers(0, 600),
+    st.integers(0, 4),
+    st.text('09.,;"e-%^x# \t\n\u00b2', max_size=4),
+)
+def test_a_damaged_table_is_read_or_refused_in_one_line(table, form, place, length, inserted):
+    text = FORMS[form]
+    try:
+        outcome = len(read_claims(table(text[:place] + inserted + text[place + length :]))[0])
+    except InputError as error:
+        outcome = str(error)
+    assert len(outcome.splitlines()) == 1 if isinstance(outcome, str) else outcome <= len(ROWS) + 1

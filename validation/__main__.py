@@ -1,0 +1,22 @@
+"""The whole harness: python -m validation [--quick]. Exits 1 on any surprise."""
+
+import argparse
+import sys
+
+from validation import accuracy, errata, paper_claims, reproduction
+from validation.report import Report
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="take fewer and smaller setups")
+    quick, report = parser.parse_args().quick, Report()
+    print("# Validation of mqsref")
+    reproduction.report_on(report)
+    errata.report_on(report)
+    paper_claims.report_on(report)
+    accuracy.report_on(report, quick)
+    return report.exit_status()
+
+
+sys.exit(main())
