@@ -12,6 +12,7 @@ $(BIN)/pip:
 
 $(VENV)/built: pyproject.toml build_ffi.py $(wildcard csrc/*) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q mqsref
 	touch $@
 
 $(VENV)/tools: pyproject.toml | $(VENV)/built

@@ -2,7 +2,7 @@
 
 reader *new_reader(const columns *columns, const mqs_task *task)
 {
-    reader *result = allocate(1, sizeof(reader));
+    reader *result = allocate_unset(1, sizeof(reader));
     if (result) {
         result->columns = columns;
         result->task = task;

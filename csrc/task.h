@@ -48,6 +48,12 @@ static inline void *allocate(int64_t count, size_t size)
     return calloc((size_t)larger(count, 1), size);
 }
 
+/* For scratch, whose pages then cost nothing until they are used. */
+static inline void *allocate_unset(int64_t count, size_t size)
+{
+    return malloc((size_t)larger(count, 1) * size);
+}
+
 /* The first of the next 8 doubles that starts a cache line. */
 static inline double *cache_aligned(double *start)
 {

@@ -20,9 +20,9 @@ workshop *open_workshop(const columns *columns, int64_t side, const mqs_task *ta
     if (!shop) return NULL;
     int64_t stride = side + 8; /* a power of two would map all rows to one cache set */
     shop->reader = new_reader(columns, task);
-    shop->storage = allocate((4 * PANEL_ROWS + 3) * stride + 8, sizeof(double));
+    shop->storage = allocate_unset((4 * PANEL_ROWS + 3) * stride + 8, sizeof(double));
     for (int which = 0; which < 2; which++)
-        shop->tiles[which].storage = allocate(2 * side * side + 8, sizeof(double));
+        shop->tiles[which].storage = allocate_unset(2 * side * side + 8, sizeof(double));
     if (!shop->reader || !shop->storage || !shop->tiles[0].storage || !shop->tiles[1].storage) {
         close_workshop(shop);
         return NULL;

@@ -7,7 +7,9 @@
 The names in `__all__` are the public interface. The modules are private.
 """
 
-from mqsref.api.formulas import A, B, G, Gbar, f_i, f_j, gamma_squared, moment, normalisation
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from mqsref.api.grids import distribution
 from mqsref.api.indicators import run
 from mqsref.errors import InputError, MqsrefError, MqsrefWarning, RefusedError
@@ -15,9 +17,6 @@ from mqsref.files.distributions import save_distribution
 from mqsref.inputs.setup import Setup
 from mqsref.results import Distribution, Result, SeriesSum
 from mqsref.version import __version__
-from mqsref.workflows.auditing import audit
-from mqsref.workflows.checking import check
-from mqsref.workflows.cutoff_table import cutoffs
 
 __all__ = [
     "A",
@@ -45,3 +44,29 @@ __all__ = [
     "run",
     "save_distribution",
 ]
+
+# These load on first use, since start-up counts in every run.
+_HOMES = {
+    "audit": "workflows.auditing",
+    "check": "workflows.checking",
+    "cutoffs": "workflows.cutoff_table",
+} | dict.fromkeys(
+    ["A", "B", "G", "Gbar", "f_i", "f_j", "gamma_squared", "moment", "normalisation"],
+    "api.formulas",
+)
+
+if TYPE_CHECKING:
+    from mqsref.api.formulas import A, B, G, Gbar, f_i, f_j, gamma_squared, moment, normalisation
+    from mqsref.workflows.auditing import audit
+    from mqsref.workflows.checking import check
+    from mqsref.workflows.cutoff_table import cutoffs
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'mqsref' has no attribute {name!r}")
+        return getattr(import_module(f"mqsref.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

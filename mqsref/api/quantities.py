@@ -118,12 +118,14 @@ class Paths:
         return enclosure(quantity.name, found, absolute=quantity.window is not None)
 
     def _kernel_family(self, family: Quantity) -> Family:
-        from mqsref.kernel import sums, tiles
+        from mqsref.kernel import cells, sums, tiles
 
         setup, name, blur, how = family.setup, family.name, family.blur, self._how
         if family.window is not None:
             side = range(family.window)
-            found = figures(window_sums(setup, side, side, [blur], how), [blur], family.window)
+            grids = cells.Grids(setup, replace(how, progress=None))
+            window = window_sums(grids, side, side, [blur], how.progress)
+            found = figures(window, [blur], family.window)
             return found | {"distinguishability": found[blurred_name(0, "distinguishability")]}
         if name == "plane":
             return tiles.planes(setup, [blur], how)[blur]

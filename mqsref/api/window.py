@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mqsref.inputs.options import IDEAL, Blur, How, detectors_of
+from mqsref.inputs.options import IDEAL, Blur, Progress, detectors_of
 from mqsref.inputs.ranges import Axis
-from mqsref.inputs.setup import Setup
 from mqsref.results import Estimate, blurred_name, missing
 
 if TYPE_CHECKING:
@@ -20,7 +18,7 @@ Sums = dict[str, float]  # those, "maximum", and an overlap for each blur
 
 _PIECE = 1024
 _NEGLIGIBLE = 1e-36  # an overlap feels its root
-_SUMMING_ERROR = 1e-14  # NumPy's pairwise sums along both axes, and the sums of the pieces
+_SUMMING_ERROR = (_PIECE + 32) * 2.0**-53  # along a row, and then pairwise over the rows
 
 
 class Window(NamedTuple):
@@ -49,21 +47,20 @@ def require_window_reach(counts: range, blurs: Sequence[Blur]) -> None:
     require_reach(counts[-1] + detectors_of(blurs)[-1].half_width, "the counts in this window")
 
 
-def window_sums(setup: Setup, k: range, l: range, blurs: Sequence[Blur], how: How) -> Window:
+def window_sums(
+    grids: "Grids", k: range, l: range, blurs: Sequence[Blur], progress: Progress | None
+) -> Window:
     """Over the cells k x l and their mirror images l x k. Either k is l, or it lies above l."""
-    from mqsref.kernel.cells import Grids
-
     require_window_reach(k, blurs)
     detectors = detectors_of(blurs)
-    grids = Grids(setup, replace(how, progress=None))
     places = [
         (down, across) for down in _pieces(k) for across in _pieces(l) if across[0] <= down[0]
     ]
     pieces = []
     for done, (down, across) in enumerate(places, 1):
         pieces.append(_piece_sums(grids, down, across, detectors))
-        if how.progress is not None:
-            how.progress(done / len(places))
+        if progress is not None:
+            progress(done / len(places))
     return Window(
         added(piece.sums for piece in pieces),
         max(piece.relative for piece in pieces) + _SUMMING_ERROR,
@@ -96,7 +93,9 @@ def _piece_sums(grids: "Grids", k: range, l: range, detectors: Sequence[Blur]) -
             np.sqrt(cells.p, out=cells.p)
             relative = max(relative, cells.relative)
             absolute += cells.absolute * cells.p.size
-        sums[overlap_name(blur)] = len(sides) * float((found[0].p * found[-1].p.T).sum())
+        sums[overlap_name(blur)] = len(sides) * float(
+            np.einsum("kl,lk->k", found[0].p, found[-1].p).sum()
+        )
         del found, cells
     return Window(sums, relative, absolute)
 
@@ -105,9 +104,13 @@ def _plain_sums(p: Any, down: range, across: range) -> Sums:
     import numpy as np
 
     k, l = np.array(down, dtype=float), np.array(across, dtype=float)
-    rows, rows_l, rows_ll = p.sum(axis=1), (p * l).sum(axis=1), (p * l**2).sum(axis=1)
+    rows, rows_l, rows_ll = p.sum(axis=1), p @ l, p @ l**2
     if down == across:
-        split = np.tril(p, -1), np.triu(p, 1), p.diagonal()
+        split = (
+            p.sum(axis=1, where=k[:, None] > l),
+            p.sum(axis=1, where=k[:, None] < l),
+            p.diagonal(),
+        )
     else:
         split = rows * (down[0] > across[0]), rows * (down[0] < across[0]), rows * 0
     addends = rows, *split, rows * k, rows_l, rows * k**2, rows_l * k, rows_ll

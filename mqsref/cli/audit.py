@@ -1,4 +1,4 @@
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -6,7 +6,9 @@ import mqsref
 from mqsref.cli.console import EXIT_DISAGREEMENT, print_json, print_table, progress_bar
 from mqsref.cli.options import blur_options, how_options, json_option, setup_options, take_setup
 from mqsref.cli.wording import bound_text, setup_rows, value_text
-from mqsref.workflows.auditing import Audit
+
+if TYPE_CHECKING:
+    from mqsref.workflows.auditing import Audit
 
 EXAMPLE = """\b
 Example:
@@ -38,7 +40,7 @@ def audit(as_json: bool, **options: Any) -> int:
     return 0 if found.held else EXIT_DISAGREEMENT
 
 
-def _print_audit(found: Audit) -> None:
+def _print_audit(found: "Audit") -> None:
     paths = f"{found.method} against the reference at {found.digits} digits, seed {found.seed}"
     print_table([*setup_rows(found.setup), ("paths", paths)])
     click.echo()

@@ -1,3 +1,5 @@
+from typing import TYPE_CHECKING
+
 import click
 
 import mqsref
@@ -12,7 +14,9 @@ from mqsref.cli.console import (
 from mqsref.cli.options import json_option
 from mqsref.cli.wording import value_text
 from mqsref.inputs.numbers import wide_context
-from mqsref.workflows.checking import CheckedRow
+
+if TYPE_CHECKING:
+    from mqsref.workflows.checking import CheckedRow
 
 EXAMPLE = """\b
 Example: mqsref check numbers.csv, where numbers.csv is
@@ -51,7 +55,7 @@ def check(table: str, as_json: bool) -> int:
     return EXIT_DISAGREEMENT if counts["disagrees"] else EXIT_REFUSED if counts["undecided"] else 0
 
 
-def _cells(row: CheckedRow) -> tuple[object, ...]:
+def _cells(row: "CheckedRow") -> tuple[object, ...]:
     given = {name: x for name, x in row.setup.to_dict().items() if x not in (None, "none")}
     setup = " ".join(f"{name}={x}" for name, x in given.items() if x or name in ("m", "g"))
     where = " ".join(f"{name}={x}" for name, x in row.where.items())

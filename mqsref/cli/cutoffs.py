@@ -1,4 +1,5 @@
 import math
+from typing import TYPE_CHECKING
 
 import click
 
@@ -6,7 +7,9 @@ import mqsref
 from mqsref.cli.console import print_json, print_table, progress_bar
 from mqsref.cli.options import json_option, source_options
 from mqsref.cli.wording import source_text
-from mqsref.workflows.cutoff_table import CutoffRow
+
+if TYPE_CHECKING:
+    from mqsref.workflows.cutoff_table import CutoffRow
 
 EXAMPLE = """\b
 Examples:
@@ -35,7 +38,7 @@ def cutoffs(as_json: bool, **options: str | None) -> None:
         click.echo(f"\nNote: {note}.")
 
 
-def _cells(row: CutoffRow) -> tuple[object, ...]:
+def _cells(row: "CutoffRow") -> tuple[object, ...]:
     value = repr(row.value)
     if row.value is None and row.log10_value is not None:
         value = f"{10 ** (row.log10_value % 1):.8f}e{math.floor(row.log10_value)}"

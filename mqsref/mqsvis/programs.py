@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import replace
 from decimal import Decimal
 from itertools import islice
 
@@ -12,7 +11,7 @@ from mqsref.errors import InputError
 from mqsref.files.atomic import require_writable, writing
 from mqsref.files.text import file_error
 from mqsref.inputs.numbers import decimal_text, whole, wide_context
-from mqsref.inputs.options import How, Progress, how_from
+from mqsref.inputs.options import Progress, how_from
 from mqsref.inputs.ranges import LARGEST_COUNT, Axis
 from mqsref.inputs.setup import Setup
 from mqsref.mqsvis.tilefile import (
@@ -53,13 +52,9 @@ _LINES = (
 
 
 def norm(m: str, dth: str) -> Decimal:
-    return _true_n2(mqsvis_setup(m, dth), how_from())
-
-
-def _true_n2(setup: Setup, how: How) -> Decimal:
     from mqsref.kernel.sums import normalisation_of, success_of
 
-    return normalisation_of(success_of(setup, how))
+    return normalisation_of(success_of(mqsvis_setup(m, dth), how_from()))
 
 
 def _ratio(n2: Decimal, other: Decimal) -> float:
@@ -81,7 +76,11 @@ def tile(
     progress: Progress | None = None,
 ) -> Tile:
     """Writes the two plot files, and returns the sums."""
-    setup, given, how = mqsvis_setup(m, dth, r), normalisation_from(n2), how_from(progress=progress)
+    from mqsref.kernel.cells import Grids
+    from mqsref.kernel.sums import normalisation_of
+    from mqsref.mqsvis.plotfile import plot_text
+
+    setup, given = mqsvis_setup(m, dth, r), normalisation_from(n2)
     size = whole("tilesize", tilesize, 1, LARGEST_COUNT)
     x, y = whole("tilex", tilex, 0, LARGEST_COUNT), whole("tiley", tiley, 0, LARGEST_COUNT)
     step = whole("plotstep", plotstep, 1, LARGEST_COUNT)
@@ -90,7 +89,8 @@ def tile(
     require_window_reach(upper, BLURS)
     plots = _plots(plotfname1, plotfname2, k[::step], l[::step])
 
-    true = _true_n2(setup, how)
+    grids = Grids(setup, how_from())
+    true = normalisation_of(grids.success)
     scale = _ratio(given, true)
     mismatch = f"`N2` is {decimal_text(given)}, but this m and Dth have {decimal_text(true)}"
     if not 1e-100 < scale < 1e100:
@@ -100,15 +100,10 @@ def tile(
     if plots:
         warn_of(parity_cautions({"plotstep": Axis(k[::step])}, "use an odd one"))
 
-    sums = window_sums(setup, upper, lower, BLURS, how).sums
+    sums = window_sums(grids, upper, lower, BLURS, progress).sums
     for option, (path, down, across) in plots.items():
-        from mqsref.kernel.cells import Grids
-        from mqsref.mqsvis.plotfile import plot_text
-
         with writing(path, option) as file:
-            file.writelines(
-                plot_text(Grids(setup, replace(how, progress=None)), down, across, scale)
-            )
+            file.writelines(plot_text(grids, down, across, scale))
     scaled = {name: scale * value for name, value in sums.items()}
     return Tile(setup=setup, n2=given, true_n2=true, size=size, x=x, y=y, sums=scaled)
 

@@ -21,7 +21,7 @@ def square_cost(model: Model, side: int, digits: int, blurs: int) -> tuple[float
     # In fixed point, a row of F is 0 beyond about this share of the seen counts.
     variance = (1 - eta) * eta / length if model.sees_beam else 1 / length
     band = min(1.0, 3 / length + math.sqrt(12 * digits * variance) / max(eta, 1e-9))
-    product = side * live * band * side * 0.08 * (1 + digits / 60)
+    product = side * live * band * side * 0.05 * (1 + digits / 20)
     operations = side * (4 * length + 10 * live) + product + side**2 * (4 + 16 * blurs)
     return operations, 1.3 * side * live + side**2 * (2.5 if blurs else 1)
 
