@@ -110,6 +110,7 @@ typedef struct {
     double visibility, visibility_error;
     double distinguishability, distinguishability_error;
     double max_probability, max_probability_error;
+    double rounding; /* the part of the absolute errors that no deeper cutoff would remove */
 } mqs_indicators;
 
 /* Fills one set of indicators for each blur, aiming at a truncation error under `tolerance`. */

@@ -157,6 +157,7 @@ mqs_indicators indicators_of(const plane_sums *sums, double band_loss, double su
                                             : pair_plus(pair_negated(sums->overlap), 1.0).high,
         .distinguishability_error = common + fmax(overlap_missing, missing) +
                                     (by_separation ? sums->rounding * sqrt(sums->separation.high) : 0),
+        .rounding = common,
         .max_probability = sums->peak,
         .max_probability_error = peak_error + success_error + 2.0 * ROUNDOFF,
     };

@@ -153,3 +153,8 @@ def test_files_hold_every_digit(tmp_path):
     rows = list(csv.DictReader((tmp_path / "p.csv").read_text().splitlines()))
     assert len(rows) == found.p.size
     assert all(float(row["p"]) == found.p[int(row["k"]), int(row["l"]) - 2] for row in rows)
+
+
+def test_total_loss_at_the_end_of_the_reach():
+    setup = Setup(m=2e4, preselect="difference", threshold=2, loss=1)
+    assert distribution(setup, k="0:1", l="0:1").p.tolist() == [[1, 0], [0, 0]]

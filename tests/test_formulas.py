@@ -208,3 +208,13 @@ def test_cutoffs_of_other_setups():
     assert (tiny.value, tiny.log10_value) == (None, pytest.approx(float(mpmath.log10(truth))))
     assert "e-6" in command("mqsref cutoffs -m 1e-6 --tap 0.5").stdout
     assert_refused(command("mqsref cutoffs -m 1e13 --tap 1e-12"), "terms")
+
+
+def test_the_reference_takes_any_series_that_is_short():
+    vast = Setup(m=1e13)
+    assert relative_error(G(vast, 0, cutoff=0, digits=20), gamma_squared(vast, 0, 0)) < 1e-19
+    truth = sum(gamma_squared(vast, 10**9 + i, 0) for i in range(6))
+    assert relative_error(G(vast, 10**9, cutoff=10**9 + 5, digits=20), truth) < 1e-19
+    assert (
+        relative_error(A(TABLE, 3, cutoff=10**12, digits=20), hypergeometric("A", TABLE, 3)) < 1e-19
+    )

@@ -11,6 +11,7 @@ import pytest
 
 import mqsref
 from mqsref import MqsrefWarning, RefusedError, Setup
+from mqsref.reference import fixed
 from tests import dense
 from tests.helpers import (
     KNOWN,
@@ -177,3 +178,11 @@ def test_command_line(tmp_path):
     with np.load(tmp_path / "p.npz") as stored:
         assert (tmp_path / "p.csv").read_text() == f"k,l,p\n3,0,{stored['p'].item()}\n"
         assert len(stored["p"].item()) == 32
+
+
+def test_a_blur_beyond_reach_leaves_the_other_detectors(monkeypatch):
+    monkeypatch.setattr(fixed, "_STRETCH", 7)  # and many stretches make one convolution
+    with pytest.warns(MqsrefWarning, match=r"^no blurred\[0\].visibility, [^,]*:"):
+        result = mqsref.run(SETUPS[0], resolutions=[1e12, 12.5], digits=20)
+    expected = dense.values(SETUPS[0], 200, [1, 12.5])
+    assert_close(result, {name: x for name, x in expected.items() if "[0]" not in name}, 1e-13)

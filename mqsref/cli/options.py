@@ -87,7 +87,7 @@ how_options = _together(
         "--method",
         metavar="auto|tiles",
         default="auto",
-        help="tiles sums the plane of counts cell by cell, to about m = 3e4. auto, the default, "
+        help="tiles sums the plane of counts cell by cell, to m = 2e4. auto, the default, "
         "chooses for you.",
     ),
     click.option(

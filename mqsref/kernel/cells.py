@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mqsref.errors import RefusedError
 from mqsref.inputs.options import Blur, How
 from mqsref.inputs.ranges import Axis
-from mqsref.inputs.setup import Setup
+from mqsref.inputs.setup import Setup, detects_nothing
 from mqsref.kernel.binding import c_setup, call, ffi, lib
 from mqsref.kernel.sums import require_reach, success_of
 from mqsref.kernel.tiles import c_blur, require_plane_reach
@@ -20,6 +20,8 @@ FLOOR = 1e-280
 # How much probability a try may leave out. The deep one costs more, and many grids need none.
 _SHALLOW = 1e-50
 DEEPEST = 1e-295
+
+_VACUUM = Setup(m=0, loss=1)
 
 
 class Cells(NamedTuple):
@@ -51,6 +53,9 @@ class Grids:
 
     def within(self, negligible: float, axes: Mapping[str, Axis], blur: Blur) -> Cells:
         """To an absolute error of a few times `negligible`, besides rounding."""
+        if detects_nothing(self._setup) and self._setup != _VACUUM:
+            # However many counts the filter sees, they need no tables then.
+            return Grids(_VACUUM, self._how).within(negligible, axes, blur)
         ordered = [axes[name] for name in sorted(axes)]
         starts = [ffi.from_buffer("int64_t[]", axis.as_array()) for axis in ordered]
         place: list[Any] = [
@@ -75,8 +80,9 @@ class Grids:
         """The cells, and the relative error of all those above FLOOR."""
         cells = self.within(_SHALLOW, axes, blur)
         if _truncation(cells) > cells.relative:
+            negligible = max(DEEPEST, 1e-17 * float(cells.p.min()))  # cells only grow with depth
             del cells
-            cells = self.within(DEEPEST, axes, blur)
+            cells = self.within(negligible, axes, blur)
         return cells.p, cells.relative + _truncation(cells)
 
 

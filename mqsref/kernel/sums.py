@@ -21,7 +21,7 @@ def require_reach(count: float, what: str) -> None:
     if count > HIGHEST_COUNT:
         raise RefusedError(
             f"{what} reach about {brief(count)} photons, "
-            f"and the tiles method ends at {brief(HIGHEST_COUNT)} (about m = 3e4)"
+            f"and the tiles method ends at {brief(HIGHEST_COUNT)} (past m = 2e4)"
         )
 
 

@@ -33,22 +33,22 @@ def require_plane_reach(setup: Setup, margin: int) -> int:
 
 def _attempt(
     setup: Setup, success: Any, blurs: Sequence[Blur], tolerance: float, how: How
-) -> dict[Blur, dict[str, Estimate]]:
+) -> dict[Blur, Any]:
     found = ffi.new("mqs_indicators[]", len(blurs))
     c_blurs = ffi.new("mqs_blur[]", [c_blur(blur) for blur in blurs])
-    arguments = (c_setup(setup), success, len(blurs), c_blurs, tolerance, found)
-    call(lib.mqs_plane, *arguments, how=how)
-    return {
-        blur: {
-            name: Estimate(getattr(plane, name), getattr(plane, f"{name}_error"))
-            for name in (PLANE_QUANTITIES if blur == IDEAL else BLURRED_QUANTITIES)
-        }
-        for blur, plane in zip(blurs, found, strict=True)
-    }
+    call(lib.mqs_plane, c_setup(setup), success, len(blurs), c_blurs, tolerance, found, how=how)
+    return {blur: ffi.new("mqs_indicators *", found[at]) for at, blur in enumerate(blurs)}
 
 
-def _worst(plane: dict[str, Estimate]) -> float:
-    return max(estimate.error or 0.0 for estimate in plane.values())
+def _estimates_of(blur: Blur, plane: Any) -> dict[str, Estimate]:
+    names = PLANE_QUANTITIES if blur == IDEAL else BLURRED_QUANTITIES
+    return {name: Estimate(getattr(plane, name), getattr(plane, f"{name}_error")) for name in names}
+
+
+def _needs_depth(blur: Blur, plane: Any, tolerance: float) -> bool:
+    """The cutoffs only aim at the tolerance, so the bound may come out above it."""
+    worst = max(estimate.error or 0.0 for estimate in _estimates_of(blur, plane).values())
+    return bool(plane.rounding < tolerance < worst)
 
 
 def _tidied(setup: Setup, blur: Blur, plane: dict[str, Estimate]) -> dict[str, Estimate]:
@@ -66,11 +66,9 @@ def planes(
     require_plane_reach(setup, max(blur.half_width for blur in blurs))
     success = success_of(setup, how) if success is None else success
     found = _attempt(setup, success, blurs, how.tolerance, how)
-    # The cutoffs only aim at the tolerance. Where the bound came out above it, go deeper once.
-    missed = [blur for blur, plane in found.items() if _worst(plane) > how.tolerance]
-    if missed:
+    if missed := [blur for blur in blurs if _needs_depth(blur, found[blur], how.tolerance)]:
         found |= _attempt(setup, success, missed, how.tolerance / 1000, how)
-    return {blur: _tidied(setup, blur, plane) for blur, plane in found.items()}
+    return {blur: _tidied(setup, blur, _estimates_of(blur, found[blur])) for blur in blurs}
 
 
 def estimates(setup: Setup, blurs: Sequence[Blur], how: How) -> dict[str, Estimate]:

@@ -63,7 +63,7 @@ def working_to(digits: int) -> Iterator[None]:
             yield
     except (gmpy2.UnderflowResultError, gmpy2.OverflowResultError):
         raise RefusedError(
-            "this needs numbers beyond the range of MPFR, about 1e-300000000: leave `digits` out"
+            "this needs numbers beyond the range of MPFR, which ends near 1e-300000000"
         ) from None
 
 

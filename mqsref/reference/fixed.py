@@ -5,7 +5,7 @@ Python's. The integer arithmetic is exact; only the conversions round, each by u
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import gmpy2
 from gmpy2 import mpz
@@ -13,6 +13,8 @@ from gmpy2 import mpz
 from mqsref.reference.digits import Real
 
 Fixed = list[int]  # each a multiple of the unit
+
+_STRETCH = 2**16  # Ctrl-C waits for each product of integers
 
 
 class FixedPoint:
@@ -23,7 +25,7 @@ class FixedPoint:
     """
 
     def __init__(self, digits: int, entries: int) -> None:
-        bits = math.ceil(2 * digits * math.log2(10)) + entries.bit_length() + 16
+        bits = math.ceil(2 * digits * math.log2(10)) + entries.bit_length() + 20
         self.unit = gmpy2.exp2(-bits)
         self._bits, self._slot, self._scale = bits, 2 * bits + 4, gmpy2.exp2(bits)
 
@@ -42,6 +44,12 @@ class FixedPoint:
             terms = (entry * other for entry, other in zip(row, packed, strict=True) if entry)
             yield self._unpacked(sum(terms, mpz(0)), width)
 
-    def convolution(self, x: Sequence[int], y: Sequence[int]) -> Fixed:
-        packed = gmpy2.pack(list(x), self._slot) * gmpy2.pack(list(y), self._slot)
-        return self._unpacked(packed, len(x) + len(y) - 1)
+    def convolution(self, x: Fixed, y: Fixed) -> Fixed:
+        packed_y, sums = gmpy2.pack(y, self._slot), [mpz(0)] * (len(y) - 1)
+        for start in range(0, len(x), _STRETCH):
+            stretch = x[start : start + _STRETCH]
+            packed = gmpy2.pack(stretch, self._slot) * packed_y
+            part = self._unpacked(packed, len(stretch) + len(y) - 1)
+            overlap = [old + new for old, new in zip(sums[start:], part, strict=False)]
+            sums[start:] = overlap + part[len(overlap) :]
+        return sums

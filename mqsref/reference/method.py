@@ -30,7 +30,6 @@ from mqsref.results import (
 )
 
 _MODES = {"k": ODD, "l": EVEN}
-_BLUR_GUARD = 1  # a blur makes the distinguishability small
 
 
 class Reference:
@@ -59,10 +58,13 @@ class Reference:
         found = self.success_and_moments()
         planes = {blur: _absent(blur, reason) for blur, reason in beyond.items()}
         reached = [blur for blur in detectors_of(blurs) if blur not in beyond]
-        try:
-            planes |= self.planes(reached) if reached else {}
-        except BeyondReachError as error:  # so much cancels that it needs more digits than planned
-            planes |= {blur: _absent(blur, str(error)) for blur in reached}
+        while reached:
+            try:
+                planes |= self.planes(reached)
+                break
+            except BeyondReachError as error:  # so much cancels that it needs more than planned
+                widest = reached.pop()
+                planes[widest] = _absent(widest, str(error))
         return found | plane_values(planes, blurs)
 
     def success_and_moments(self) -> dict[str, Estimate]:
@@ -80,17 +82,15 @@ class Reference:
 
     def _detectors_beyond_reach(self, blurs: Sequence[Blur]) -> dict[Blur, str]:
         working = first_working_digits(self._digits)
+        with working_to(digits := working + self._variance_guard()):
+            sums.require_sums_reach(Model(self._setup), sums.VARIANCE_ORDERS, digits)
         reached: list[Blur] = []
         beyond = {}
-        with working_to(working):
-            model = Model(self._setup)
-            sums.require_sums_reach(model, sums.VARIANCE_ORDERS, working + self._variance_guard())
-            for blur in detectors_of(blurs):
-                digits = working + _BLUR_GUARD * (blur != IDEAL)
+        for blur in detectors_of(blurs):
+            with working_to(digits := working + _blur_guard([blur])):
                 try:
-                    plane.require_plane_reach(
-                        model, [*reached, blur], digits, self._most_operations
-                    )
+                    model, most = Model(self._setup), self._most_operations
+                    plane.require_plane_reach(model, [*reached, blur], digits, most)
                     reached.append(blur)
                 except BeyondReachError as error:
                     beyond[blur] = str(error)
@@ -108,7 +108,7 @@ class Reference:
                 found[blur] |= dict.fromkeys(zeros, Bounded(mpfr(0), mpfr(0)))
             return {(blur, name): x for blur in blurs for name, x in found[blur].items()}
 
-        guard = _BLUR_GUARD * any(blur != IDEAL for blur in blurs)
+        guard = _blur_guard(blurs)
         planes: dict[Blur, dict[str, Estimate]] = {blur: {} for blur in blurs}
         for (blur, name), estimate in to_digits(
             compute, self._digits, guard, lambda key: key[1]
@@ -174,6 +174,11 @@ class Reference:
                 name: Estimate(as_decimal(x.value, working + 20), float(max(2 * x.error, 1e-300)))
                 for name, x in found.items()
             }
+
+
+def _blur_guard(blurs: Sequence[Blur]) -> int:
+    """A blur makes the distinguishability small."""
+    return int(any(blur != IDEAL for blur in blurs))
 
 
 def _absent(blur: Blur, reason: str) -> dict[str, Estimate]:

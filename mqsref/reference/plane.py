@@ -43,8 +43,8 @@ def require_plane_reach(
     side = plane_side(model, digits) + 2 * max(margins, default=0)
     if model.threshold == 0:
         cost: tuple[float, float] = (
-            side * (32 + 150 * len(margins)),
-            side * (12 if margins else 2.2),
+            side * (32 + 50 * len(margins)),
+            side * (7 if margins else 2.2),
         )
     elif _is_lossless(model) and not margins:
         cost = 35 * side, 2.5 * side
@@ -92,7 +92,7 @@ def _of_outer_product(
                 [x * fixed.unit for x in blurred(fixed.of(law), weights, blur, fixed, length)]
                 for law in laws
             )
-            inside = 16 * wide * fixed.unit
+            inside = 1024 * wide * fixed.unit
         # The diagonal is in both of these sums, and cancels.
         ahead = dot(u, accumulate(v)) - dot(v, accumulate(u))
         overlap = sum(gmpy2.sqrt(x * y) for x, y in zip(u, v, strict=True)) ** 2

@@ -119,11 +119,16 @@ def series(model: Model, name: str, n: int, cutoff: int | None, digits: int) -> 
 def require_series_reach(
     model: Model, name: str, counts: Sequence[int], cutoff: int | None, digits: int, most: float
 ) -> None:
-    if _is_tail(name):
-        length = min((digits + 3) * math.log(10) * float(model.m + 1), cutoff or math.inf)
-        terms = length * len(counts)
-    else:
-        terms = sum(counts) / 2 if cutoff is None else cutoff * len(counts)
+    def terms_of(n: int) -> float:
+        if cutoff is None and not _is_tail(name):
+            return n / 2
+        # Past their peak the terms fall by z T^2 each, and the peak is n / (1 - z T^2) out.
+        selected, miss = (0, 1) if _is_tail(name) else (n, 1 - model.tap)
+        decay = model.one_minus_z + model.z * real(1 - miss**2)
+        needed = 64 + float((2 * selected + (digits + 3) * math.log(10)) / decay)
+        return needed if cutoff is None else min(needed, max(0, cutoff - _first_index(name, n)))
+
+    terms = sum(map(terms_of, counts))
     require_reach("this series", 8 * terms + _OPERATIONS_PER_TERM * len(counts), len(counts), most)
 
 
