@@ -145,6 +145,7 @@ static mqs_status sum_planes(columns *columns, const model *model, mqs_bounded s
 
     /* All that lies beyond the side could be one cell, so it must stay under the largest. */
     int64_t side = plane_side(&columns->bands, fmin(tolerance, 1e-12) / 16.0, &beyond), margin = 0;
+    side = larger(side, BLOCK); /* costs nothing, and gives a tiny visibility its digits */
     for (int64_t at = 0; at < count; at++) margin = larger(margin, blurs[at].half_width);
     TRY(tabulate_columns(columns, side + 2 * margin, task));
 

@@ -13,7 +13,7 @@ from mqsref.mqsvis import programs
 from mqsref.mqsvis.plotfile import _scientific
 from mqsref.mqsvis.tilefile import tile_text
 from tests import dense
-from tests.helpers import ROOT, assert_refused, command, installed
+from tests.helpers import ON_PATH, ROOT, assert_refused, command, installed
 
 SAMPLE_RUN = """
 mqsvis_norm 5 2 > normalization.txt
@@ -41,7 +41,6 @@ variance l=15.715
 maximal value=0.0408525598455265
 """.splitlines()
 N2 = "1.12949157460911285"
-ON_PATH = os.environ | {"PATH": os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]}
 
 
 @pytest.fixture(autouse=True)
