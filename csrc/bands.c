@@ -137,7 +137,8 @@ int64_t plane_side(const bands *bands, double negligible, double *beyond)
     for (int64_t at = bands->count - 1; at >= 0; at--)
         if (mass_beyond(bands, at, side) > share)
             side = detected_span(&bands->bounds, seen_counts_of(bands, at),
-                                 bands->list[at].log_top - log(share)).end;
+                                 bands->list[at].log_top - log(share))
+                       .end;
     *beyond = 0.0;
     for (int64_t at = 0; at < bands->count; at++) *beyond += mass_beyond(bands, at, side);
     return side;

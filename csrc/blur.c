@@ -130,12 +130,17 @@ static void convolve(strip strip, span segment, panel counts, panel cells, int64
                              : (span){0, margin - start};
         near = common_part(near, segment);
         for (int64_t j = near.begin; j < near.end; j += depth)
-            loops->add_product(&(product){
-                .rows = counts.rows, .width = PRODUCT_WIDTH, .depth = smaller(depth, near.end - j),
-                .left = counts.entries + (j - segment.begin), .left_row = counts.stride,
-                .left_step = 1,
-                .right = detector->weights + (sign < 0 ? start - j : start + j + 1),
-                .right_step = sign, .out = cells.entries + at, .out_row = cells.stride});
+            loops->add_product(
+                &(product){.rows = counts.rows,
+                           .width = PRODUCT_WIDTH,
+                           .depth = smaller(depth, near.end - j),
+                           .left = counts.entries + (j - segment.begin),
+                           .left_row = counts.stride,
+                           .left_step = 1,
+                           .right = detector->weights + (sign < 0 ? start - j : start + j + 1),
+                           .right_step = sign,
+                           .out = cells.entries + at,
+                           .out_row = cells.stride});
     }
 }
 
@@ -161,8 +166,8 @@ void read_segment(strip strip, span segment, panel counts, panel cells, const ve
             read_cell(detector, -start, segment, counts, cells.entries + at, cells.stride, loops);
             /* The image of j is at -1 - j, and the weights are symmetric within the bin. */
             if (detector->mirrored)
-                read_cell(detector, start + detector->axis.bin, segment, counts,
-                          cells.entries + at, cells.stride, loops);
+                read_cell(detector, start + detector->axis.bin, segment, counts, cells.entries + at,
+                          cells.stride, loops);
         }
     } else if (detector->margin == 0) {
         int64_t at = segment.begin - start_of(detector, strip.cells.begin);

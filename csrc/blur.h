@@ -57,7 +57,10 @@ typedef struct {
     int64_t rows, stride;
 } panel;
 
-static inline double *row_of(panel panel, int64_t row) { return panel.entries + row * panel.stride; }
+static inline double *row_of(panel panel, int64_t row)
+{
+    return panel.entries + row * panel.stride;
+}
 
 /* Adds to each row of `cells` what the strip reads from that row of `counts`, which holds one
  * segment. Cells past the strip's end, up to a whole block, are left undefined. */

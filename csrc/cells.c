@@ -83,14 +83,13 @@ static mqs_status fill_grid(grid *grid, const model *model, mqs_bounded success,
     /* A small grid may span the whole plane, and its tiles must still feed several threads. */
     grid->tile_side = cells <= 512 ? 128 : 512;
     grid->negligible = negligible * PANEL_ROWS / (double)(PANEL_ROWS + 2 * length);
-    task->stages = 3;
-    for (int mode = 0; mode < 2; mode++, task->stage++)
+    for (int mode = 0; mode < 2; mode++)
         TRY(profile_axis(&grid->columns, &grid->detectors[mode], grid->tile_side, mode,
-                         &grid->profiles[mode], task));
+                         &grid->profiles[mode], 0.1, task));
     int64_t tiles = grid->profiles[MQS_MODE_K].count * grid->profiles[MQS_MODE_L].count;
     if (!(grid->tile_errors = allocate(tiles, sizeof(mqs_cell_error)))) return MQS_NO_MEMORY;
     TRY(run_in_parallel((parallel_loop){open_grid_workshop, fill_tile, close_workshop}, grid, tiles,
-                        task));
+                        0.8, task));
 
     *error = (mqs_cell_error){0.0, 0.0};
     for (int64_t index = 0; index < tiles; index++) {

@@ -64,7 +64,8 @@ static mqs_status tabulate_binomials(columns *columns, int64_t length, const mqs
     }
     int64_t most_lost = 0;
     for (int64_t at = 0; at * bands->counts_per_band < length; at++)
-        most_lost = larger(most_lost, seen_counts_of(bands, at).end - bands->list[at].detected.begin);
+        most_lost =
+            larger(most_lost, seen_counts_of(bands, at).end - bands->list[at].detected.begin);
     /* A column runs over the bands of its whole batch, and so past both its own ends. */
     columns->most_lost = most_lost += BATCH_SPREAD;
     TRY(allocate_table(&columns->joint[0], most_lost + 1 + BATCH_SPREAD));

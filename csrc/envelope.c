@@ -74,8 +74,8 @@ int64_t guess_length(const envelope *bounds, double depth)
      * loose by the root of the count. The last few entries are for m near 0, where each pair of
      * them is a factor m, and a variance may be as small as that. */
     double threshold = (double)bounds->threshold;
-    double margin = 2.0 * log1p(threshold * bounds->decay) +
-                    0.5 * log1p(threshold + depth / bounds->decay);
+    double margin =
+        2.0 * log1p(threshold * bounds->decay) + 0.5 * log1p(threshold + depth / bounds->decay);
     return (int64_t)fmin(threshold + (depth + margin) / bounds->decay + 12.0, FARTHEST_COUNT);
 }
 

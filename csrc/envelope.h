@@ -15,10 +15,10 @@
 typedef struct {
     filter_view view;
     int64_t threshold;
-    double decay;      /* -log(r s) for the seen count */
-    double start[2];   /* the bound on its law at 0, by mode */
-    double gain;       /* each factorial power of the detected count adds gain * (n + power) */
-    double hit, miss;  /* of the binomial or negative binomial law */
+    double decay;        /* -log(r s) for the seen count */
+    double start[2];     /* the bound on its law at 0, by mode */
+    double gain;         /* each factorial power of the detected count adds gain * (n + power) */
+    double hit, miss;    /* of the binomial or negative binomial law */
     double joint_excess; /* the bound on the joint law sums to this much more than log_seen_bound */
 } envelope;
 

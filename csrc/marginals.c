@@ -89,9 +89,8 @@ static mqs_status fill_marginal(marginal *job, const model *model, mqs_bounded s
     if (blur.printed && blur.half_width > 0) TRY(weigh_by_printed_blur(job, blur));
     TRY(kept_law(model, bands->laws.of[job->mode], partner, length, success.value, &job->kept,
                  task));
-    task->stages = 1;
     TRY(run_in_parallel((parallel_loop){open_reader, fill_strip, free}, job,
-                        strip_count(&job->detector, STRIP_SIDE), task));
+                        strip_count(&job->detector, STRIP_SIDE), 1.0, task));
     double roundings = strip_roundings(&job->columns, strip_at(&job->detector, STRIP_SIDE, 0));
     double gain = job->detector.gain;
     error->relative += (roundings + WEIGHING_ROUNDINGS) * ROUNDOFF + success.error;

@@ -75,8 +75,8 @@ static group merged(group x, group y)
     if (wide_is_zero(light.weight)) return heavy;
     wide weight = wide_add(heavy.weight, light.weight), share = wide_div(light.weight, weight);
     wide gap = wide_sub(light.mean, heavy.mean), shift = wide_mul(share, gap);
-    wide heavy_part = wide_mul(wide_sub(WIDE_ONE, share),
-                               wide_add(heavy.variance, wide_mul(shift, gap)));
+    wide heavy_part =
+        wide_mul(wide_sub(WIDE_ONE, share), wide_add(heavy.variance, wide_mul(shift, gap)));
     return (group){weight, wide_add(heavy.mean, shift),
                    wide_add(heavy_part, wide_mul(share, light.variance))};
 }
@@ -205,8 +205,8 @@ static mqs_status sum_powers(moment_tables *tables, const int powers[2], mqs_bou
         }
     TRY(kept_sum(model, laws[0], laws[1], tables->length, &sum, NULL, task));
     mean->value = wide_div(sum, success);
-    mean->error = relative_to(log_left_out(tables, 0, 0), success) +
-                  4.0 * kept_sum_rounding(&tables->laws);
+    mean->error =
+        relative_to(log_left_out(tables, 0, 0), success) + 4.0 * kept_sum_rounding(&tables->laws);
     for (int p = 0; p <= powers[0]; p++)
         for (int q = 0; q <= powers[1]; q++) {
             double times = STIRLING[powers[0]][p] * STIRLING[powers[1]][q];

@@ -30,12 +30,14 @@ typedef struct {
     int64_t threshold;
 } mqs_setup;
 
-/* Another thread may set `stop` and read the progress, (stage + done/total) / stages. */
+/* Another thread may set `stop` and read the progress. The present loop has `done` of its
+ * `total` items, and covers the fractions from `from_fraction` to `to_fraction` of the work. */
 typedef struct {
     int threads;
     int widest_vector; /* in doubles; 0 takes the widest that the processor has */
     int stop;
-    int64_t stage, stages, done, total;
+    int64_t done, total;
+    double from_fraction, to_fraction;
 } mqs_task;
 
 /* Mode k carries the odd counts of the state, and mode l the even ones. */
@@ -68,9 +70,9 @@ typedef struct {
 
 /* Sums the indices up to `cutoff`, or with a negative one, as far as `precision` needs.
  * Refuses before it starts if it expects more than `most_terms` in all. */
-mqs_status mqs_series(const mqs_setup *setup, mqs_series_name name, int64_t count,
-                      const int64_t *n, int64_t cutoff, double precision, double most_terms,
-                      mqs_series_sum *sums, mqs_task *task);
+mqs_status mqs_series(const mqs_setup *setup, mqs_series_name name, int64_t count, const int64_t *n,
+                      int64_t cutoff, double precision, double most_terms, mqs_series_sum *sums,
+                      mqs_task *task);
 
 /* One-dimensional sums (normalisation.c, moments.c) */
 
@@ -86,8 +88,7 @@ typedef struct {
 mqs_status mqs_means_and_variances(const mqs_setup *setup, mqs_moments *moments, mqs_task *task);
 
 /* The mean of k^p l^q, for p + q <= 4. */
-mqs_status mqs_power_mean(const mqs_setup *setup, int p, int q, mqs_bounded *mean,
-                          mqs_task *task);
+mqs_status mqs_power_mean(const mqs_setup *setup, int p, int q, mqs_bounded *mean, mqs_task *task);
 
 /* The plane (envelope.c, plane.c, cells.c) */
 

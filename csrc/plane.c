@@ -46,9 +46,9 @@ static double cell_bound(const columns *columns, const strip_profiles *rows,
 {
     double bound = 0.0;
     for (mqs_mode mode = MQS_MODE_K; mode <= MQS_MODE_L; mode++)
-        bound = fmax(bound, mixture_product_bound(tile_scale(columns, rows, across, mode),
-                                                  rows->of[mode].peak,
-                                                  across->of[other_mode(mode)].peak));
+        bound = fmax(bound,
+                     mixture_product_bound(tile_scale(columns, rows, across, mode),
+                                           rows->of[mode].peak, across->of[other_mode(mode)].peak));
     return bound;
 }
 
@@ -107,18 +107,18 @@ static void sum_cut_tile(void *opaque, void *shop, int64_t index)
     cut->sums = sum_tile_pair(pass, shop, cut, pass->negligible, &lopsided);
     /* Where parity survives, a cell's overlap goes as the root of what it lacks. */
     if (lopsided > OVERLAP_PER_CELL * pass->negligible * cells)
-        cut->sums = sum_tile_pair(pass, shop, cut, pass->negligible * pass->negligible * cells,
-                                  &lopsided);
+        cut->sums =
+            sum_tile_pair(pass, shop, cut, pass->negligible * pass->negligible * cells, &lopsided);
 }
 
 static mqs_status sum_plane(plane_pass *pass, mqs_blur blur, int64_t side, double tolerance,
-                            plane_sums *sums, mqs_task *task)
+                            plane_sums *sums, double share, mqs_task *task)
 {
+    double profiling = pass->columns->bands.model.view == SEES_NOTHING ? share : share / 32.0;
     TRY(open_detector(blur, (mqs_axis){NULL, side, 1}, &pass->detector, task));
     pass->tile_side = tile_side_for(side, blur.half_width > 0);
     TRY(profile_axis(pass->columns, &pass->detector, pass->tile_side, BOTH_MODES, &pass->profiles,
-                     task));
-    task->stage++;
+                     profiling, task));
     TRY(sort_tiles(pass, tolerance / 8.0, sums));
     double tile_cells = (double)(pass->tile_side * pass->tile_side);
     double cut_cells = (double)pass->cut_count * tile_cells;
@@ -126,8 +126,7 @@ static mqs_status sum_plane(plane_pass *pass, mqs_blur blur, int64_t side, doubl
     double lacking = (double)smaller(pass->cut_count, 16) * tile_cells * 4.0 + cut_cells;
     pass->negligible = tolerance / (OVERLAP_PER_CELL * fmax(lacking, 1.0));
     TRY(run_in_parallel((parallel_loop){open_pass_workshop, sum_cut_tile, close_workshop}, pass,
-                        pass->cut_count, task));
-    task->stage++;
+                        pass->cut_count, share - profiling, task));
     for (int64_t index = 0; index < pass->cut_count; index++)
         add_sums(sums, &pass->cuts[index].sums);
     return MQS_OK;
@@ -149,12 +148,11 @@ static mqs_status sum_planes(columns *columns, const model *model, mqs_bounded s
     for (int64_t at = 0; at < count; at++) margin = larger(margin, blurs[at].half_width);
     TRY(tabulate_columns(columns, side + 2 * margin, task));
 
-    task->stages = 2 * count;
     for (int64_t at = 0; at < count; at++) {
         plane_pass pass = {.columns = columns, .task = task};
         plane_sums sums = {0};
-        mqs_status status =
-            sum_plane(&pass, blurs[at], side + blurs[at].half_width, tolerance, &sums, task);
+        mqs_status status = sum_plane(&pass, blurs[at], side + blurs[at].half_width, tolerance,
+                                      &sums, 1.0 / (double)count, task);
         double gain = pass.detector.gain * pass.detector.gain;
         plane_sums outside = unknown_cells(gain * beyond, gain * beyond);
         add_sums(&sums, &outside);

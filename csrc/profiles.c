@@ -33,9 +33,9 @@ static void profile_strip(void *opaque, void *reader, int64_t index)
     for (mqs_mode mode = MQS_MODE_K; mode <= MQS_MODE_L; mode++) {
         if (job->mode != BOTH_MODES && job->mode != (int)mode) continue;
         profile *profile = &profiles->of[mode];
-        profile->exponent = read_mixture(reader, profiles->strip, mode,
-                                         job->columns->bands.laws.of[mode], profiles->sources,
-                                         profile->cells);
+        profile->exponent =
+            read_mixture(reader, profiles->strip, mode, job->columns->bands.laws.of[mode],
+                         profiles->sources, profile->cells);
         pair sum = pair_of(0.0);
         for (int64_t at = 0; at < strip_width(profiles->strip); at++) {
             sum = pair_plus(sum, profile->cells[at]);
@@ -48,7 +48,7 @@ static void profile_strip(void *opaque, void *reader, int64_t index)
 }
 
 mqs_status profile_axis(const columns *columns, const detector *detector, int64_t side, int mode,
-                        axis_profiles *profiles, mqs_task *task)
+                        axis_profiles *profiles, double share, mqs_task *task)
 {
     int64_t count = strip_count(detector, side);
     *profiles = (axis_profiles){count, allocate(count, sizeof(strip_profiles)),
@@ -65,7 +65,8 @@ mqs_status profile_axis(const columns *columns, const detector *detector, int64_
         };
     }
     profile_job job = {columns, mode, profiles, task};
-    return run_in_parallel((parallel_loop){open_reader, profile_strip, free}, &job, count, task);
+    return run_in_parallel((parallel_loop){open_reader, profile_strip, free}, &job, count, share,
+                           task);
 }
 
 void free_profiles(axis_profiles *profiles)

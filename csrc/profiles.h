@@ -31,7 +31,7 @@ enum { BOTH_MODES = -1 };
 
 /* Divides the axis into strips, and profiles one mode or BOTH_MODES in each. */
 mqs_status profile_axis(const columns *columns, const detector *detector, int64_t side, int mode,
-                        axis_profiles *profiles, mqs_task *task);
+                        axis_profiles *profiles, double share, mqs_task *task);
 void free_profiles(axis_profiles *profiles);
 
 openness tile_openness(const columns *columns, const strip_profiles *rows,

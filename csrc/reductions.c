@@ -26,8 +26,8 @@ static double share_of(strip rows, strip across)
 }
 
 /* The sum of the outer product over the cells with k - l >= offset, before scaling. */
-static double product_ahead(const strip_profiles *rows, const strip_profiles *across,
-                            mqs_mode mode, int64_t offset)
+static double product_ahead(const strip_profiles *rows, const strip_profiles *across, mqs_mode mode,
+                            int64_t offset)
 {
     const profile *u = &rows->of[mode], *v = &across->of[other_mode(mode)];
     span k = rows->strip.cells, l = across->strip.cells;
@@ -140,7 +140,8 @@ mqs_indicators indicators_of(const plane_sums *sums, double band_loss, double su
     double total = sums->total.high, missing = sums->left_out + band_loss;
     double common = sums->rounding + (success_error + ROUNDOFF) * fmax(total, 1.0);
     /* A total that is further from 1 than the bounds allow would show them to be wrong. */
-    double unexplained = conserving ? fabs(pair_plus(sums->total, -1.0).high) - common - missing : 0;
+    double unexplained =
+        conserving ? fabs(pair_plus(sums->total, -1.0).high) - common - missing : 0;
     common += fmax(unexplained, 0.0);
 
     /* By Cauchy and Schwarz, a loss e from anywhere takes at most 2 sqrt(e total) + e. */
@@ -155,8 +156,9 @@ mqs_indicators indicators_of(const plane_sums *sums, double band_loss, double su
         .visibility_error = common + missing,
         .distinguishability = by_separation ? sums->separation.high
                                             : pair_plus(pair_negated(sums->overlap), 1.0).high,
-        .distinguishability_error = common + fmax(overlap_missing, missing) +
-                                    (by_separation ? sums->rounding * sqrt(sums->separation.high) : 0),
+        .distinguishability_error =
+            common + fmax(overlap_missing, missing) +
+            (by_separation ? sums->rounding * sqrt(sums->separation.high) : 0),
         .rounding = common,
         .max_probability = sums->peak,
         .max_probability_error = peak_error + success_error + 2.0 * ROUNDOFF,

@@ -119,8 +119,11 @@ static bool is_tail(mqs_series_name name)
 static series named_series(const series_job *job, int64_t at)
 {
     bool odd = job->name == MQS_SERIES_G || job->name == MQS_SERIES_A;
-    series result = {source_of(job->setup), odd ? MQS_MODE_K : MQS_MODE_L,
-                     {job->setup->tap, job->setup->one_minus_tap}, job->n[at], {0, job->end}};
+    series result = {source_of(job->setup),
+                     odd ? MQS_MODE_K : MQS_MODE_L,
+                     {job->setup->tap, job->setup->one_minus_tap},
+                     job->n[at],
+                     {0, job->end}};
     if (is_tail(job->name)) {
         result.selection = (chance){WIDE_ZERO, WIDE_ONE};
         result.indices.begin = result.n;
@@ -145,13 +148,14 @@ static void fill_sum(void *opaque, void *scratch, int64_t at)
     if (!sum.value.zero) out->sum.error = sum.error;
 }
 
-mqs_status mqs_series(const mqs_setup *setup, mqs_series_name name, int64_t count,
-                      const int64_t *n, int64_t cutoff, double precision, double most_terms,
-                      mqs_series_sum *sums, mqs_task *task)
+mqs_status mqs_series(const mqs_setup *setup, mqs_series_name name, int64_t count, const int64_t *n,
+                      int64_t cutoff, double precision, double most_terms, mqs_series_sum *sums,
+                      mqs_task *task)
 {
     if (cutoff < 0 && !(precision > 0.0)) return MQS_BAD_INPUT;
-    series_job job = {setup, name, n, cutoff < 0 ? NO_CUTOFF : cutoff + 1,
-                      cutoff < 0 ? precision : 0.0, sums, task};
+    series_job job = {
+        setup, name, n, cutoff < 0 ? NO_CUTOFF : cutoff + 1, cutoff < 0 ? precision : 0.0,
+        sums,  task};
     double terms = 0.0;
     for (int64_t at = 0; at < count; at++) {
         series series = named_series(&job, at);
@@ -159,5 +163,5 @@ mqs_status mqs_series(const mqs_setup *setup, mqs_series_name name, int64_t coun
         if (terms > most_terms) return MQS_BEYOND_REACH;
         TRY(stop_status(task));
     }
-    return run_in_parallel((parallel_loop){.work = fill_sum}, &job, count, task);
+    return run_in_parallel((parallel_loop){.work = fill_sum}, &job, count, 1.0, task);
 }

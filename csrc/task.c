@@ -35,11 +35,13 @@ int mqs_has_openmp(void)
 #endif
 }
 
-mqs_status run_in_parallel(parallel_loop loop, void *job, int64_t items, mqs_task *task)
+mqs_status run_in_parallel(parallel_loop loop, void *job, int64_t items, double share,
+                           mqs_task *task)
 {
     int64_t next = 0;
     int out_of_memory = 0;
     task->total = items;
+    task->to_fraction += share;
 #ifdef _OPENMP
 #pragma omp parallel num_threads((int)larger(1, smaller(task->threads, items)))
 #endif
@@ -57,5 +59,6 @@ mqs_status run_in_parallel(parallel_loop loop, void *job, int64_t items, mqs_tas
         restore_subnormals(subnormals);
     }
     task->done = 0;
+    task->from_fraction = task->to_fraction;
     return out_of_memory ? MQS_NO_MEMORY : stop_status(task);
 }

@@ -68,7 +68,8 @@ typedef struct {
     void (*close)(void *scratch);
 } parallel_loop;
 
-/* Reports its progress as the done and total of the task. */
-mqs_status run_in_parallel(parallel_loop loop, void *job, int64_t items, mqs_task *task);
+/* `share` is this loop's part of the whole task, for its progress. */
+mqs_status run_in_parallel(parallel_loop loop, void *job, int64_t items, double share,
+                           mqs_task *task);
 
 #endif

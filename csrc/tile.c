@@ -14,45 +14,6 @@
 /* After this many products a block moves its sum aside, so that roundings cannot pile up. */
 enum { PRODUCTS_PER_SUM = 32 };
 
-workshop *open_workshop(const columns *columns, int64_t side, const mqs_task *task)
-{
-    workshop *shop = allocate(1, sizeof(workshop));
-    if (!shop) return NULL;
-    int64_t stride = side + 8; /* a power of two would map all rows to one cache set */
-    shop->reader = new_reader(columns, task);
-    shop->storage = allocate_unset((4 * PANEL_ROWS + 3) * stride + 8, sizeof(double));
-    for (int which = 0; which < 2; which++)
-        shop->tiles[which].storage = allocate_unset(2 * side * side + 8, sizeof(double));
-    if (!shop->reader || !shop->storage || !shop->tiles[0].storage || !shop->tiles[1].storage) {
-        close_workshop(shop);
-        return NULL;
-    }
-    double *next = cache_aligned(shop->storage);
-    panel *panels[] = {&shop->stair_rows, &shop->stair_columns, &shop->corner_rows,
-                       &shop->corner_columns};
-    for (int at = 0; at < 4; at++, next += PANEL_ROWS * stride) *panels[at] = (panel){next, 0, stride};
-    shop->partners = next;
-    shop->partners_low = next + stride;
-    shop->newcomers = next + 2 * stride;
-    for (int which = 0; which < 2; which++) {
-        next = cache_aligned(shop->tiles[which].storage);
-        for (int64_t i = 0; i < side / BLOCK; i++)
-            for (int64_t j = 0; j < side / BLOCK; j++, next += BLOCK_CELLS)
-                shop->tiles[which].blocks[i][j] = (block){next, next + side * side, 0, 0.0};
-    }
-    return shop;
-}
-
-void close_workshop(void *opaque)
-{
-    workshop *shop = opaque;
-    free(shop->reader);
-    free(shop->storage);
-    free(shop->tiles[0].storage);
-    free(shop->tiles[1].storage);
-    free(shop);
-}
-
 /* The state of one walk up a half plane. */
 typedef struct {
     workshop *shop;
@@ -74,13 +35,20 @@ static const wide *law_of(const walk *walk, mqs_mode mode)
 static void add_to_block(walk *walk, int64_t i, int64_t j, panel left, panel right)
 {
     block *block = &walk->tile->blocks[i][j];
-    walk->columns->loops->add_product(&(product){
-        .fresh = block->products == 0, .rows = BLOCK, .width = BLOCK, .depth = left.rows,
-        .left = left.entries + i * BLOCK, .left_row = 1, .left_step = left.stride,
-        .right = right.entries + j * BLOCK, .right_step = right.stride,
-        .out = block->cells, .out_row = BLOCK});
+    walk->columns->loops->add_product(&(product){.fresh = block->products == 0,
+                                                 .rows = BLOCK,
+                                                 .width = BLOCK,
+                                                 .depth = left.rows,
+                                                 .left = left.entries + i * BLOCK,
+                                                 .left_row = 1,
+                                                 .left_step = left.stride,
+                                                 .right = right.entries + j * BLOCK,
+                                                 .right_step = right.stride,
+                                                 .out = block->cells,
+                                                 .out_row = BLOCK});
     if (++block->products % PRODUCTS_PER_SUM != 0) return;
-    if (block->products == PRODUCTS_PER_SUM) memset(block->settled, 0, BLOCK_CELLS * sizeof(double));
+    if (block->products == PRODUCTS_PER_SUM)
+        memset(block->settled, 0, BLOCK_CELLS * sizeof(double));
     for (int at = 0; at < BLOCK_CELLS; at++) {
         pair sum = exact_sum(block->settled[at], block->cells[at]);
         block->settled[at] = sum.high;
@@ -277,8 +245,13 @@ void compute_tile(workshop *shop, strip rows, strip across, mqs_mode mode, doubl
                   tile *tile)
 {
     const columns *columns = shop->reader->columns;
-    walk walk = {.shop = shop, .columns = columns, .rows = rows, .across = across, .mode = mode,
-                 .negligible = negligible, .tile = tile};
+    walk walk = {.shop = shop,
+                 .columns = columns,
+                 .rows = rows,
+                 .across = across,
+                 .mode = mode,
+                 .negligible = negligible,
+                 .tile = tile};
     for (int64_t i = 0; i < strip_blocks(rows); i++)
         for (int64_t j = 0; j < strip_blocks(across); j++) {
             tile->blocks[i][j].products = 0;

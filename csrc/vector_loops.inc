@@ -46,7 +46,8 @@ INLINE void NAMED(sum_columns)(const column_batch *batch, int64_t start, double 
                               *(const INTEGERS *)(batch->joint.exponents + joint) +
                               (batch->exponents[column] + 1023);
             VECTOR power = (VECTOR)((biased & (biased > 0)) << 52);
-            sums[j] += batch->digits[column] * *(const VECTOR *)(batch->joint.digits + joint) * power;
+            sums[j] +=
+                batch->digits[column] * *(const VECTOR *)(batch->joint.digits + joint) * power;
         }
     memcpy(terms, sums, sizeof sums);
 }
@@ -168,8 +169,9 @@ TARGET static block_sums NAMED(sum_block)(const double *restrict p, const double
 }
 
 static const vector_loops NAMED(loops) = {
-    NAMED(fill_first_column), NAMED(add_columns), NAMED(add_product), NAMED(add_multiple),
-    NAMED(dot), NAMED(block_peaks), NAMED(sum_block),
+    NAMED(fill_first_column), NAMED(add_columns), NAMED(add_product),
+    NAMED(add_multiple),      NAMED(dot),         NAMED(block_peaks),
+    NAMED(sum_block),
 };
 
 #undef INLINE

@@ -6,7 +6,6 @@ import select
 import signal
 import subprocess
 import sys
-import termios
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -75,7 +74,6 @@ def test_an_error_in_progress_stops_the_kernel():
 
 def test_terminal_shows_progress_and_ctrl_c_stops_it():
     screen, terminal = pty.openpty()
-    termios.tcsetwinsize(terminal, (24, 80)) if hasattr(termios, "tcsetwinsize") else None
     with subprocess.Popen(
         [installed("mqsref"), *LONG_RUN],
         stdout=subprocess.PIPE,

@@ -13,7 +13,7 @@ from mqsref.api.common import (
 )
 from mqsref.errors import InputError
 from mqsref.inputs.numbers import Number, brief, one_of, whole
-from mqsref.inputs.options import Blur, Progress, blur_name, blurs_from, how_from
+from mqsref.inputs.options import IDEAL, Blur, Progress, blur_name, blurs_from, how_from
 from mqsref.inputs.ranges import LARGEST_COUNT, Axis, Counts, axis_from
 from mqsref.inputs.setup import Setup, checked_setup
 from mqsref.results import Distribution
@@ -51,7 +51,7 @@ def distribution(
     state = one_of("state", state, ("phi", "perp"))
     marginal = None if marginal is None else one_of("marginal", marginal, ("k", "l"))
     width = None if bin is None else whole("bin", bin, 1, LARGEST_COUNT)
-    (detector,) = blurs_from([] if resolution is None else [resolution], blur) or (Blur(),)
+    (detector,) = blurs_from([] if resolution is None else [resolution], blur) or (IDEAL,)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
     chosen = choose_method(how)
     asked = {"k": k, "l": l}
@@ -67,6 +67,11 @@ def distribution(
     mode_of = _SWAPPED if state == "perp" else {"k": "k", "l": "l"}
     cautions = blur_cautions([detector]) + parity_cautions(axes, "use an odd step, or `bin`")
 
+    if how.digits is None:
+        from mqsref.kernel.cells import FLOOR, Grids, require_axis_reach
+
+        for name, axis in axes.items():
+            require_axis_reach(name, axis, detector)
     if framed := sorted(asked.keys() - axes.keys()):
         from mqsref.api.framing import framed_axes
 
@@ -75,10 +80,6 @@ def distribution(
         _require_size(axes)
     by_mode = {mode_of[name]: axis for name, axis in axes.items()}
     if how.digits is None:
-        from mqsref.kernel.cells import FLOOR, Grids, require_axis_reach
-
-        for name, axis in axes.items():
-            require_axis_reach(name, axis, detector)
         (p, error), floor = Grids(setup, how).to_floor(by_mode, detector), FLOOR
     else:
         p, error = _reference_cells(setup, by_mode, detector, how.digits, how.progress)

@@ -105,8 +105,16 @@ def progress_bar(label: str) -> Iterator[Progress | None]:
         if bar is None and time.monotonic() - started >= _QUIET_SECONDS:
             from tqdm import tqdm
 
-            layout = "{l_bar}{bar}| {elapsed}, {remaining} left"
-            bar = tqdm(desc=label, total=1.0, initial=fraction, bar_format=layout, leave=False)
+            columns, lines = os.get_terminal_size(sys.stderr.fileno())
+            bar = tqdm(
+                desc=label,
+                total=1.0,
+                initial=fraction,
+                bar_format="{l_bar}{bar}| {elapsed}, {remaining} left",
+                leave=False,
+                ncols=(columns or 80) - 1,  # tqdm shows nothing on a terminal with no size
+                nrows=lines or 24,
+            )
         if bar is not None:
             bar.n = fraction
             bar.refresh()

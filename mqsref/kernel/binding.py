@@ -94,8 +94,9 @@ def call(function: Any, *arguments: Any, how: How, beyond_reach: str = _TOO_MANY
         worker.start()
         while not finished.wait(_POLL_SECONDS):
             if how.progress is not None:
-                within_stage = task.done / max(task.total, 1)
-                how.progress(min(1.0, (task.stage + within_stage) / max(task.stages, 1)))
+                within_loop = task.done / max(task.total, 1)
+                start, end = task.from_fraction, task.to_fraction
+                how.progress(min(1.0, start + (end - start) * within_loop))
     finally:
         task.stop = 1
         if worker.is_alive():
