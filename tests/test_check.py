@@ -71,6 +71,32 @@ FORMS = {
         ["from where", *HEADER, "note"],
         disable_numparse=True,
     ),
+    "title with the columns' names": "Table 1: quantity value m\nQuantity and value for m\n"
+    + PLAIN,
+    "footnotes": PLAIN + 'Source: Comput. Phys. Commun. 183, 2245, 2012\n"Visibility" is Eq. 3\n',
+    "aligned footnotes": laid_out("plain") + "\nThe mean is from Fig. 3\nWith loss 0.1 and tap 0.2",
+    "trailing comments": PLAIN.replace("0.695,", "0.695 # Fig. 3, left").replace(
+        "0.01\n", "0.01 // x\n"
+    ),
+    "labels like comments": "".join(
+        f"#{at},{x}\n" for at, x in enumerate(PLAIN.splitlines())
+    ).replace("#0", "run"),
+    "note over two lines": PLAIN.replace("tolerance", "tolerance,note").replace(
+        "0.695,", '0.695,,"a\n# b"'
+    ),
+    "notes among aligned columns": tabulate(
+        [[*row[:4], "run #3,  left", *row[4:]] for row in ROWS],
+        [*HEADER[:4], "ref", *HEADER[4:]],
+        disable_numparse=True,
+    ),
+    "pandas": "\n".join(
+        f"{at - 1 if at else ' '} " + " ".join((cell or "NaN").rjust(25) for cell in row)
+        for at, row in enumerate([HEADER, *ROWS])
+    ),
+    "second header": "\n".join(
+        ",".join(row) for row in [HEADER, *ROWS[:3], [], *(x[::-1] for x in [HEADER, *ROWS[3:]])]
+    ),
+    "percent in the header": PLAIN.replace("tolerance", "tolerance (%)").replace("0.01\n", "1\n"),
     "trailing commas": PLAIN.replace("\n", ",\n"),
     "power of ten": PLAIN.replace("1.614e-3", "1.614\u00d710^-3"),
     "aligned power of ten": laid_out("plain").replace("1.614e-3", "1.614 x 10^-3"),
@@ -101,7 +127,15 @@ def test_encodings(table, encoding):
         ("m,quantity,value\n5,mean,21,0", "row 2: .*decimal comma"),
         ("m,quantity,value,n\n5,mean,21,\n5,mean,21,0,", "row 3: .*decimal comma"),
         ("m loss tap quantity value\n1000 0.1 mean 3600.9", "row 2: .*line up"),
-        ('m,quantity,value\n5,"mean,21\n5,mean,21', "row 2: a quote"),
+        ('m,quantity,value\n5,"mean,21\n5,mean,21', "row 2: .*quotes"),
+        ("m;quantity;value\n1.000;mean;4001", "row 2, column m: .*ambiguous"),
+        ("m;loss;quantity;value\n5;0.1;mean;18,900", "row 2, column value: .*ambiguous"),
+        ("m,quantity,value,tolerance\n1000,mean,4,001", "row 2, column tolerance"),
+        ("5,mean,99\nm,quantity,value\n5,mean,21", "row 1: .*above the header"),
+        ("m,quantity,value\n5,mean,21\n5;mean;99", "row 3: .*delimiter"),
+        ("m,quantity,value\n5,mean,21\n,,0.8", "row 3, column quantity"),
+        ("m,quantity,value\n5,mean,21\ng,quantity,values\n5,mean,21", "row 3: .*header"),
+        ("m,quantity,value,note\n5,meen,21,as in the paper", "row 2, column quantity"),
         ("m,R,quantity,value\n5,0.1,mean,21", "row 2, column R: .*ambiguous"),
         ("m,M,quantity,value\n5,5,mean,21", "two columns named m"),
         ("m,quantity,value\n5,meen,21", "row 2, column quantity: .*variance"),
@@ -113,6 +147,8 @@ def test_encodings(table, encoding):
         ("m,k,quantity,value\n5,1,p,1", "row 2, column l"),
         ("m,margin,quantity,value\n5,3,visibility,1", "row 2, column margin"),
         ("m,threshold,quantity,value\n5,3,mean,1", "row 2, column threshold: .*sum.*difference"),
+        ("m tap n quantity value\n1 0.1 2 A 0.6\n1 0.1 2 A 6.5 e-2", "row 3: .*line up"),
+        ("m,loss,quantity,value\n-,%,-,-\n5,1,mean,20.79", "row 2: .*units"),
         ("m,quantity,value\n", "no rows"),
         ("", "no row names the columns"),
     ],
@@ -120,6 +156,11 @@ def test_encodings(table, encoding):
 def test_refusals_name_the_place(table, text, message):
     with pytest.raises(InputError, match=message):
         mqsref.check(table(text))
+
+
+def test_a_row_that_is_commented_out_is_named(table):
+    found = mqsref.check(table("m,quantity,value\n# a remark\n5,mean,21\n# 5,mean,99"))
+    assert (len(found.rows), found.notes) == (1, ("passed over the text or comment in row(s) 4",))
 
 
 def test_limits(table, monkeypatch):

@@ -1,8 +1,10 @@
+import subprocess
+
 import numpy as np
 import pytest
 
 import mqsref
-from tests.helpers import KNOWN, assert_refused, command, json_of
+from tests.helpers import KNOWN, ON_PATH, assert_refused, command, json_of
 
 SMALL = "-m 5 --preselect difference --threshold 2 --loss 0.1"
 SLOW = "-m 2e4 --preselect difference --threshold 99 --tap 0.1 --loss 0.5"
@@ -107,3 +109,22 @@ def test_help_has_an_example(name):
     finished = command(f"mqsref {name} --help")
     assert finished.returncode == 0
     assert "Example" in finished.stdout
+
+
+@pytest.mark.parametrize(
+    ("line", "status"),
+    [
+        ("mqsref run -m 1 --resolution 0.5 2>&-", 0),
+        ("mqsref run -m 1 --resolution 0.5 2>/dev/full", 0),
+        ("mqsref run -m -1 2>/dev/full", 2),
+        ("mqsref run -m 1 >&-", 2),
+        ("mqsref run -m 1 >/dev/full", 2),
+        ("mqsref audit -m 0.1 | true", 141),
+        ("PYTHONIOENCODING=latin-1 mqsref distribution -m 1 -o \u03a6.csv", 0),
+    ],
+)
+def test_exit_codes_with_broken_streams(tmp_path, line, status):
+    shell = ["bash", "-o", "pipefail", "-c", line]
+    finished = subprocess.run(shell, cwd=tmp_path, env=ON_PATH, capture_output=True)
+    assert finished.returncode == status
+    assert b"Traceback" not in finished.stderr

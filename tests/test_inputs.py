@@ -52,7 +52,14 @@ def test_bad_numbers(value):
 
 @pytest.mark.parametrize(
     "options",
-    [{"resolutions": 150}, {"resolutions": "150"}, {"blur": None}, {"threads": 0}, {"progress": 1}],
+    [
+        {"resolutions": 150},
+        {"resolutions": np.array(150)},
+        {"resolutions": "150"},
+        {"blur": None},
+        {"threads": 0},
+        {"progress": 1},
+    ],
 )
 def test_bad_arguments(options):
     with pytest.raises(InputError, match=next(iter(options))):

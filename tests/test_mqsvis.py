@@ -126,6 +126,18 @@ def test_a_part_of_the_plane_is_the_same_in_any_tiles():
     assert one[2] == round((np.tril(p).sum() - np.triu(p, 1).sum()) / p.sum(), 3) != one[1]
 
 
+def test_gather_warns_when_only_the_blur_leaves_the_tiles():
+    with pytest.warns(MqsrefWarning, match="3sigma=150, only 8"):
+        assert gathered(1, 90, ("1", "2", "0.1"), programs.norm("1", "2"))[0] > 1 - 1e-12
+
+
+def test_a_plot_to_redirected_standard_output_comes_before_the_tile(tmp_path):
+    line = f"mqsvis_tile 5 2 0 {N2} 10 1 0 1 /dev/stdout /dev/null > both"
+    subprocess.run(["bash", "-c", line], env=ON_PATH, check=True)
+    plot, _, rest = (tmp_path / "both").read_text().partition("mqsvis_tile_format")
+    assert (np.loadtxt(plot.splitlines()).shape, rest.split()[-1]) == ((100, 3), "end")
+
+
 def test_tiles_that_hold_nothing_have_no_visibility():
     with pytest.warns(MqsrefWarning, match="hold only 0%"):
         total, visibility, *_ = gathered(1, 10, ("5", "99", "0"), programs.norm("5", "99"))
@@ -136,7 +148,7 @@ def test_tiles_that_hold_nothing_have_no_visibility():
 def test_norm_beyond_the_doubles_reaches_the_tile():
     n2 = command("mqsvis_norm 0.001 301").stdout.strip()
     assert n2.endswith("e448")
-    assert gathered(1, 330, ("0.001", "301", "0"), n2)[0] == pytest.approx(1, rel=1e-13)
+    assert gathered(1, 460, ("0.001", "301", "0"), n2)[0] == pytest.approx(1, rel=1e-13)
 
 
 def test_the_given_normalisation_is_used_with_a_warning():
@@ -179,6 +191,7 @@ def test_plot_numbers_have_fifteen_right_digits():
         (lambda: tile(1, 0) + "\n" + tile(1, 0), "more than one"),
         (lambda: tile(1, 0).replace("format 1", "format 2"), "version"),
         (lambda: tile(1, 0).replace("diagonal 0.0", "diagonal nan"), "damaged"),
+        (lambda: tile(1, 0).replace("diagonal 0.0", "diagonal 0.1"), "damaged"),
         (lambda: tile(1, 0).replace("diagonal 0.0\n", ""), "damaged"),
     ],
 )

@@ -27,12 +27,27 @@ class Job(NamedTuple):
 
 
 _MAIN = "--preselect difference --loss 0.1 --resolution 150 --method tiles"
+_REFERENCE = "--preselect difference --loss 0.1 --digits 30"
 _N2 = "1.06756091110146159"  # from mqsvis_norm 1000 200
 
 JOBS = {
     "main": Job(f"mqsref run -m 1000 --threshold 200 {_MAIN}", 5, 200),
     "large": Job(f"mqsref run -m 1e4 --threshold 2000 {_MAIN}", 150, 400, repeats=1),
+    "reference": Job(
+        f"mqsref run -m 5 --threshold 2 {_REFERENCE} --resolution 1.5", 150, 1000, repeats=1
+    ),
+    "reference-sums": Job(
+        f"mqsref run -m 1e4 --threshold 2000 --tap 0.9 {_REFERENCE}", 150, 1000, repeats=1
+    ),
+    "reference-lossless": Job(
+        "mqsref run -m 1e4 --preselect difference --threshold 2000 --digits 30",
+        150,
+        1000,
+        repeats=1,
+    ),
+    "audit": Job(f"mqsref audit -m 1000 --threshold 200 {_MAIN}", 60, None, repeats=1),
     "tile": Job(f"mqsvis_tile 1000 200 0.1 {_N2} 1000 3 2 11 plot1.txt plot2.txt", 1, 100),
+    "far-tile": Job(f"mqsvis_tile 1000 200 0.1 {_N2} 1000 21 20 11 plot1.txt plot2.txt", 1, 100),
 }
 
 _TWO_THREADS = {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2", "MKL_NUM_THREADS": "2"}

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 # Of p, of p where k > l, k < l and k = l, and of p times k, l and their products.
 PLAIN_SUMS = ("total", "ahead", "behind", "diagonal", "k", "l", "kk", "kl", "ll")
 
-Sums = dict[str, float]  # those, "maximum", and an overlap for each blur
+Sums = dict[str, float]  # those, "maximum", and for each blur a total and an overlap
 
 _PIECE = 1024
 _NEGLIGIBLE = 1e-36  # an overlap feels its root
@@ -29,8 +29,8 @@ class Window(NamedTuple):
     absolute: float
 
 
-def overlap_name(blur: Blur) -> str:
-    return "overlap" if blur.effective == IDEAL else f"overlap_{blur.resolution}"
+def sum_name(name: str, blur: Blur) -> str:
+    return name if blur.effective == IDEAL else f"{name}_{blur.resolution}"
 
 
 def added(parts: Iterable[Mapping[str, float]]) -> Sums:
@@ -89,11 +89,13 @@ def _piece_sums(grids: "Grids", k: range, l: range, detectors: Sequence[Blur]) -
         if blur == IDEAL:
             parts = (_plain_sums(cells.p, *side) for cells, side in zip(found, sides, strict=True))
             sums |= added(parts)
+        else:
+            sums[sum_name("total", blur)] = sum(float(cells.p.sum()) for cells in found)
         for cells in found:
             np.sqrt(cells.p, out=cells.p)
             relative = max(relative, cells.relative)
             absolute += cells.absolute * cells.p.size
-        sums[overlap_name(blur)] = len(sides) * float(
+        sums[sum_name("overlap", blur)] = len(sides) * float(
             np.einsum("kl,lk->k", found[0].p, found[-1].p).sum()
         )
         del found, cells
@@ -138,7 +140,9 @@ def figures(window: Window, blurs: Sequence[Blur], side: int) -> dict[str, Estim
         *(blurred_name(i, "distinguishability") for i in range(len(blurs))),
     ]
     for name, blur in zip(names, [IDEAL, *blurs], strict=True):
-        found[name] = Estimate(1 - sums[overlap_name(blur)], 1.5 * relative + 3 * absolute**0.5)
+        found[name] = Estimate(
+            1 - sums[sum_name("overlap", blur)], 1.5 * relative + 3 * absolute**0.5
+        )
     for suffix, mean, square in (
         ("", sums["k"] + sums["l"], sums["kk"] + 2 * sums["kl"] + sums["ll"]),
         ("_k", sums["k"], sums["kk"]),

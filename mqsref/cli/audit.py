@@ -28,7 +28,7 @@ def audit(as_json: bool, **options: Any) -> int:
     """Compute a setup with the fast kernel and with the high-precision reference, and show the
     true error of each number beside the kernel's estimate. Exits 1 if an estimate did not hold.
 
-    What the reference cannot do whole within a minute is sampled. With --digits it takes the time.
+    What the reference cannot do whole in half a minute is sampled; --digits lifts that limit.
     """
     setup = take_setup(options)
     with progress_bar("audit") as progress:

@@ -1,5 +1,6 @@
 """What every command does at the terminal: errors, exit codes, notes, progress and tables."""
 
+import io
 import json
 import os
 import re
@@ -9,7 +10,7 @@ import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 import click
 
@@ -23,6 +24,11 @@ _FLAGS = {"m": "-m", "g": "-g", "path": "-o"}
 _QUIET_SECONDS = 1.0
 
 
+def _discard(stream: TextIO) -> None:
+    """Or Python would try to write what is left of it at exit, and fail again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 class _Voice:
     """How this process addresses its user."""
 
@@ -34,7 +40,10 @@ class _Voice:
     def say(self, kind: str, message: str) -> None:
         known, prefix = (_FLAGS, "--") if self.names is None else (self.names, "")
         message = re.sub(r"`(\w+)`", lambda name: known.get(name[1], prefix + name[1]), message)
-        click.echo(f"{self.program}: {kind}: {' '.join(message.splitlines())}", err=True)
+        try:
+            click.echo(f"{self.program}: {kind}: {' '.join(message.splitlines())}", err=True)
+        except OSError:  # the exit code must still tell the truth
+            _discard(sys.stderr)
 
 
 _voice = _Voice()
@@ -55,6 +64,11 @@ def execute(
     # NumPy's BLAS would start threads that spin against the kernel's, and is not used.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # leave no part files
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # click would exit 1, which means "disagrees"
+    if sys.stdout is None:
+        _fail("cannot write the results: standard output is closed")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = command.main(prog_name=program, standalone_mode=False)
     except click.ClickException as error:
@@ -64,7 +78,7 @@ def execute(
     except MemoryError:
         _fail("there is not enough memory for this")
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try again at exit
+        _discard(sys.stdout)
         _fail(f"cannot write the results: {error.strerror}")
     except (click.Abort, KeyboardInterrupt):
         click.echo(f"{program}: interrupted", err=True)
@@ -94,7 +108,7 @@ def print_table(rows: Iterable[Sequence[object]], headers: Sequence[str] = ()) -
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress | None]:
     """A bar on standard error, if that is a terminal and the work turns out to be long."""
-    if not sys.stderr.isatty():
+    if sys.stderr is None or not sys.stderr.isatty():
         yield None
         return
     started = time.monotonic()

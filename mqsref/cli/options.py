@@ -94,7 +94,7 @@ how_options = _together(
         "--digits",
         metavar="N",
         help="Use the MPFR reference, which gives N right digits (1 to 1000) but is far slower: "
-        "--digits 30 reaches about m = 15 with a filter and loss.",
+        "--digits 30 reaches about m = 18 with a filter and loss.",
     ),
     click.option(
         "--threads",

@@ -33,15 +33,20 @@ def _status(path: FilePath) -> os.stat_result | None:
     return status
 
 
-def _is_stream(status: os.stat_result | None) -> bool:
-    """A device, a pipe, or the file behind /dev/stdout: a rename would cut off its reader."""
-    if status is None:
-        return False
+def _own_descriptor(status: os.stat_result | None) -> int | None:
+    """Of standard output or error, if that is this file: /dev/stdout may lead to a regular one."""
     for descriptor in (1, 2):
         with suppress(OSError):
-            if os.path.samestat(status, os.fstat(descriptor)):
-                return True
-    return not stat.S_ISREG(status.st_mode)
+            if status is not None and os.path.samestat(status, os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+def _is_stream(status: os.stat_result | None) -> bool:
+    """A rename would cut off the reader of such a file."""
+    return status is not None and (
+        not stat.S_ISREG(status.st_mode) or bool(_own_descriptor(status))
+    )
 
 
 @contextmanager
@@ -72,7 +77,8 @@ def writing(path: FilePath, option: str) -> Iterator[BinaryIO]:
     try:
         status = _status(path)
         if _is_stream(status):
-            with open(path, "ab") as stream:
+            own = _own_descriptor(status)
+            with open(path if own is None else os.dup(own), "wb") as stream:
                 yield stream
             return
         target = os.path.realpath(path)  # a symbolic link stays one

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 from mqsref.files.atomic import FilePath, require_writable, writing
 from mqsref.inputs.numbers import decimal_text, rejection
-from mqsref.inputs.options import Progress
+from mqsref.inputs.options import Progress, checked_progress
 from mqsref.results import Distribution
 
 NPZ_FORMAT_VERSION = 1
@@ -35,7 +35,7 @@ def save_distribution(
     """
     if not isinstance(distribution, Distribution):
         raise rejection("distribution", "a mqsref.Distribution", distribution)
-    suffix = checked_format(path, "path")
+    suffix, progress = checked_format(path, "path"), checked_progress(progress)
     with writing(path, "path") as file:
         if suffix == ".npz":
             _write_npz(distribution, file)

@@ -80,10 +80,10 @@ def evident_marks(texts: Iterable[str]) -> set[str]:
 
 
 class Notation:
-    """Reads numbers, given the decimal marks in use around them, which settle 1,234 and 1.234."""
+    """Reads numbers. The decimal marks and the delimiter around them settle 1,234 and 1.234."""
 
-    def __init__(self, marks: set[str]) -> None:
-        self._marks = marks
+    def __init__(self, marks: set[str], delimiter: str) -> None:
+        self._marks, self._delimiter = marks, delimiter
 
     def number(self, text: str) -> Decimal:
         """With its trailing zeros, so that its exponent is that of the last printed digit."""
@@ -99,10 +99,14 @@ class Notation:
         raise InputError(f"{shown(text)} is not a number such as 0.61, 61% or 1.2e-3")
 
     def _mark_of(self, text: str, digits: str) -> str:
-        if "," not in digits and ("." not in digits or "," not in self._marks):
+        if "," in digits:
+            if self._marks == {","} or (self._marks == {"."} and self._delimiter == ","):
+                return next(iter(self._marks))
+        # Semicolons are what spreadsheets use where a point groups thousands.
+        elif (
+            "." not in digits or self._marks == {"."} or not (self._marks or self._delimiter == ";")
+        ):
             return "."
-        if "," in digits and len(self._marks) == 1:
-            return next(iter(self._marks))
         as_decimal, as_grouped = digits.replace(",", "."), re.sub("[.,]", "", digits)
         raise InputError(
             f"{shown(text)} is ambiguous, since its mark may be a decimal one or may group "

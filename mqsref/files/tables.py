@@ -1,28 +1,44 @@
-"""The one table reader. It finds the header and the delimiter, and gives the cells as text."""
+"""The one table reader. It tells headers, rows and mere text apart, and gives the cells as text.
+
+No line that looks like a row is passed over in silence.
+"""
 
 import csv
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import pairwise
 from typing import NamedTuple
 
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
-from mqsref.files.notation import GAP_WITHIN_NUMBER, Notation, evident_marks, is_number
+from mqsref.files.layouts import COMMENT, SPACES, Layout, key_of, layout_of, split
+from mqsref.files.notation import Notation, evident_marks, is_number
 from mqsref.files.text import file_error, read_text
 from mqsref.inputs.numbers import brief, shown
 
 MOST_BYTES = 20_000_000
 MOST_ROWS = 100_000
 
-_DELIMITERS = ",;\t|"
-_SPACES = " "
-_COMMENT = re.compile(r'\s*"?(#|%|//)')
-_RULE = re.compile(r"[\s,;|:+=_\u2500-]*")
-_TRAILING_COMMENT = re.compile(r"(^|\s)#.*", re.DOTALL)
-_EMPTY = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "null", "none"}
+_LONGEST_LINE = 50_000
+_MOST_LINES_IN_A_CELL = 50
+_RULE = re.compile(r'[\s,;|:+=_"\u2500-]*')
+_EMPTY = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "<na>", "null", "none"}
+_TOO_MANY_CELLS = (
+    "its cells do not match the header, so the columns are ambiguous: use the header's delimiter, "
+    "and put quotes around a cell that holds it, such as a decimal comma"
+)
+_NOT_ALIGNED = "its entries do not line up with the header: align them, or put - in each empty cell"
+
+
+class Schema(NamedTuple):
+    """What makes a row: a keyword in `keyword_column`, or a number in `value_column`."""
+
+    columns: Collection[str]
+    keyword_column: str
+    value_column: str
+    is_keyword: Callable[[str], bool]
+    option_words: Collection[str]  # the other words that a cell may hold
 
 
 class Row(NamedTuple):
@@ -41,204 +57,179 @@ class Table:
         place = f"row {row.line}" + (f", column {column}" if column else "")
         return file_error(self.path, f"{place}: {problem}")
 
-    def number(self, row: Row, column: str) -> Decimal | None:
-        if column not in row.cells:
-            return None
+    def number(self, row: Row, column: str) -> Decimal:
         try:
             return self.notations[column].number(row.cells[column])
         except InputError as error:
             raise self.error(row, str(error), column) from None
 
 
-def key_of(name: str) -> str:
-    """A column's or a quantity's name, whatever its case, quotes and spaces."""
-    return re.sub(r"[\s_-]+", "_", name.replace("\u200b", "").strip().strip("\"'#%*` -").lower())
-
-
-class _Cell(NamedTuple):
-    text: str
-    start: int = 0  # its place in the line, where the columns are aligned
-    end: int = 0
-
-
-def read_table(
-    path: FilePath,
-    columns: Collection[str],
-    required: Collection[str],
-    is_keyword: Callable[[str], bool],
-) -> Table:
-    """The cells of `columns`, under the first line that names all the `required` ones.
-
-    A later line with no keyword and under two numbers is a heading or a footnote. Such lines, and
-    the other columns, are passed over with a note.
-    """
+def read_table(path: FilePath, schema: Schema) -> Table:
+    """The rows under each header. Other columns and lines of text are named in the notes."""
     lines = read_text(path, MOST_BYTES).split("\n")
-    if len(lines) > 2 * MOST_ROWS and sum(not _RULE.fullmatch(x) for x in lines) > 2 * MOST_ROWS:
-        raise _too_long(path)
-    start, delimiter, header = _find_header(path, lines, columns, required)
-    names = [key_of(cell.text) for cell in header]
-    for name in columns:
-        if names.count(name) > 1:
-            raise file_error(path, f"row {start + 1}: there are two columns named {name}")
-
-    rows, prose, widths = [], [], {}
-    body = ["" if _COMMENT.match(line) else line for line in lines[start + 1 :]]
-    for line, texts in _records(path, body, start + 2, delimiter):
-        if _RULE.fullmatch("".join(texts)) or [key_of(text) for text in texts] == names:
-            continue
-        # A single letter among words is part of a sentence.
-        words = (key_of(text) for text in texts if len(text) > 1 or delimiter != _SPACES)
-        if not any(map(is_keyword, words)) and sum(map(is_number, texts)) < 2:
-            prose.append(line)
-            continue
+    filled = [at for at, line in enumerate(lines) if not _RULE.fullmatch(line)]
+    too_long = file_error(path, f"it has more rows than the limit of {brief(MOST_ROWS)}")
+    if len(filled) > MOST_ROWS * 1.1 + 100:  # some room for headers and comments
+        raise too_long
+    reader, taken = _Reader(schema), 0
+    for at in filled:
         try:
-            placed = _placed(texts, lines[line - 1], header, delimiter)
-        except InputError as error:
-            raise file_error(path, f"row {line}: {error}") from None
-        cells = {name: _cleaned(text) for name, text in zip(names, placed, strict=False)}
-        rows.append(Row(line, {x: y for x, y in cells.items() if x in columns and y}))
-        widths[line] = len(placed)
-        if len(rows) > MOST_ROWS:
-            raise _too_long(path)
-    if not rows:
-        raise file_error(path, f"there are no rows of numbers under the header in row {start + 1}")
-    # An empty cell too many is a trailing delimiter only if every row has it.
-    if len(set(widths.values())) > 1 and max(widths.values()) > len(header) and delimiter == ",":
-        line = max(widths, key=widths.__getitem__)
-        raise file_error(path, f"row {line}: {_too_many_cells(widths[line], header)}")
-
-    others = [shown(cell.text) for cell in header if key_of(cell.text) not in {*columns, ""}]
-    notes = [f"passed over the column(s) {', '.join(others[:20])}"] if others else []
-    notes += [f"passed over the text in row(s) {', '.join(map(str, prose[:20]))}"] if prose else []
-    return Table(path, rows, notes, _notations(rows, set(names).intersection(columns)))
+            if at >= taken:
+                taken = at + reader.take(at + 1, lines[at : at + _MOST_LINES_IN_A_CELL])
+        except (InputError, csv.Error) as error:
+            raise file_error(path, f"row {at + 1}: {error}") from None
+    if len(reader.rows) > MOST_ROWS:
+        raise too_long
+    if problem := reader.final_problem():
+        raise file_error(path, problem)
+    return Table(path, reader.rows, reader.notes(), reader.notations())
 
 
-def _notations(rows: Sequence[Row], columns: Collection[str]) -> dict[str, Notation]:
-    """A column that shows no decimal mark of its own follows the rest of the table."""
-    marks = {name: evident_marks(row.cells.get(name, "") for row in rows) for name in columns}
-    anywhere = set().union(*marks.values())
-    return {name: Notation(own or anywhere) for name, own in marks.items()}
+class _Reader:
+    def __init__(self, schema: Schema) -> None:
+        self.rows: list[Row] = []
+        self._schema = schema
+        self._layout: Layout | None = None
+        self._used: list[Layout] = []
+        self._stray: list[int] = []  # rows above every header
+        self._skipped: list[int] = []
+        self._surplus: dict[bool, int] = {}  # a line with cells beyond the header, and one without
 
-
-def _too_long(path: FilePath) -> InputError:
-    return file_error(path, f"it has more rows than the limit of {brief(MOST_ROWS)}")
-
-
-def _cleaned(text: str) -> str:
-    text = _TRAILING_COMMENT.sub("", text).strip() or text.strip()
-    return "" if text.lower() in _EMPTY else text
-
-
-def _find_header(
-    path: FilePath, lines: Sequence[str], columns: Collection[str], required: Collection[str]
-) -> tuple[int, str, list[_Cell]]:
-    """A header may be a comment, as NumPy writes it, but then it has to be the only one."""
-    candidates = [
-        (start, line)
-        for start, line in enumerate(lines)
-        if len(line) < 100_000 and all(name in line.lower() for name in required)
-    ]
-    for start, line in sorted(candidates[:1000], key=lambda x: bool(_COMMENT.match(x[1]))):
-        for delimiter, header in _readings(line, columns):
-            names = [key_of(cell.text) for cell in header]
-            # A title may use the same words, but it is mostly other ones, or has no third column.
-            known = sum(name in columns for name in names)
-            like_a_title = known <= len(required) or (
-                delimiter == _SPACES and 3 * known < len(names)
+    def take(self, number: int, lines: Sequence[str]) -> int:
+        """Reads the record that starts with the first of these lines, and returns its length."""
+        if len(lines[0]) > _LONGEST_LINE:
+            raise InputError(f"it is longer than the limit of {_LONGEST_LINE} characters")
+        schema, layout = self._schema, self._layout
+        required = schema.keyword_column, schema.value_column
+        if header := layout_of(lines[0], schema.columns, required):
+            # Under a real header, a comment in another style only talks about the columns.
+            remark = (
+                layout
+                and header.commented > layout.commented
+                and header.delimiter != layout.delimiter
             )
-            if set(required) <= set(names) and not like_a_title:
-                return start, delimiter, header
-    raise file_error(
-        path, f"no row names the columns: it needs {', '.join(required)}, and m or g, side by side"
-    )
+            self._layout = layout if remark else header
+            return 1
+        length = self._record_length(lines)
+        record = "\n".join(lines[:length])
+        placed = self._as_row(record)
+        if COMMENT.match(record) and not (placed and self._starts_with_a_label(record)):
+            if placed or self._as_row(COMMENT.sub("", record, count=1)):
+                self._skipped.append(number)
+        elif layout and placed:
+            self._add(number, layout, placed)
+        else:
+            self._pass_over(number, record)
+        return length
 
+    def _record_length(self, lines: Sequence[str]) -> int:
+        """A quoted cell may run over several lines, though never over a row."""
+        layout = self._layout
+        if layout is None or layout.delimiter == SPACES or '"' not in lines[0]:
+            return 1
+        for length in range(1, len(lines) + 1):
+            try:
+                split("\n".join(lines[:length]), layout.delimiter, strict=True)
+            except csv.Error:
+                if COMMENT.match(lines[0]) or (length > 1 and self._as_row(lines[length - 1])):
+                    break
+            else:
+                return length
+        return 1
 
-def _readings(line: str, columns: Collection[str]) -> Iterator[tuple[str, list[_Cell]]]:
-    for delimiter in _DELIMITERS:
-        (texts,) = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
-        yield delimiter, [_Cell(text.strip()) for text in texts]
-    line = re.sub(r"^\s*[#%]+", lambda mark: " " * len(mark[0]), line)
-    phrases = _spaced(line, _PHRASE)
-    if not any(" " in x.text and set(map(key_of, x.text.split())) <= set(columns) for x in phrases):
-        yield _SPACES, phrases
-    yield _SPACES, _spaced(line, _WORD)
-
-
-def _records(
-    path: FilePath, lines: list[str], first: int, delimiter: str
-) -> Iterator[tuple[int, list[str]]]:
-    """Each with the number of its first line."""
-    if delimiter == _SPACES:
-        for line, text in enumerate(lines, first):
-            yield line, [cell.text for cell in _spaced(text, _WORD)]
-        return
-    after_quote = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
-    tidied = (after_quote.sub('"', line) + "\n" for line in lines)
-    reader = csv.reader(tidied, delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = first
-    try:
-        for texts in reader:
-            yield line, [text.strip() for text in texts]
-            line = first + reader.line_num
-    except csv.Error as error:
-        raise file_error(
-            path, f"row {line}: a quote is not closed, or a cell is vast ({error})"
-        ) from None
-
-
-_WORD = re.compile(r'"[^"]{0,2500}"|[^ ]+')
-_PHRASE = re.compile(r"[^ ]+(?: [^ ]+)*")
-
-
-def _spaced(line: str, pattern: re.Pattern[str]) -> list[_Cell]:
-    line = re.sub(r"(?<!\d)\u00a0|\u00a0(?!\d)", " ", _TRAILING_COMMENT.sub("", line).expandtabs())
-    line = GAP_WITHIN_NUMBER.sub("\u00a0", line)
-    return [_Cell(found[0].strip('"'), *found.span()) for found in pattern.finditer(line)]
-
-
-def _placed(texts: list[str], line: str, header: list[_Cell], delimiter: str) -> list[str]:
-    """A row's cells in the order of the header."""
-    if delimiter == _SPACES:
-        placed = _under(header, _spaced(line, _PHRASE))
-        if placed is None and len(texts) == len(header):
-            placed = texts
-        placed = placed or _under(header, _spaced(line, _WORD))
-        if placed is None:
-            raise InputError(
-                f"its {len(texts)} entries do not line up with the {len(header)} columns: "
-                "align them, or put - in each empty cell"
-            )
-        return ["" if text == "NaN" else text for text in placed]  # as pandas prints an empty cell
-    filled, named = [text for text in texts if text], [cell for cell in header if cell.text]
-    if delimiter == "\t" and len(filled) == len(named) and len(texts) != len(header):
-        entries = iter(filled)  # several tabs in a row, to line the columns up
-        return [next(entries) if cell.text else "" for cell in header]
-    if any(not text.startswith("#") for text in texts[len(header) :] if text):
-        raise InputError(_too_many_cells(len(texts), header))
-    return texts
-
-
-def _too_many_cells(count: int, header: Sequence[_Cell]) -> str:
-    return (
-        f"it has {count} cells and the header {len(header)}, so the columns are ambiguous: "
-        "put quotes around a cell that holds the delimiter, such as a decimal comma"
-    )
-
-
-def _under(header: list[_Cell], cells: list[_Cell]) -> list[str] | None:
-    """Each cell goes to the one name that stands above it; None if that does not settle it."""
-    padded = any(right.start - left.end > 1 for left, right in pairwise(header))
-    placed = [""] * len(header)
-    for cell in cells:
-        above = [at for at, x in enumerate(header) if x.start < cell.end and cell.start < x.end]
-        if len(above) > 1 and " " not in cell.text:  # one long word that runs past its column
-            above = [
-                at for at in above if header[at].start == cell.start or header[at].end == cell.end
-            ]
-        if len(above) != 1 or placed[above[0]]:
+    def _as_row(self, record: str) -> list[str] | None:
+        if self._layout is None:
             return None
-        name = header[above[0]]
-        if not (padded or name.start == cell.start or name.end == cell.end):
-            return None
-        placed[above[0]] = cell.text
-    return placed
+        schema, names, fallback = self._schema, self._layout.names, None
+        for placed in self._layout.placements(record):
+            cells = dict(zip(names, placed, strict=False))
+            if schema.is_keyword(key_of(cells.pop(schema.keyword_column, ""))):
+                return placed
+            others = (text for name, text in cells.items() if name)
+            if is_number(cells.get(schema.value_column, "")) and not any(
+                map(self._is_foreign, others)
+            ):
+                fallback = fallback or placed
+        return fallback
+
+    def _is_foreign(self, word: str) -> bool:
+        schema, key = self._schema, word.lower()
+        return not (
+            key in _EMPTY or key in schema.option_words or schema.is_keyword(key) or is_number(word)
+        )
+
+    def _starts_with_a_label(self, record: str) -> bool:
+        """Such as #2 or #N/A, in a first column that is not one of ours."""
+        return bool(self._layout and not self._layout.names[0] and re.match(r"\s*[#%]\S", record))
+
+    def _add(self, number: int, layout: Layout, placed: list[str]) -> None:
+        if not self._used or self._used[-1] is not layout:
+            self._used.append(layout)
+            if twice := [x for x in layout.names if x and layout.names.count(x) > 1]:
+                raise InputError(f"its header has two columns named {twice[0]}")
+        if layout.delimiter == ",":
+            self._surplus.setdefault(len(placed) > len(layout.names), number)
+        # pandas prints an empty cell as NaN, but saves it as nothing.
+        empty = _EMPTY | {"nan"} if layout.delimiter in (SPACES, "|") else _EMPTY
+        cells = {
+            name: text.removesuffix("%") + "%" if layout.is_percent(at) else text
+            for at, (name, text) in enumerate(zip(layout.names, placed, strict=False))
+            if name and text.lower() not in empty
+        }
+        self.rows.append(Row(number, cells))
+
+    def _pass_over(self, number: int, record: str) -> None:
+        """Unless the line looks too much like a row or a header to be a title or a footnote."""
+        words = re.findall(r'[^\s,;|"]+', record)
+        numbers, foreign = sum(map(is_number, words)), sum(map(self._is_foreign, words))
+        keywords = [word for word in words if self._schema.is_keyword(word.lower())]
+        led_by_a_number = numbers >= 2 and is_number(words[0]) and (keywords or numbers >= 3)
+        like_a_row = led_by_a_number or (numbers >= 2 and foreign <= 1)
+        if self._layout is None:
+            self._stray += [number] * bool(numbers >= 2 and keywords and not foreign)
+            self._skipped += [number] * bool(like_a_row and keywords)
+        elif like_a_row:
+            raise InputError(_NOT_ALIGNED if self._layout.delimiter == SPACES else _TOO_MANY_CELLS)
+        elif (
+            sum(key_of(x) in self._schema.columns for x in words) >= max(2, len(words) - 1)
+            and not numbers
+        ):
+            raise InputError(f"it looks like a header, but does not name {self._required()}")
+        elif "%" in words and not numbers and len(words) <= len(self._layout.names):
+            raise InputError("it looks like a row of units: put them in the header, as in loss (%)")
+        else:
+            self._skipped.append(number)
+
+    def _required(self) -> str:
+        return f"{self._schema.keyword_column}, {self._schema.value_column}, and m or g"
+
+    def final_problem(self) -> str | None:
+        if self._layout is None:
+            return f"no row names the columns: a header needs {self._required()}"
+        if self._stray:
+            return f"row {self._stray[0]}: it stands above the header, so its columns are unknown"
+        if len(self._surplus) > 1:  # an empty cell too many is harmless only if every row has it
+            return f"row {self._surplus[True]}: {_TOO_MANY_CELLS}"
+        return None if self.rows else "there are no rows of numbers under the header"
+
+    def notes(self) -> list[str]:
+        others = dict.fromkeys(
+            shown(cell.text)
+            for layout in self._used
+            for cell, name in zip(layout.header, layout.names, strict=True)
+            if cell.text and not name
+        )
+        passed_over = {"the column(s)": others, "the text or comment in row(s)": self._skipped}
+        return [f"passed over {what} {_listed(x)}" for what, x in passed_over.items() if x]
+
+    def notations(self) -> dict[str, Notation]:
+        """A column that shows no decimal mark of its own follows the rest of the table."""
+        names = {name for layout in self._used for name in layout.names if name}
+        marks = {x: evident_marks(row.cells.get(x, "") for row in self.rows) for x in names}
+        anywhere, delimiter = set().union(*marks.values()), self._used[0].delimiter
+        return {name: Notation(own or anywhere, delimiter) for name, own in marks.items()}
+
+
+def _listed(entries: Iterable[object], most: int = 20) -> str:
+    texts = list(map(str, entries))
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if texts[most:] else "")

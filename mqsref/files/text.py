@@ -29,7 +29,7 @@ def file_error(path: FilePath, problem: str) -> InputError:
 def read_text(path: FilePath, most_bytes: int) -> str:
     """With "\\n" for every line end."""
     if not isinstance(path, str | os.PathLike):
-        raise rejection("path", "a file's name", path)
+        raise rejection("table", "a file's name", path)
     try:
         with open(path, "rb") as file:
             content = file.read(most_bytes + 1)

@@ -88,6 +88,8 @@ def to_decimal(value: object) -> Decimal | None:
 def exact(option: str, value: object, accepts: str, low: Number, high: Number) -> Decimal:
     """The value as a decimal from `low` to `high`; `accepts` says so in the error."""
     number = to_decimal(value)
+    if number is None and isinstance(value, Fraction):
+        raise rejection(option, f"{accepts}, with a finite decimal form", value)
     if number is None or not Decimal(str(low)) <= number <= Decimal(str(high)):
         raise rejection(option, accepts, value)
     if int(number.as_tuple().exponent) < -MOST_PLACES:

@@ -45,14 +45,16 @@ def blur_name(blur: object) -> str:
 
 def blurs_from(resolutions: Iterable[Number], blur: object) -> tuple[Blur, ...]:
     printed = blur_name(blur) == "printed"
-    if isinstance(resolutions, str | bytes) or not isinstance(resolutions, Iterable):
-        raise rejection("resolutions", "a list of numbers", resolutions)
+    try:
+        listed = iter(None if isinstance(resolutions, str | bytes) else resolutions)  # type: ignore[arg-type]
+    except TypeError:
+        raise rejection("resolutions", "a list of numbers", resolutions) from None
     accepts = (
         "a number from 1 to 1e13 with `blur` printed" if printed else "a number from 0 to 1e13"
     )
     return tuple(
         Blur(exact("resolution", resolution, accepts, int(printed), 10**13), printed)
-        for resolution in resolutions
+        for resolution in listed
     )
 
 
@@ -74,23 +76,29 @@ def how_from(
     threads: Number | None = None,
     progress: Progress | None = None,
 ) -> How:
-    if progress is not None and not callable(progress):
-        raise rejection("progress", "a function of the fraction done", progress)
     return How(
         tolerance=DEFAULT_TOLERANCE if tol is None else _tolerance(tol),
         binding=tol is not None,
         method=one_of("method", method, METHODS),
         digits=None if digits is None else whole("digits", digits, 1, MOST_DIGITS),
         threads=_default_threads() if threads is None else whole("threads", threads, 1, 10**6),
-        progress=progress,
+        progress=checked_progress(progress),
     )
+
+
+def checked_progress(progress: Progress | None) -> Progress | None:
+    if progress is not None and not callable(progress):
+        raise rejection("progress", "a function of the fraction done", progress)
+    return progress
 
 
 def _tolerance(tol: Number) -> float:
     accepts = "a number from 1e-14 to 1"
     number = to_decimal(tol)
     if number is not None and 0 < number < Decimal("1e-14"):
-        raise InputError(f"`tol` must be {accepts}, since doubles hold no more: use `digits`")
+        raise InputError(
+            f"`tol` must be {accepts}, since doubles hold no more: use `digits` instead"
+        )
     return float(exact("tol", tol, accepts, "1e-14", 1))
 
 

@@ -6,12 +6,20 @@ from decimal import Decimal
 from itertools import islice
 
 from mqsref.api.common import parity_cautions, warn_of
-from mqsref.api.window import Window, added, figures, require_window_reach, window_sums
+from mqsref.api.window import (
+    Sums,
+    Window,
+    added,
+    figures,
+    require_window_reach,
+    sum_name,
+    window_sums,
+)
 from mqsref.errors import InputError
 from mqsref.files.atomic import require_writable, writing
 from mqsref.files.text import file_error
 from mqsref.inputs.numbers import decimal_text, whole, wide_context
-from mqsref.inputs.options import Progress, how_from
+from mqsref.inputs.options import IDEAL, Progress, how_from
 from mqsref.inputs.ranges import LARGEST_COUNT, Axis
 from mqsref.inputs.setup import Setup
 from mqsref.mqsvis.tilefile import (
@@ -28,6 +36,8 @@ MOST_TILES = 2000  # in a row
 
 _SAME_N2 = 1e-14  # what survives a trip through a double, or through 15 digits
 _VISIBLY_MISSING = 1e-6
+_VISIBLE_IN_THREE_PLACES = 5e-4
+_MOST_LISTED = 20_000
 
 # The line that the original prints, our name for it, and its format.
 _LINES = (
@@ -131,26 +141,31 @@ def gather(m: str, dth: str, r: str, tiles: str) -> list[str]:
     while batch := [tile.sums for tile in islice(read, 10_000)]:
         sums = added([sums, *batch])
 
-    scale = _ratio(first.n2, first.true_n2)
-    if abs(scale - 1) > _SAME_N2:
-        warn_of(
-            [f"the tiles were made with an N2 that is {scale:.15g} times that of this m and Dth"]
-        )
-    if sums["total"] < scale * (1 - _VISIBLY_MISSING):
-        fields = setup_fields(setup)
-        whole_plane = (
-            f"mqsref run -m {fields['m']} --preselect difference --threshold {fields['Dth']} "
-            f"--loss {fields['R']} {' '.join(f'--resolution {blur.resolution}' for blur in BLURS)}"
-        )
-        share = f"{100 * sums['total'] / scale:.7g}%"
-        warn_of(
-            [
-                f"these tiles hold only {share} of the probability, and the figures are raw sums "
-                f"over them. For the whole plane: {whole_plane}"
-            ]
-        )
+    warn_of(_cautions(setup, sums, _ratio(first.n2, first.true_n2)))
     found = figures(Window(sums, 0.0, 0.0), BLURS, count * first.size)
     return [f"{label}={_formatted(found[name].value, layout)}" for label, name, layout in _LINES]
+
+
+def _cautions(setup: Setup, sums: Sums, scale: float) -> Iterator[str]:
+    """`scale` is the total that the whole plane would have with the tiles' N2."""
+    if abs(scale - 1) > _SAME_N2:
+        yield f"the tiles were made with an N2 that is {scale:.15g} times that of this m and Dth"
+    fields, widest = setup_fields(setup), BLURS[-1]
+    whole_plane = (
+        f"For the whole plane: mqsref run -m {fields['m']} --preselect difference "
+        f"--threshold {fields['Dth']} --loss {fields['R']} "
+    ) + " ".join(f"--resolution {blur.resolution}" for blur in BLURS)
+    held, held_blurred = (sums[sum_name("total", blur)] / scale for blur in (IDEAL, widest))
+    if held < 1 - _VISIBLY_MISSING:
+        yield (
+            f"these tiles hold only {100 * held:.7g}% of the probability, and the figures are raw "
+            f"sums over them. {whole_plane}"
+        )
+    elif held_blurred < 1 - _VISIBLE_IN_THREE_PLACES:
+        yield (
+            f"blurred with 3sigma={widest.resolution}, only {100 * held_blurred:.4g}% of the "
+            f"probability stays within these tiles, so that figure is too high. {whole_plane}"
+        )
 
 
 def _formatted(value: float | None, layout: str) -> str:
@@ -170,7 +185,8 @@ def _tile_files(stem: str, count: int) -> list[tuple[str, int, int]]:
             else:
                 files.append((name, *names[name]))
     if absent:
-        raise InputError(f"missing from this directory, {len(absent)} tile(s): {' '.join(absent)}")
+        names_text = " ".join(absent[:_MOST_LISTED]) + (" ..." if absent[_MOST_LISTED:] else "")
+        raise InputError(f"missing from this directory, {len(absent)} tile(s): {names_text}")
     return files
 
 

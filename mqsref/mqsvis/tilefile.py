@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-from mqsref.api.window import PLAIN_SUMS, Sums, overlap_name
+from mqsref.api.window import PLAIN_SUMS, Sums, sum_name
 from mqsref.errors import InputError
 from mqsref.files.text import file_error, read_text
 from mqsref.inputs.numbers import Number, decimal_text, rejection, shown, to_decimal, whole
-from mqsref.inputs.options import IDEAL, blurs_from
+from mqsref.inputs.options import blurs_from
 from mqsref.inputs.ranges import LARGEST_COUNT
 from mqsref.inputs.setup import Setup
 
@@ -15,7 +15,12 @@ FORMAT_NAME, FORMAT_VERSION = "mqsvis_tile_format", 1
 
 BLURS = blurs_from(["1", "1.5", "15", "150"], "normalised")
 
-_SUMS = (*PLAIN_SUMS, "maximum", *map(overlap_name, (IDEAL, *BLURS)))
+_SUMS = (
+    *PLAIN_SUMS,
+    "maximum",
+    "overlap",
+    *(sum_name(name, blur) for blur in BLURS for name in ("total", "overlap")),
+)
 _HEADER = ("m", "Dth", "R", "N2", "true_N2", "tilesize", "tilex", "tiley")
 _END = "end"
 _MOST_BYTES = 100_000
@@ -81,6 +86,10 @@ def _parsed(lines: list[list[str]]) -> Tile:
     if [words[0] for words in lines if len(words) == 2] != [*_HEADER, *_SUMS]:
         raise InputError("it is damaged: lines are missing, changed or out of order")
     fields = {words[0]: words[1] for words in lines if len(words) == 2}
+    sums = {name: _sum_from(name, fields[name]) for name in _SUMS}
+    parts = sums["ahead"] + sums["behind"] + sums["diagonal"]
+    if abs(parts - sums["total"]) > 1e-12 * sums["total"] + 1e-300:
+        raise InputError("it is damaged: its total is not the sum of its parts")
     return Tile(
         setup=mqsvis_setup(fields["m"], fields["Dth"], fields["R"]),
         n2=normalisation_from(fields["N2"]),
@@ -88,7 +97,7 @@ def _parsed(lines: list[list[str]]) -> Tile:
         size=whole("tilesize", fields["tilesize"], 1, LARGEST_COUNT),
         x=whole("tilex", fields["tilex"], 0, LARGEST_COUNT),
         y=whole("tiley", fields["tiley"], 0, LARGEST_COUNT),
-        sums={name: _sum_from(name, fields[name]) for name in _SUMS},
+        sums=sums,
     )
 
 

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 from mqsref.api.quantities import SERIES, Quantity
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
-from mqsref.files.tables import Row, Table, key_of, read_table
+from mqsref.files.layouts import key_of
+from mqsref.files.tables import Row, Schema, Table, read_table
 from mqsref.inputs.numbers import exact, one_of, shown, whole
 from mqsref.inputs.options import IDEAL, Blur, blurs_from
 from mqsref.inputs.ranges import LARGEST_COUNT
-from mqsref.inputs.setup import Setup
+from mqsref.inputs.setup import FILTERS, Setup
 from mqsref.results import BLURRED_QUANTITIES, MOMENTS, PLANE_QUANTITIES, QUANTITIES
 
 _SETUP_NUMBERS = ("m", "g", "threshold", "tap", "loss")
@@ -20,6 +21,7 @@ _COLUMNS = (
     *(*_SETUP_NUMBERS, "preselect", "dth", "r", "resolution", "blur", "state", *_READ_OUTS),
     *("quantity", "value", "tolerance", "n", "k", "l", "cutoff", "window"),
 )
+_OPTION_WORDS = (*FILTERS, "normalised", "normalized", "printed", "phi", "perp", "dynamic", "nan")
 
 _ONLY_IN_WINDOW = ("total", "visibility_prim")
 _IN_WINDOW = (*_ONLY_IN_WINDOW, *PLANE_QUANTITIES, *MOMENTS)
@@ -43,7 +45,8 @@ def _name_of(key: str) -> str | None:
 
 def read_claims(path: FilePath) -> tuple[list[Claim], list[str]]:
     """All of them, and the reader's notes; any bad row is an error."""
-    table = read_table(path, _COLUMNS, ("quantity", "value"), lambda key: bool(_name_of(key)))
+    schema = Schema(_COLUMNS, "quantity", "value", lambda key: bool(_name_of(key)), _OPTION_WORDS)
+    table = read_table(path, schema)
     claims = []
     for row in table.rows:
         numbers = {
@@ -101,7 +104,7 @@ def _claim(row: Row, numbers: dict[str, Any]) -> Claim:
     )
     tolerance = numbers.get("tolerance")
     if tolerance is not None:
-        tolerance = exact("tolerance", tolerance, "a number from 0 to 1", 0, 1)
+        tolerance = exact("tolerance", tolerance, "a number from 0 to 0.999", 0, "0.999")
     return Claim(row.line, quantity, numbers["value"], tolerance)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mqsref.api.formulas import PRECISION
-from mqsref.inputs.numbers import Number, wide_context
+from mqsref.inputs.numbers import Number, rejection, to_decimal, wide_context
 from mqsref.inputs.options import How, Progress, how_from
 from mqsref.inputs.setup import Setup
 from mqsref.results import JSON_FORMAT_VERSION
@@ -64,6 +64,8 @@ def cutoffs(
     progress: Progress | None = None,
 ) -> CutoffTable:
     """The paper's cutoff table. Left out, m is 1000 and tap is 0.1, which give its values."""
+    if to_decimal(tap) == 0:  # a Setup would advise leaving it out, which means 0.1 here
+        raise rejection("tap", "a number above 0 and below 1", tap)
     setup = Setup(
         m=_PUBLISHED.m if m is None and g is None else m,
         g=g,

@@ -1,0 +1,140 @@
+"""How a table's lines divide into cells: by a delimiter, or by lining up under the header."""
+
+import csv
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from mqsref.files.notation import GAP_WITHIN_NUMBER
+
+SPACES = " "
+COMMENT = re.compile(r"\s*(#|%|//)")
+TRAILING_COMMENT = re.compile(r"(^|\s)(#|//)(\s.*|$)", re.DOTALL)
+
+_DELIMITERS = ",;\t|"
+_PERCENT = re.compile(r"\s*(?:in\s)?[(\[/]?%[)\]]?$")
+_WORD = re.compile(r'"[^"]{0,2500}"|[^ ]+')
+_PHRASE = re.compile(r"[^ ]+(?: [^ ]+)*")
+_SMALL_WORDS = {"and", "of", "the", "for", "each", "is", "are", "with", "against", "its"}
+
+
+def key_of(name: str) -> str:
+    """A column's or a quantity's name, whatever its case, quotes and spaces."""
+    return re.sub(r"[\s_-]+", "_", name.replace("\u200b", "").strip().strip("\"'*` -").lower())
+
+
+class Cell(NamedTuple):
+    text: str
+    start: int = 0  # its place in the line, where the columns are aligned
+    end: int = 0
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`names` has the key of each column that is wanted, and "" for the others."""
+
+    delimiter: str
+    header: list[Cell]
+    names: list[str]
+    commented: bool
+
+    def is_percent(self, index: int) -> bool:
+        return bool(_PERCENT.search(self.header[index].text))
+
+    def placements(self, record: str) -> Iterator[list[str]]:
+        """The ways in which a record's cells may stand under the header, the surest first."""
+        if self.delimiter != SPACES:
+            return self._delimited(record)
+        return filter(None, self._aligned(record))
+
+    def _delimited(self, record: str) -> Iterator[list[str]]:
+        texts, count = split(record, self.delimiter), len(self.header)
+        for at, text in enumerate(texts):
+            if (at >= count or self.names[at]) and TRAILING_COMMENT.search(text):
+                texts = [*texts[:at], TRAILING_COMMENT.sub("", text)][: max(at, count)]
+                break
+        filled, named = [x for x in texts if x], [cell for cell in self.header if cell.text]
+        if self.delimiter == "\t" and len(filled) == len(named) and len(texts) != count:
+            entries = iter(filled)  # several tabs in a row, to line the columns up
+            yield [next(entries) if cell.text else "" for cell in self.header]
+        elif not any(texts[count:]):
+            yield texts
+
+    def _aligned(self, line: str) -> Iterator[list[str] | None]:
+        words, count = _spaced(line, _WORD), len(self.header)
+        if words and not self.commented and words[0].end < self.header[0].start:
+            yield self._by_edges(words[1:], "end")  # after the index that pandas prints
+        yield self._by_edges(words, "start") or self._by_edges(words, "end")
+        padded = any(right.start - left.end > 1 for left, right in pairwise(self.header))
+        if padded:
+            yield self._by_overlap(_spaced(line, _PHRASE))
+        if len(words) == count or (len(words) > count and not self.names[-1]):
+            yield [word.text for word in words[:count]]
+        if padded:
+            yield self._by_overlap(words)
+
+    def _by_edges(self, cells: list[Cell], edge: str) -> list[str] | None:
+        by_place = {getattr(cell, edge): cell.text for cell in cells}
+        placed = [by_place.pop(getattr(name, edge), "") for name in self.header]
+        return None if by_place else placed
+
+    def _by_overlap(self, cells: list[Cell]) -> list[str] | None:
+        """Each cell goes to the one name that stands above it; None if that does not settle it."""
+        header, placed, last = self.header, [""] * len(self.header), 0
+        for cell in cells:
+            above = [at for at, x in enumerate(header) if x.start < cell.end and cell.start < x.end]
+            if len(above) > 1 and " " not in cell.text:  # one long word that runs past its column
+                above = [
+                    x for x in above if header[x].start == cell.start or header[x].end == cell.end
+                ]
+            if set(above) <= {last} and placed[last] and not self.names[last]:
+                continue  # more of the text in a column that is not wanted
+            if len(above) != 1 or placed[above[0]]:
+                return None
+            last = above[0]
+            placed[last] = cell.text
+        return placed
+
+
+def split(record: str, delimiter: str, strict: bool = False) -> list[str]:
+    """Raises csv.Error for a vast cell and, if `strict`, for a quote that is not closed."""
+    record = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', record)
+    cells = csv.reader([record], delimiter=delimiter, skipinitialspace=True, strict=strict)
+    return [text.strip() for text in next(cells, [])]
+
+
+def _spaced(line: str, pattern: re.Pattern[str]) -> list[Cell]:
+    line = re.sub(r"(?<!\d)\u00a0|\u00a0(?!\d)", " ", TRAILING_COMMENT.sub("", line).expandtabs())
+    line = GAP_WITHIN_NUMBER.sub("\u00a0", line)
+    line = re.sub(r"(?<=[^ ]) (?=[(\[]?%[)\]]?(?: |$))", "\u00a0", line)  # as in "loss (%)"
+    return [Cell(found[0].strip('"'), *found.span()) for found in pattern.finditer(line)]
+
+
+def layout_of(line: str, columns: Collection[str], required: Collection[str]) -> Layout | None:
+    """If the line is a header: it names all the `required` columns, and another one.
+
+    It may be a comment, as NumPy writes it.
+    """
+    if not all(name in line.lower() for name in required):
+        return None
+    mark = re.match(r"\s*(#+|%+|//)(?![,;\t|])", line)
+    if mark:
+        line = " " * mark.end() + line[mark.end() :]
+    for delimiter, header in _headers(line, columns):
+        keys = (key_of(_PERCENT.sub("", cell.text)) for cell in header)
+        names = [key if key in columns else "" for key in keys]
+        if set(required) < set(names) - {""}:
+            return Layout(delimiter, header, names, commented=bool(mark))
+    return None
+
+
+def _headers(line: str, columns: Collection[str]) -> Iterator[tuple[str, list[Cell]]]:
+    for delimiter in _DELIMITERS:
+        yield delimiter, [Cell(text) for text in split(line, delimiter)]
+    phrases, words = _spaced(line, _PHRASE), _spaced(line, _WORD)
+    if not any(" " in x.text and set(map(key_of, x.text.split())) <= set(columns) for x in phrases):
+        yield SPACES, phrases
+    if _SMALL_WORDS.isdisjoint(word.text.lower() for word in words):  # or it is a title
+        yield SPACES, words
