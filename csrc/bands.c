@@ -77,7 +77,8 @@ mqs_status find_bands(const model *model, wide success, int64_t length, double n
     bands->bounds = envelope_of(model);
     bands->success = success;
     TRY(tabulate_seen_laws(model, length, &bands->laws, task));
-    bands->counts_per_band = 1 + length / MOST_BANDS;
+    /* Each band costs a search, and wider ones cost little while they are few against n. */
+    bands->counts_per_band = 1 + larger(length / MOST_BANDS, smaller(length / 512, 31));
     bands->count = (length + bands->counts_per_band - 1) / bands->counts_per_band;
     if (!(bands->list = allocate(bands->count, sizeof(band)))) return MQS_NO_MEMORY;
     for (int64_t at = 0; at < bands->count; at++) bands->list[at].log_top = -HUGE_VAL;

@@ -81,7 +81,7 @@ static mqs_status fill_grid(grid *grid, const model *model, mqs_bounded success,
     TRY(tabulate_columns(&grid->columns, reach, task));
 
     /* A small grid may span the whole plane, and its tiles must still feed several threads. */
-    grid->tile_side = cells <= 512 ? 128 : 512;
+    grid->tile_side = cells <= 512 ? 128 : 256;
     grid->negligible = negligible * PANEL_ROWS / (double)(PANEL_ROWS + 2 * length);
     for (int mode = 0; mode < 2; mode++)
         TRY(profile_axis(&grid->columns, &grid->detectors[mode], grid->tile_side, mode,

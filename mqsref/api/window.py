@@ -9,7 +9,7 @@ from mqsref.inputs.ranges import Axis
 from mqsref.results import Estimate, blurred_name, missing
 
 if TYPE_CHECKING:
-    from mqsref.kernel.cells import Grids
+    from mqsref.kernel.cells import Cells, Grids
 
 # Of p, of p where k > l, k < l and k = l, and of p times k, l and their products.
 PLAIN_SUMS = ("total", "ahead", "behind", "diagonal", "k", "l", "kk", "kl", "ll")
@@ -17,7 +17,9 @@ PLAIN_SUMS = ("total", "ahead", "behind", "diagonal", "k", "l", "kk", "kl", "ll"
 Sums = dict[str, float]  # those, "maximum", and for each blur a total and an overlap
 
 _PIECE = 1024
-_NEGLIGIBLE = 1e-36  # an overlap feels its root
+# The probability that a grid may leave out. An overlap feels its root, but the blurred ones are
+# printed to three places.
+_NEGLIGIBLE, _NEGLIGIBLE_BLURRED = 1e-36, 1e-24
 _SUMMING_ERROR = (_PIECE + 32) * 2.0**-53  # along a row, and then pairwise over the rows
 
 
@@ -72,20 +74,30 @@ def _pieces(counts: range) -> Iterator[range]:
     return (counts[start : start + _PIECE] for start in range(0, len(counts), _PIECE))
 
 
+def _grids_of(grids: "Grids", sides: Sequence[tuple[range, range]], blur: Blur) -> list["Cells"]:
+    from mqsref.kernel.cells import DEEPEST
+
+    def within(negligible: float) -> list["Cells"]:
+        return [grids.within(negligible, {"k": Axis(k), "l": Axis(l)}, blur) for k, l in sides]
+
+    if blur != IDEAL:
+        return within(_NEGLIGIBLE_BLURRED)
+    found = within(_NEGLIGIBLE)
+    total = sum(float(cells.p.sum()) for cells in found)
+    if total > 1e18 * _NEGLIGIBLE:
+        return found
+    del found  # the visibility is divided by the total, which needs its digits however small
+    return within(max(DEEPEST, 1e-18 * total))
+
+
 def _piece_sums(grids: "Grids", k: range, l: range, detectors: Sequence[Blur]) -> Window:
     import numpy as np
-
-    from mqsref.kernel.cells import DEEPEST
 
     sides = [(k, l)] if k == l else [(k, l), (l, k)]
     sums: Sums = {}
     relative = absolute = 0.0
     for blur in detectors:
-        for negligible in (_NEGLIGIBLE, DEEPEST):
-            found = [grids.within(negligible, {"k": Axis(x), "l": Axis(y)}, blur) for x, y in sides]
-            # The visibility is divided by the total, and so needs its digits however small it is.
-            if blur != IDEAL or sum(cells.p.sum() for cells in found) > 1e-15:
-                break
+        found = _grids_of(grids, sides, blur)
         if blur == IDEAL:
             parts = (_plain_sums(cells.p, *side) for cells, side in zip(found, sides, strict=True))
             sums |= added(parts)
