@@ -10,10 +10,10 @@ static double gaussian_weights(mqs_blur blur, pair *weights, const mqs_task *tas
     weights[0] = pair_of(1.0);
     if (blur.half_width == 0) return 1.0;
     pair resolution =
-        pair_scaled(wide_digits(blur.resolution), power_of_two(blur.resolution.exponent));
+        wide_to_pair(blur.resolution);
     pair sigma = pair_div(resolution, pair_of(3.0));
     wide first = wide_exp(pair_div(pair_of(-0.5), pair_mul(sigma, sigma)));
-    pair ratio = pair_scaled(wide_digits(first), power_of_two(first.exponent));
+    pair ratio = wide_to_pair(first);
     pair ratio_step = pair_mul(ratio, ratio), sum = weights[0];
     for (int64_t d = 1; d <= blur.half_width && !stopped(task); d++) {
         weights[d] = pair_mul(weights[d - 1], ratio);

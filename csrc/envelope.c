@@ -5,18 +5,10 @@
 /* Stands in for log 0. The bounds only grow by it, and it keeps 0 * infinity out of them. */
 #define LOG_NOTHING (-1e5)
 
-/* Far past every table, and still exact as a double. */
-#define FARTHEST_COUNT ((int64_t)1 << 52)
+/* Far past the reach of every method. */
+#define FARTHEST_COUNT ((int64_t)1 << 60)
 
 static double finite_log(wide x) { return wide_is_zero(x) ? LOG_NOTHING : wide_log(x).high; }
-
-/* 1 - sqrt(z) T, with no subtraction. */
-static wide radius_denominator(const source *source, chance selection)
-{
-    wide root = wide_sqrt(source->z);
-    wide one_minus_root = wide_div(source->one_minus_z, wide_add(WIDE_ONE, root));
-    return wide_add(one_minus_root, wide_mul(root, selection.hit));
-}
 
 /* log d_l(0) */
 static double log_none_selected(const source *source, chance selection)

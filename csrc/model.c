@@ -6,6 +6,13 @@ source source_of(const mqs_setup *setup)
     return (source){setup->m, wide_mul(setup->m, one_minus_z), one_minus_z};
 }
 
+wide radius_denominator(const source *source, chance selection)
+{
+    wide root = wide_sqrt(source->z);
+    wide one_minus_root = wide_div(source->one_minus_z, wide_add(WIDE_ONE, root));
+    return wide_add(one_minus_root, wide_mul(root, selection.hit));
+}
+
 model model_of(const mqs_setup *setup)
 {
     bool tapped = !wide_is_zero(setup->tap);

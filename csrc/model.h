@@ -31,6 +31,9 @@ typedef struct {
 source source_of(const mqs_setup *setup);
 model model_of(const mqs_setup *setup);
 
+/* 1 - sqrt(z) T, with no subtraction. */
+wide radius_denominator(const source *source, chance selection);
+
 static inline mqs_mode other_mode(mqs_mode mode)
 {
     return mode == MQS_MODE_K ? MQS_MODE_L : MQS_MODE_K;

@@ -139,6 +139,26 @@ mqs_status mqs_marginal(const mqs_setup *setup, mqs_bounded success, mqs_blur bl
                         mqs_axis axis, double negligible, double *cells, mqs_cell_error *error,
                         mqs_task *task);
 
+/* The same by adaptive summation, at any size of state. These need m > 0; the plane and the cells
+ * need some chance of detection, and the sums a filter that rejects something
+ * (panel_moments.c, adaptive.c, adaptive_cells.c). */
+
+mqs_status mqs_success_by_panels(const mqs_setup *setup, mqs_bounded *success, mqs_task *task);
+
+mqs_status mqs_moments_by_panels(const mqs_setup *setup, mqs_moments *moments, mqs_task *task);
+
+mqs_status mqs_adaptive_plane(const mqs_setup *setup, mqs_bounded success, int64_t count,
+                              const mqs_blur *blurs, double tolerance, mqs_indicators *indicators,
+                              mqs_task *task);
+
+mqs_status mqs_adaptive_cells(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
+                              mqs_axis k, mqs_axis l, double negligible, double *cells,
+                              mqs_cell_error *error, mqs_task *task);
+
+mqs_status mqs_adaptive_marginal(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
+                                 mqs_mode mode, mqs_axis axis, double negligible, double *cells,
+                                 mqs_cell_error *error, mqs_task *task);
+
 /* cdef: end */
 
 #endif

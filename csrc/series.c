@@ -66,7 +66,7 @@ series_sum sum_series(const series *series, double precision, const mqs_task *ta
     log_product value =
         selected_term(&series->source, series->mode, series->selection, series->n, peak);
     wide limit_wide = limit_ratio(series);
-    pair limit = pair_scaled(wide_digits(limit_wide), power_of_two(limit_wide.exponent));
+    pair limit = wide_to_pair(limit_wide);
 
     /* In units of the largest term. Past the last one taken, every ratio is at most
      * r = max(this ratio, z T^2), so the rest is at most term * r / (1 - r). */

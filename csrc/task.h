@@ -32,6 +32,13 @@ static inline span common_part(span x, span y)
     return (span){larger(x.begin, y.begin), smaller(x.end, y.end)};
 }
 
+/* The least span that holds both. */
+static inline span hull(span x, span y)
+{
+    if (is_empty(x) || is_empty(y)) return is_empty(x) ? y : x;
+    return (span){smaller(x.begin, y.begin), larger(x.end, y.end)};
+}
+
 static inline bool stopped(const mqs_task *task)
 {
     return __atomic_load_n(&task->stop, __ATOMIC_RELAXED);

@@ -4,10 +4,10 @@
 #endif
 #include "terms.h"
 
-/* log n!. A term is a small difference of such logarithms, which grow as n log n, so a double
+/* A term is a small difference of such logarithms, which grow as n log n, so a double
  * from lgamma leaves it 12 digits at n = 1e3 and 8 at 1e6. The pair holds the missing ones: from
  * the product itself while that fits, and from Stirling's series for lgamma beyond. */
-static pair log_factorial(int64_t n)
+pair log_factorial(int64_t n)
 {
     enum { LARGEST_PRODUCT = 128 };
     static const pair HALF_LOG_TWO_PI = {0x1.d67f1c864beb5p-1, -0x1.65b5a1b7ff5dfp-55};

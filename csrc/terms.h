@@ -4,6 +4,8 @@
 
 #include "model.h"
 
+pair log_factorial(int64_t n);
+
 /* A product, held as its logarithm. `size` adds up the magnitudes that went into the logarithm,
  * and so bounds its rounding error. */
 typedef struct {

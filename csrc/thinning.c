@@ -8,25 +8,34 @@
  *     q d_l(n + 1) = z T (2n + 1) d_l(n) + z n^2 d_l(n - 1).
  *
  * One step in pairs of doubles loses about 1e-30, so a single anchor holds for the whole table. */
-derivatives first_derivatives(const source *source, chance selection, const mqs_task *task)
+static void start_from(derivatives *d, wide none_selected, chance selection)
 {
-    const double precision = 1e-29, longest_anchor = 20000.0;
+    d->of[MQS_MODE_L] = none_selected;
+    d->of[MQS_MODE_K] = wide_mul(wide_mul(d->quadratic, selection.miss), none_selected);
+}
+
+derivatives closed_form_derivatives(const source *source, chance selection)
+{
     wide decay = series_decay(source, selection);
     derivatives d = {
         .m = source->m,
         .linear = wide_div(wide_mul(source->z, selection.miss), decay),
         .quadratic = wide_div(source->one_minus_z, decay),
     };
+    start_from(&d, wide_sqrt(d.quadratic), selection);
+    return d;
+}
+
+derivatives first_derivatives(const source *source, chance selection, const mqs_task *task)
+{
+    const double precision = 1e-29, longest_anchor = 20000.0;
+    derivatives d = closed_form_derivatives(source, selection);
     series none_selected = {*source, MQS_MODE_L, selection, 0, {0, NO_CUTOFF}};
     if (series_length(&none_selected, precision) <= longest_anchor) {
         series_sum anchor = sum_series(&none_selected, precision, task);
-        d.of[MQS_MODE_L] = log_product_value(anchor.value);
+        start_from(&d, log_product_value(anchor.value), selection);
         d.anchor_error = anchor.error;
-    } else {
-        /* Few of very many photons are selected. Euler's transformation leaves this one term. */
-        d.of[MQS_MODE_L] = wide_sqrt(d.quadratic);
     }
-    d.of[MQS_MODE_K] = wide_mul(wide_mul(d.quadratic, selection.miss), d.of[MQS_MODE_L]);
     return d;
 }
 

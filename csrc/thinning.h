@@ -15,6 +15,9 @@ typedef struct {
     double anchor_error;
 } derivatives;
 
+/* The start is the one term that Euler's transformation leaves of the series for B(0), or that
+ * series itself wherever it is short. */
+derivatives closed_form_derivatives(const source *source, chance selection);
 derivatives first_derivatives(const source *source, chance selection, const mqs_task *task);
 void next_derivatives(derivatives *d);
 

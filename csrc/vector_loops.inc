@@ -2,6 +2,8 @@
 
 typedef double NAMED(vector) __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef int64_t NAMED(integers) __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef uint64_t NAMED(naturals) __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+#define UNSIGNED NAMED(naturals)
 #define VECTOR NAMED(vector)
 #define INTEGERS NAMED(integers)
 #define INLINE TARGET static inline __attribute__((always_inline))
@@ -168,14 +170,18 @@ TARGET static block_sums NAMED(sum_block)(const double *restrict p, const double
                         sums[SEPARATION][0], sums[LOPSIDED][0], sums[PEAK][0]};
 }
 
+#include "batch_loops.inc"
+
 static const vector_loops NAMED(loops) = {
     NAMED(fill_first_column), NAMED(add_columns), NAMED(add_product),
     NAMED(add_multiple),      NAMED(dot),         NAMED(block_peaks),
     NAMED(sum_block),
+    {NAMED(exponentials), NAMED(binomials), NAMED(shapes), NAMED(multiply), NAMED(dot), NAMED(add_up), NAMED(interpolate), NAMED(add_weights), NAMED(weigh)},
 };
 
 #undef INLINE
 #undef INTEGERS
+#undef UNSIGNED
 #undef VECTOR
 #undef TARGET
 #undef VECTORS_PER_ROW

@@ -5,6 +5,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "batches.h"
+
 /* Tiles are worked on in square blocks of this side. */
 enum { BLOCK = 64, BLOCK_CELLS = BLOCK * BLOCK };
 
@@ -66,6 +68,7 @@ typedef struct {
     /* The largest of each BLOCK entries, none of them negative. */
     void (*block_peaks)(int64_t blocks, const double *in, double *peaks);
     block_sums (*sum_block)(const double *p, const double *q);
+    batch_loops batches;
 } vector_loops;
 
 /* The widest loops that the processor runs, but no wider than `widest` doubles unless it is 0. */

@@ -28,7 +28,7 @@ wide wide_exp(pair x)
 pair refined_log(wide x, double estimate)
 {
     wide excess = wide_sub(wide_mul(x, wide_exp(pair_of(-estimate))), WIDE_ONE);
-    pair step = pair_scaled(wide_digits(excess), power_of_two(excess.exponent));
+    pair step = wide_to_pair(excess);
     return pair_plus(pair_plus(step, -0.5 * step.high * step.high), estimate);
 }
 

@@ -58,6 +58,12 @@ static inline double wide_over_power(wide x, int64_t exponent)
 
 static inline double wide_to_double(wide x) { return wide_over_power(x, 0); }
 
+/* 0 below the normal range; the exponent must be under 1024. */
+static inline pair wide_to_pair(wide x)
+{
+    return pair_scaled(wide_digits(x), power_of_two(x.exponent));
+}
+
 static inline wide wide_add(wide x, wide y)
 {
     wide larger = x.exponent >= y.exponent ? x : y, smaller = x.exponent >= y.exponent ? y : x;

@@ -15,7 +15,7 @@ def choose_method(how: How) -> str:
             raise InputError("`digits` selects the reference, so leave `method` out")
         return "reference"
     if how.method == "adaptive":
-        raise RefusedError("`method` adaptive is not in this version: use auto or tiles")
+        return "adaptive"
     return "tiles"
 
 

@@ -69,9 +69,10 @@ def distribution(
 
     if how.digits is None:
         from mqsref.kernel.cells import FLOOR, Grids, require_axis_reach
+        from mqsref.kernel.methods import method_of
 
         for name, axis in axes.items():
-            require_axis_reach(name, axis, detector)
+            require_axis_reach(name, axis, detector, method_of(how))
     if framed := sorted(asked.keys() - axes.keys()):
         from mqsref.api.framing import framed_axes
 

@@ -43,9 +43,9 @@ def run(
     chosen = choose_method(how)
 
     if how.digits is None:
-        from mqsref.kernel import tiles
+        from mqsref.kernel import planes
 
-        found = tiles.estimates(setup, blurs, how)
+        found = planes.estimates(setup, blurs, how)
     else:
         from mqsref.reference.method import Reference
 

@@ -1,4 +1,4 @@
-"""The tiles method: probabilities on a grid, and marginals."""
+"""Probabilities on a grid, and marginals, by either method."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -10,18 +10,16 @@ from numpy.typing import NDArray
 from mqsref.errors import RefusedError
 from mqsref.inputs.options import Blur, How
 from mqsref.inputs.ranges import Axis
-from mqsref.inputs.setup import Setup, detects_nothing
+from mqsref.inputs.setup import Setup
 from mqsref.kernel.binding import c_setup, call, ffi, lib
-from mqsref.kernel.sums import require_reach, success_of
-from mqsref.kernel.tiles import c_blur, require_plane_reach
+from mqsref.kernel.methods import Method, c_blur, method_of, require_plane_reach, stand_in
+from mqsref.kernel.sums import success_of
 
 FLOOR = 1e-280
 
 # How much probability a try may leave out. The deep one costs more, and many grids need none.
 _SHALLOW = 1e-50
 DEEPEST = 1e-295
-
-_VACUUM = Setup(m=0, loss=1)
 
 
 class Cells(NamedTuple):
@@ -32,16 +30,17 @@ class Cells(NamedTuple):
     absolute: float
 
 
-def require_axis_reach(name: str, axis: Axis, blur: Blur) -> None:
+def require_axis_reach(name: str, axis: Axis, blur: Blur, method: Method) -> None:
     blurred = " with this `resolution`" if blur.half_width else ""
-    require_reach(axis.end - 1 + blur.half_width, f"the counts that `{name}` asks for{blurred}")
+    method.require_reach(axis.end - 1 + blur.half_width, f"the counts that `{name}` asks for{blurred}")
 
 
 class Grids:
     """The cells of one setup. `axes` has "k" and "l" for a grid, or one of them for a marginal."""
 
     def __init__(self, setup: Setup, how: How) -> None:
-        self._setup, self._how = setup, how
+        self._how, self._method = how, method_of(how)
+        self._setup = stand_in(setup, self._method)
 
     @cached_property
     def success(self) -> Any:
@@ -49,13 +48,10 @@ class Grids:
 
     def extent(self, blur: Blur) -> int:
         """A count that next to no event reaches."""
-        return require_plane_reach(self._setup, blur.half_width)
+        return require_plane_reach(self._setup, blur.half_width, self._method)
 
     def within(self, negligible: float, axes: Mapping[str, Axis], blur: Blur) -> Cells:
         """To an absolute error of a few times `negligible`, besides rounding."""
-        if detects_nothing(self._setup) and self._setup != _VACUUM:
-            # However many counts the filter sees, they need no tables then.
-            return Grids(_VACUUM, self._how).within(negligible, axes, blur)
         ordered = [axes[name] for name in sorted(axes)]
         starts = [ffi.from_buffer("int64_t[]", axis.as_array()) for axis in ordered]
         place: list[Any] = [
@@ -69,10 +65,11 @@ class Grids:
             raise RefusedError("there is not enough memory for these cells: use `bin`") from None
         error = ffi.new("mqs_cell_error *")
         call(
-            lib.mqs_marginal if len(axes) == 1 else lib.mqs_cells,
+            self._method.marginal if len(axes) == 1 else self._method.cells,
             *(c_setup(self._setup), self.success, c_blur(blur), *place, negligible),
             *(ffi.from_buffer("double[]", p), error),
             how=self._how,
+            beyond_reach=self._method.beyond_reach,
         )
         return Cells(p, error.relative, error.absolute)
 

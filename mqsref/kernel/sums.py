@@ -5,41 +5,40 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from mqsref.errors import RefusedError
-from mqsref.inputs.numbers import brief, wide_context
+from mqsref.inputs.numbers import wide_context
 from mqsref.inputs.options import How
 from mqsref.inputs.setup import Setup
 from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib, to_decimal, to_float
+from mqsref.kernel.methods import ADAPTIVE, TILES, highest_counts, require_filter_reach
 from mqsref.results import MOMENTS, Estimate, missing
 
-HIGHEST_COUNT = 2 * 10**6
+# Tables to this count take about as long as panels, which is 10 to 20 ms.
+_SHORT_TABLE = 4000
 
 _FORMS = {"best": lib.MQS_BEST_SUM, "finite": lib.MQS_FINITE_SUM, "infinite": lib.MQS_INFINITE_SUM}
 
 
-def require_reach(count: float, what: str) -> None:
-    if count > HIGHEST_COUNT:
-        raise RefusedError(
-            f"{what} reach about {brief(count)} photons, "
-            f"and the tiles method ends at {brief(HIGHEST_COUNT)} (past m = 2e4)"
-        )
-
-
-def require_filter_reach(setup: Setup) -> None:
-    seen = lib.mqs_highest_counts(c_setup(setup)).seen
-    require_reach(seen, "with this `m` and `threshold`, the counts at the filter")
+def _by_panels(setup: Setup, how: How) -> bool:
+    """Tables give more digits and proven bounds, at a cost that grows with the counts."""
+    longest = {ADAPTIVE.name: _SHORT_TABLE, TILES.name: math.inf}.get(how.method, TILES.highest_count)
+    return highest_counts(setup)[0] > longest
 
 
 def _sum(function: Any, setup: Setup, *arguments: Any, result: str, how: How) -> Any:
-    require_filter_reach(setup)
+    of_panels = function in (lib.mqs_success_by_panels, lib.mqs_moments_by_panels)
+    method = ADAPTIVE if of_panels else TILES
+    require_filter_reach(setup, method)
     out = ffi.new(f"{result} *")
     # These end within seconds, and a bar that began with them would have to start over.
-    call(function, c_setup(setup), *arguments, out, how=replace(how, progress=None))
+    quiet = replace(how, progress=None)
+    call(function, c_setup(setup), *arguments, out, how=quiet, beyond_reach=method.beyond_reach)
     return out[0]
 
 
 def success_of(setup: Setup, how: How, form: str = "best") -> Any:
     """The success probability as the kernel holds it, for the functions that need it."""
+    if _by_panels(setup, how):
+        return _sum(lib.mqs_success_by_panels, setup, result="mqs_bounded", how=how)
     return _sum(lib.mqs_success, setup, _FORMS[form], result="mqs_bounded", how=how)
 
 
@@ -77,7 +76,8 @@ def success_estimates(success: Any) -> dict[str, Estimate]:
 
 
 def moment_estimates(setup: Setup, how: How) -> dict[str, Estimate]:
-    moments = _sum(lib.mqs_means_and_variances, setup, result="mqs_moments", how=how)
+    function = lib.mqs_moments_by_panels if _by_panels(setup, how) else lib.mqs_means_and_variances
+    moments = _sum(function, setup, result="mqs_moments", how=how)
     return {name: _rounded(getattr(moments, name)) for name in MOMENTS}
 
 

@@ -1,42 +1,28 @@
-"""The tiles method: every indicator of the whole plane."""
+"""Every indicator of the whole plane, by either method."""
 
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any
 
 from mqsref.inputs.options import IDEAL, Blur, How, detectors_of
 from mqsref.inputs.setup import Setup
-from mqsref.kernel.binding import c_setup, call, ffi, lib, to_wide
-from mqsref.kernel.sums import (
-    moment_estimates,
-    require_filter_reach,
-    require_reach,
-    success_estimates,
-    success_of,
-)
+from mqsref.kernel.binding import c_setup, call, ffi
+from mqsref.kernel.methods import c_blur, method_of, require_plane_reach, stand_in
+from mqsref.kernel.sums import moment_estimates, success_estimates, success_of
 from mqsref.results import BLURRED_QUANTITIES, PLANE_QUANTITIES, Estimate, exact_zeros, plane_values
-
-
-def c_blur(blur: Blur) -> Any:
-    return [to_wide(Fraction(blur.resolution)), blur.half_width, blur.printed]
-
-
-def require_plane_reach(setup: Setup, margin: int) -> int:
-    """Returns the detected count, blur included, that about 1e-14 of the events exceed."""
-    require_filter_reach(setup)
-    detected = int(lib.mqs_highest_counts(c_setup(setup)).detected)
-    filtered = " and `threshold`" if setup.threshold else ""
-    require_reach(detected, f"with this `m`{filtered}, the detected counts")
-    require_reach(detected + margin, "with this `resolution`, the blurred counts")
-    return detected + margin
 
 
 def _attempt(
     setup: Setup, success: Any, blurs: Sequence[Blur], tolerance: float, how: How
 ) -> dict[Blur, Any]:
+    method = method_of(how)
     found = ffi.new("mqs_indicators[]", len(blurs))
     c_blurs = ffi.new("mqs_blur[]", [c_blur(blur) for blur in blurs])
-    call(lib.mqs_plane, c_setup(setup), success, len(blurs), c_blurs, tolerance, found, how=how)
+    call(
+        method.plane,
+        *(c_setup(setup), success, len(blurs), c_blurs, tolerance, found),
+        how=how,
+        beyond_reach=method.beyond_reach,
+    )
     return {blur: ffi.new("mqs_indicators *", found[at]) for at, blur in enumerate(blurs)}
 
 
@@ -63,18 +49,20 @@ def planes(
     setup: Setup, blurs: Sequence[Blur], how: How, success: Any = None
 ) -> dict[Blur, dict[str, Estimate]]:
     """The indicators for each of some different detectors, which blur or are IDEAL."""
-    require_plane_reach(setup, max(blur.half_width for blur in blurs))
-    success = success_of(setup, how) if success is None else success
-    found = _attempt(setup, success, blurs, how.tolerance, how)
+    require_plane_reach(setup, max(blur.half_width for blur in blurs), method_of(how))
+    summed = stand_in(setup, method_of(how))
+    if success is None or summed is not setup:
+        success = success_of(summed, how)
+    found = _attempt(summed, success, blurs, how.tolerance, how)
     if missed := [blur for blur in blurs if _needs_depth(blur, found[blur], how.tolerance)]:
-        found |= _attempt(setup, success, missed, how.tolerance / 1000, how)
+        found |= _attempt(summed, success, missed, how.tolerance / 1000, how)
     return {blur: _tidied(setup, blur, _estimates_of(blur, found[blur])) for blur in blurs}
 
 
 def estimates(setup: Setup, blurs: Sequence[Blur], how: How) -> dict[str, Estimate]:
     """Every value of `run`, by name."""
     detectors = detectors_of(blurs)
-    require_plane_reach(setup, detectors[-1].half_width)
+    require_plane_reach(setup, detectors[-1].half_width, method_of(how))
     success = success_of(setup, how)
     indicators = plane_values(planes(setup, detectors, how, success), blurs)
     return success_estimates(success) | moment_estimates(setup, how) | indicators

@@ -1,0 +1,20 @@
+/* Adaptive sums over the cells with k >= l, which carry p = p(k, l) and q = p(l, k) together:
+ * over k along each line, and then over the lines. */
+#ifndef MQS_WEDGE_H
+#define MQS_WEDGE_H
+
+#include "lines.h"
+#include "reductions.h"
+
+/* The largest cell that each of the first lines met, by mode, and the largest of all the others. */
+enum { PEAK_LINES = LONGEST_DIRECT };
+
+typedef struct {
+    double of_line[PEAK_LINES][2], beyond;
+} sampled_peaks;
+
+/* `share` is its part of the task. The peaks are times CELL_BOOST. */
+mqs_status sum_wedge(const scene *scene, double tolerance, plane_sums *sums, sampled_peaks *peaks,
+                     double share, mqs_task *task);
+
+#endif
