@@ -1,6 +1,9 @@
 /* The adaptive method: every indicator of the plane, at any size of state. */
 #include "wedge.h"
 
+/* Of the tolerance. Few pieces come near theirs, but each cell is a chain of five sums. */
+#define PIECE_SHARE (1.0 / 32)
+
 /* A panel's nodes come at least this close to its largest value. */
 #define NODE_SHORTFALL 0.75
 
@@ -68,16 +71,16 @@ static mqs_status find_peak(const scene *scene, const sampled_peaks *peaks, plan
     return status;
 }
 
-static mqs_status sum_scene(const scene *scene, double tolerance, mqs_indicators *indicators,
+static mqs_status sum_scene(const scene *scene, tolerances allowed, mqs_indicators *indicators,
                             double share, mqs_task *task)
 {
     plane_sums sums;
     sampled_peaks peaks;
-    TRY(sum_wedge(scene, tolerance / 32.0, &sums, &peaks, share, task));
+    TRY(sum_wedge(scene, &allowed, &sums, &peaks, share, task));
     if (scene->blur.half_width == 0) TRY(find_peak(scene, &peaks, &sums, task));
     bool conserving = scene->blur.mirrored || scene->blur.half_width == 0;
     *indicators = indicators_of(&sums, scene->left_out, scene->error, conserving);
-    indicators->rounding = scene->error + 64.0 * ROUNDOFF;
+    if (!allowed.loosened) indicators->rounding = scene->error + 512.0 * ROUNDOFF;
     /* A band's ends take a like share from all the cells nearby, and never all their loss from one,
      * which at a large m would be more than the tolerance of the largest. */
     indicators->max_probability_error =
@@ -95,7 +98,8 @@ mqs_status mqs_adaptive_plane(const mqs_setup *setup, mqs_bounded success, int64
     for (int64_t at = 0; at < count; at++) {
         scene *scene;
         mqs_status status = open_scene(setup, success, blurs[at], negligible, false, task, &scene);
-        if (status == MQS_OK) status = sum_scene(scene, tolerance, &indicators[at], 1.0 / (double)count, task);
+        tolerances allowed = {tolerance * PIECE_SHARE, blurs[at].fallback * PIECE_SHARE, false};
+        if (status == MQS_OK) status = sum_scene(scene, allowed, &indicators[at], 1.0 / (double)count, task);
         free(scene);
         TRY(status);
     }

@@ -2,7 +2,7 @@
 #include "blur.h"
 #include "lines.h"
 
-#define CELL_TOLERANCE 1e-13
+#define CELL_TOLERANCE 2e-13
 
 /* A line that is read at more counts than this is fitted first. */
 enum { MOST_READINGS = 1024 };
@@ -31,7 +31,7 @@ static void *open_pair(void *opaque)
 /* A cell near the cutoffs has an absolute error, and any other a relative one. */
 static void record_error(const scene *scene, estimate cell, mqs_cell_error *error)
 {
-    if (cell.error <= scene->left_out)
+    if (cell.error <= 100.0 * scene->left_out)
         error->absolute = fmax(error->absolute, cell.error);
     else
         error->relative = fmax(error->relative, cell.error / cell.value);
@@ -47,8 +47,9 @@ static void fill_line(void *opaque, void *scratch, int64_t index)
     mqs_axis along = grid->along, across = grid->across;
     span wanted = {along.starts[0], along.starts[along.count - 1] + along.bin};
     span bin = across.starts ? (span){across.starts[index], across.starts[index] + across.bin}
-                             : (span){0, scene->detected_end};
-    aim_window(&pair->window, bin, across.starts != NULL, CELL_TOLERANCE);
+                             : (span){0, scene->detected_end + scene->blur.half_width};
+    /* Only the printed blur changes the sum over all counts. */
+    aim_window(&pair->window, bin, across.starts || !scene->blur.mirrored, CELL_TOLERANCE);
     draw_line(line, wanted);
     bool is_dense = along.bin > MOST_READINGS / along.count || along.bin > LONGEST_DIRECT;
     const curve *fitted = is_dense ? fit_line(line, wanted) : NULL;
@@ -104,7 +105,7 @@ mqs_status mqs_adaptive_marginal(const mqs_setup *setup, mqs_bounded success, mq
                                  mqs_mode mode, mqs_axis axis, double negligible, double *cells,
                                  mqs_cell_error *error, mqs_task *task)
 {
-    if (!is_valid_axis(axis) || blur.printed) return MQS_BAD_INPUT;
+    if (!is_valid_axis(axis)) return MQS_BAD_INPUT;
     grid grid = {.mode = mode, axis, {NULL, 1, 0}, 1, 0, cells, NULL};
     return fill_grid(&grid, setup, success, blur, negligible, error, task);
 }

@@ -4,7 +4,7 @@
 
 #include "pair.h"
 
-/* Of one interpolated value, against the largest sample. */
+/* Of an interpolated value, against the largest sample: on average, and a third of the worst. */
 #define INTERPOLATION_ROUNDING (4.0 * ROUNDOFF)
 
 batch batch_of(run run, int64_t first)
@@ -99,7 +99,7 @@ double fit_exponential(curve_panel *panel, const rule *rule, const samples *give
     }
     *of_logs = loops->weigh(rule, &logs);
     set_interpolation(panel, rule, logs.values, 1.0);
-    double added = missing_coefficients(of_logs) + INTERPOLATION_ROUNDING * (range + 2.0);
+    double added = missing_coefficients(of_logs) + 3.0 * INTERPOLATION_ROUNDING * (range + 1.0);
     panel->form = EXPONENTIAL;
     panel->peak = peak;
     panel->relative = inherited + added;

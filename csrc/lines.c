@@ -194,7 +194,7 @@ static void draw_cut(line *line, span wanted)
 {
     const window *window = line->window;
     const scene *scene = window->scene;
-    line->cut = cut_counts(line, wanted);
+    if (!is_empty(wanted)) line->cut = cut_counts(line, wanted);
     if (is_empty(line->cut)) return;
     fit_partners(line);
     double weight = terms_total(&scene->joint, line->mode, scene->seen_end) * (double)scene->seen_end;
@@ -226,7 +226,9 @@ static void sample_sharp(void *context, const batch *at, samples *cells)
     sample_open(line, at, 0, j, cells);
     for (; j < at->count && count_in(at, j) < line->cut.end; j++)
         set_sample(cells, j, sum_over_seen(window->desk, window->scene, line->mode, count_in(at, j), &line->kept, window->tolerance));
-    sample_open(line, at, j, at->count, cells);
+    int end = at->count;
+    while (end > j && count_in(at, end - 1) >= window->scene->detected_end) set_sample(cells, --end, (estimate){0.0, 0.0});
+    sample_open(line, at, j, end, cells);
 }
 
 static double cell_size(const scene *scene)

@@ -104,6 +104,7 @@ typedef struct {
     mqs_wide resolution;
     int64_t half_width;
     int printed;
+    double fallback; /* a looser tolerance that the adaptive plane may go over to, if it is slow */
 } mqs_blur;
 
 /* The errors are absolute, but for that of max_probability. */

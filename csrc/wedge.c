@@ -6,7 +6,10 @@ enum { AHEAD, BEHIND, OVERLAP, SEPARATION, DIAGONAL, CHANNELS };
 /* However little a line holds, its features must still be found. */
 #define LOOSEST 1e-6
 
-/* About a minute on one core. No setup is known that comes near it. */
+/* Work is counted in batches, of which one core does one or two million a second. A sum that may
+ * loosen its tolerance starts to at the first of these, and is refused at the last. */
+#define PATIENT_BATCHES 2e7
+#define BATCHES_PER_DIGIT 2e6
 #define MOST_BATCHES 200000000
 
 typedef struct {
@@ -18,7 +21,8 @@ typedef struct {
 
 typedef struct {
     const scene *scene;
-    double tolerance;
+    tolerances allowed;
+    summand over_lines; /* with the present tolerance */
     mqs_task *task;
     desk *desk; /* of the sum over the lines */
     double share_left, share_of_batch;
@@ -73,7 +77,7 @@ static double line_tolerance(const wedge *wedge, int64_t l)
                          ? joint->detected.decay.high * (double)read.begin
                          : joint->decay.high * (double)seen_band(joint, joint->among_kept, read, joint->depth).begin;
     double log_held = log(sqrt(size) * (1.0 + size)) - decayed - scene->log_success;
-    return fmin(wedge->tolerance * fmax(exp(-log_held) / 16.0, 1.0), LOOSEST);
+    return fmin(wedge->over_lines.tolerance * fmax(exp(-log_held) / 16.0, 1.0), LOOSEST);
 }
 
 static void sum_line(void *opaque, void *scratch, int64_t index)
@@ -136,6 +140,9 @@ static void sample_lines(void *context, const batch *lines, samples *channels)
             *peak = fmax(*peak, found->peaks[mode]);
         }
     }
+    double digits = ((double)desk->batches - PATIENT_BATCHES) / BATCHES_PER_DIGIT;
+    if (digits > 0.0 && wedge->allowed.fallback > wedge->allowed.aim)
+        wedge->over_lines.tolerance = fmin(wedge->allowed.aim * pow(10.0, digits), wedge->allowed.fallback);
 }
 
 /* Where the filter's edge meets the diagonal, the lines change abruptly. */
@@ -156,12 +163,21 @@ static void mark_lines(const scene *scene, mark_list *marks)
     }
 }
 
-mqs_status sum_wedge(const scene *scene, double tolerance, plane_sums *sums, sampled_peaks *peaks,
+mqs_status sum_wedge(const scene *scene, tolerances *allowed, plane_sums *sums, sampled_peaks *peaks,
                      double share, mqs_task *task)
 {
     layout layout = layout_of((span){0, scene->detected_end + scene->blur.half_width});
-    double expected_batches = 3.0 + log2((double)layout.range.end) / 2.0;
-    wedge wedge = {scene, fmin(tolerance, LOOSEST), task, open_desk(task), share, share / expected_batches, peaks, NULL, {{{{0, 0}}, {0}, 0, MQS_OK}}};
+    double expected_batches = 3.0 + log2((double)layout.range.end) / 2.0 + log2(1.0 + (double)scene->blur.half_width);
+    wedge wedge = {
+        .scene = scene,
+        .allowed = *allowed,
+        .over_lines = {sample_lines, &wedge, fmin(allowed->aim, LOOSEST), CHANNELS, .jointly = true},
+        .task = task,
+        .desk = open_desk(task),
+        .share_left = share,
+        .share_of_batch = share / expected_batches,
+        .peaks = peaks,
+    };
     if (!wedge.desk) return MQS_NO_MEMORY;
     *peaks = (sampled_peaks){{{0}}, 0};
     mark_list marks = {.count = 0};
@@ -169,10 +185,11 @@ mqs_status sum_wedge(const scene *scene, double tolerance, plane_sums *sums, sam
     use_marks(&layout, &marks);
     layout.graded = true;
     layout.graded_from = scene->blur.half_width;
-    layout.alternating = alternating_cells(scene, false, wedge.tolerance);
+    layout.alternating = alternating_cells(scene, false, wedge.over_lines.tolerance);
     wedge.desk->most_batches = MOST_BATCHES;
     estimate found[CHANNELS];
-    sum_panels(wedge.desk, &layout, NULL, &(summand){sample_lines, &wedge, wedge.tolerance, CHANNELS, .jointly = true}, found);
+    sum_panels(wedge.desk, &layout, NULL, &wedge.over_lines, found);
+    allowed->loosened = wedge.over_lines.tolerance > allowed->aim;
     mqs_status status = wedge.desk->status;
     close_desk(wedge.desk);
     task->from_fraction = task->to_fraction += wedge.share_left;

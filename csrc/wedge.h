@@ -13,8 +13,14 @@ typedef struct {
     double of_line[PEAK_LINES][2], beyond;
 } sampled_peaks;
 
+/* Of each piece. A slow sum goes over to the `fallback` if that is looser, and says so. */
+typedef struct {
+    double aim, fallback;
+    bool loosened;
+} tolerances;
+
 /* `share` is its part of the task. The peaks are times CELL_BOOST. */
-mqs_status sum_wedge(const scene *scene, double tolerance, plane_sums *sums, sampled_peaks *peaks,
+mqs_status sum_wedge(const scene *scene, tolerances *allowed, plane_sums *sums, sampled_peaks *peaks,
                      double share, mqs_task *task);
 
 #endif

@@ -168,6 +168,7 @@ class Distribution:
 
     `p[i, j]` sums `bin_k` counts from `k[i]` on and `bin_l` counts from `l[j]` on. A marginal has
     one axis, and None for the other. Every cell above `floor` is right to `relative_error`.
+    If `sampled`, a framed axis has gaps, and a cell is the mean over its counts along that axis.
     """
 
     p: NDArray[Any]
@@ -175,6 +176,7 @@ class Distribution:
     l: NDArray[np.int64] | None
     bin_k: int | None
     bin_l: int | None
+    sampled: bool
     relative_error: float
     floor: float
     setup: Setup

@@ -4,7 +4,7 @@ from click.testing import CliRunner
 import mqsref
 from mqsref import Setup
 from mqsref.cli.main import commands
-from mqsref.kernel import cells, tiles
+from mqsref.kernel import cells, planes
 from tests.helpers import command, json_of
 
 SMALL = "-m 0.5 --preselect difference --threshold 2 --loss 0.1 --resolution 1.5"
@@ -50,7 +50,7 @@ def test_corners(setup):
 
 
 def test_a_slightly_wrong_indicator_fails(monkeypatch):
-    honest = tiles.estimates
+    honest = planes.estimates
 
     def slightly_wrong(*arguments):
         found = honest(*arguments)
@@ -58,7 +58,7 @@ def test_a_slightly_wrong_indicator_fails(monkeypatch):
             "visibility": found["visibility"]._replace(value=found["visibility"].value + 2e-12)
         }
 
-    monkeypatch.setattr(tiles, "estimates", slightly_wrong)
+    monkeypatch.setattr(planes, "estimates", slightly_wrong)
     finished = CliRunner().invoke(commands, f"audit {SMALL}", standalone_mode=False)
     assert finished.return_value == 1
     assert [line.split()[0] for line in finished.output.splitlines() if line.endswith("NO")] == [

@@ -1,22 +1,12 @@
-"""What all the public functions decide in the same way: method, tolerance and warnings."""
+"""What all the public functions decide in the same way: tolerance and warnings."""
 
 import warnings
 from collections.abc import Iterable, Mapping
 
-from mqsref.errors import InputError, MqsrefWarning, RefusedError
+from mqsref.errors import MqsrefWarning, RefusedError
 from mqsref.inputs.numbers import decimal_text
 from mqsref.inputs.options import Blur, How
 from mqsref.inputs.ranges import Axis
-
-
-def choose_method(how: How) -> str:
-    if how.digits is not None:
-        if how.method != "auto":
-            raise InputError("`digits` selects the reference, so leave `method` out")
-        return "reference"
-    if how.method == "adaptive":
-        return "adaptive"
-    return "tiles"
 
 
 def blur_cautions(blurs: Iterable[Blur]) -> list[str]:

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from mqsref.api import choice
 from mqsref.inputs.options import Blur, How
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
 from mqsref.kernel.cells import Grids
+from mqsref.kernel.methods import TILES
 
 # The most cells along an axis, and the probability that may lie beyond each of its ends.
 PICTURE_FRAME = (256, 1e-7)
@@ -19,21 +21,36 @@ _SURVEY_CELLS = 2048
 def framed_axes(
     setup: Setup, modes: list[str], blur: Blur, bin: int | None, marginal: str | None, how: How
 ) -> list[Axis]:
-    grids = Grids(setup, replace(how, progress=None))
-    frame = PICTURE_FRAME if marginal is None else MARGINAL_FRAME
-    return [_framed(grids, mode, blur, bin, *frame) for mode in modes]
+    quiet = choice.for_cells(setup, {}, True, blur, How(threads=how.threads)) if how.digits else how
+    grids = Grids(setup, replace(quiet, progress=None))
+    most_cells, tail = PICTURE_FRAME if marginal is None else MARGINAL_FRAME
+    spans = [_occupied(grids, mode, blur, tail) for mode in modes]
+    if bin is None and marginal is None and grids.extent(blur) > TILES.highest_count:
+        return [_sampled(*span, most_cells) for span in spans]
+    return [_binned(*span, bin, most_cells) for span in spans]
 
 
-def _framed(
-    grids: Grids, mode: str, blur: Blur, bin: int | None, most_cells: int, tail: float
-) -> Axis:
-    begin, end = _occupied(grids, mode, blur, tail)
+def is_sampled(axis: Axis) -> bool:
+    """Of a framed axis: whether it leaves gaps."""
+    return isinstance(axis.starts, range) and axis.starts.step > axis.bin
+
+
+def _binned(begin: int, end: int, bin: int | None, most_cells: int) -> Axis:
     if bin is None:
         bin = -(-(end - begin) // most_cells)
         bin += bin % 2 if bin > 1 else 0  # an odd bin would show stripes of parity
-        while len(range(begin - begin % bin, end, bin)) > most_cells:
-            bin += 2
+        if len(range(begin - begin % bin, end, bin)) > most_cells:
+            bin = -(-(end - begin) // (2 * most_cells - 2)) * 2
     return Axis(range(begin - begin % bin, end, bin), bin)
+
+
+def _sampled(begin: int, end: int, most_cells: int) -> Axis:
+    """The two counts in the middle of each bin. The first l would outshine all the others."""
+    bins = _binned(begin, end, None, most_cells)
+    if bins.bin <= 2:
+        return bins
+    middle = bins.bin // 4 * 2
+    return Axis(range(bins.starts[0] + middle, bins.end, bins.bin), 2)
 
 
 def _occupied(grids: Grids, mode: str, blur: Blur, tail: float) -> tuple[int, int]:

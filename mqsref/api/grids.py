@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from mqsref.api import choice
 from mqsref.api.common import (
     blur_cautions,
-    choose_method,
     parity_cautions,
     tolerance_cautions,
     warn_of,
@@ -19,6 +20,9 @@ from mqsref.inputs.setup import Setup, checked_setup
 from mqsref.results import Distribution
 
 MOST_CELLS = 10**8
+
+# The aim where none is given. A cell of 1e-280 loses three digits to its exponent alone.
+CELL_TOLERANCE = 1e-10
 
 _SWAPPED = {"k": "l", "l": "k"}
 
@@ -42,8 +46,8 @@ def distribution(
     """p(k, l) on a grid, or with `marginal` "k" or "l" the law of that count alone.
 
     `k` and `l` are rising counts: a list, a `range`, or text such as "0:200:10" (both ends
-    included). An axis that is left out frames the probability, binned to a size that can be drawn.
-    With `bin`, each cell sums that many counts along each axis. `state` "perp" gives the
+    included). An axis that is left out frames the probability, at a size that can be drawn:
+    in bins, or past counts of 2e6 sampled as the means of 2x2 blocks. With `bin`, each cell sums that many counts along each axis. `state` "perp" gives the
     orthogonal state, p(l, k). `tol` applies to the relative error of the cells. With `digits`
     the reference does the work, and `p` holds Decimals.
     """
@@ -53,7 +57,7 @@ def distribution(
     width = None if bin is None else whole("bin", bin, 1, LARGEST_COUNT)
     (detector,) = blurs_from([] if resolution is None else [resolution], blur) or (IDEAL,)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
-    chosen = choose_method(how)
+    how = how if how.binding else replace(how, tolerance=CELL_TOLERANCE)
     asked = {"k": k, "l": l}
     if marginal is not None and asked.pop(_SWAPPED[marginal]) is not None:
         other = _SWAPPED[marginal]
@@ -66,6 +70,8 @@ def distribution(
     _require_size(axes)
     mode_of = _SWAPPED if state == "perp" else {"k": "k", "l": "l"}
     cautions = blur_cautions([detector]) + parity_cautions(axes, "use an odd step, or `bin`")
+    framed = sorted(asked.keys() - axes.keys())
+    how = choice.for_cells(setup, axes, bool(framed), detector, how)
 
     if how.digits is None:
         from mqsref.kernel.cells import FLOOR, Grids, require_axis_reach
@@ -73,11 +79,13 @@ def distribution(
 
         for name, axis in axes.items():
             require_axis_reach(name, axis, detector, method_of(how))
-    if framed := sorted(asked.keys() - axes.keys()):
-        from mqsref.api.framing import framed_axes
+    sampled: list[str] = []
+    if framed:
+        from mqsref.api.framing import framed_axes, is_sampled
 
         found = framed_axes(setup, [mode_of[x] for x in framed], detector, width, marginal, how)
         axes |= zip(framed, found, strict=True)
+        sampled = [name for name in framed if is_sampled(axes[name])]
         _require_size(axes)
     by_mode = {mode_of[name]: axis for name, axis in axes.items()}
     if how.digits is None:
@@ -86,6 +94,8 @@ def distribution(
         p, error = _reference_cells(setup, by_mode, detector, how.digits, how.progress)
         floor = 0.0
 
+    if sampled:
+        p /= 2 ** len(sampled)
     cautions += tolerance_cautions("the cells", error, how)
     warn_of(cautions)
     return Distribution(
@@ -94,6 +104,7 @@ def distribution(
         l=axes["l"].as_array() if "l" in axes else None,
         bin_k=axes["k"].bin if "k" in axes else None,
         bin_l=axes["l"].bin if "l" in axes else None,
+        sampled=bool(sampled),
         relative_error=error,
         floor=floor,
         setup=setup,
@@ -101,9 +112,17 @@ def distribution(
         marginal=marginal,
         resolution=detector.resolution,
         blur=blur_name(blur),
-        notes=tuple(cautions),
-        method=chosen,
+        notes=(*cautions, *_sampling_notes(sampled)),
+        method=how.method,
     )
+
+
+def _sampling_notes(sampled: list[str]) -> list[str]:
+    block = "a 2x2 block" if len(sampled) == 2 else "2 neighbouring values"
+    return [
+        f"{' and '.join(sampled)} sampled: each cell is the mean of p over {block}, "
+        "so the cells do not sum to 1; give `bin` for sums"
+    ] * bool(sampled)
 
 
 def _reference_cells(

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from mqsref.api.common import blur_cautions, choose_method, tolerance_cautions, warn_of
+from mqsref.api import choice
+from mqsref.api.common import blur_cautions, tolerance_cautions, warn_of
 from mqsref.inputs.numbers import Number
 from mqsref.inputs.options import Blur, Progress, blur_name, blurs_from, how_from
 from mqsref.inputs.setup import Setup, checked_setup
@@ -40,7 +41,7 @@ def run(
     setup = checked_setup(setup)
     blurs = blurs_from(resolutions, blur)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
-    chosen = choose_method(how)
+    how = choice.for_plane(setup, blurs, how)
 
     if how.digits is None:
         from mqsref.kernel import planes
@@ -62,7 +63,7 @@ def run(
         blur=blur_name(blur),
         error_estimates=Indicators(**_arranged(errors, blurs)),
         notes=(*cautions, *_absences(found)),
-        method=chosen,
+        method=how.method,
     )
 
 

@@ -6,6 +6,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
+from mqsref.api import choice
 from mqsref.api.formulas import PRECISION
 from mqsref.api.window import figures, window_sums
 from mqsref.errors import RefusedError
@@ -118,7 +119,7 @@ class Paths:
         return enclosure(quantity.name, found, absolute=quantity.window is not None)
 
     def _kernel_family(self, family: Quantity) -> Family:
-        from mqsref.kernel import cells, sums, tiles
+        from mqsref.kernel import cells, planes, sums
 
         setup, name, blur, how = family.setup, family.name, family.blur, self._how
         if family.window is not None:
@@ -128,7 +129,7 @@ class Paths:
             found = figures(window, [blur], family.window)
             return found | {"distinguishability": found[blurred_name(0, "distinguishability")]}
         if name == "plane":
-            return tiles.planes(setup, [blur], how)[blur]
+            return planes.planes(setup, [blur], choice.for_plane(setup, [blur], how))[blur]
         if name == "sums":
             success = sums.success_of(setup, how)
             return sums.success_estimates(success) | sums.moment_estimates(setup, how)
@@ -139,11 +140,13 @@ class Paths:
 
     def _kernel_cell(self, cell: Quantity) -> Estimate:
         from mqsref.kernel.cells import FLOOR, Grids, require_axis_reach
+        from mqsref.kernel.methods import method_of
 
         axes = _axes_of(cell)
+        how = choice.for_cells(cell.setup, axes, False, cell.blur, self._how)
         for name, axis in axes.items():
-            require_axis_reach(name, axis, cell.blur)
-        p, error = Grids(cell.setup, self._how).to_floor(axes, cell.blur)
+            require_axis_reach(name, axis, cell.blur, method_of(how))
+        p, error = Grids(cell.setup, how).to_floor(axes, cell.blur)
         return Estimate(p.item(), error) if p.item() > FLOOR else Estimate(0.0, 2 * FLOOR)
 
     def _kernel_formula(self, formula: Quantity) -> Estimate:

@@ -22,7 +22,7 @@ Examples:
     "--k",
     metavar="RANGE",
     help="The counts k, in the seeded polarisation: 0:200, every third as 0:200:3, or geometric "
-    "as 1:1024:x2. Left out, the range frames the probability, in bins if it is wide.",
+    "as 1:1024:x2. Left out, the range frames the probability, in bins or samples if it is wide.",
 )
 @click.option("--l", metavar="RANGE", help="The same for the counts l, in the other polarisation.")
 @click.option(
@@ -71,6 +71,8 @@ def _print_summary(found: mqsref.Distribution, output: str) -> None:
             rows.append((name, "summed over"))
         else:
             cells = "count(s)" if width == 1 else f"bin(s) of {width} counts"
+            if found.sampled and len(starts) > 1 and starts[1] - starts[0] > width:
+                cells = f"samples, one every {starts[1] - starts[0]} counts"
             rows.append((name, f"{starts[0]} to {starts[-1] + width - 1}, {len(starts)} {cells}"))
     error = f"{bound_text(found.relative_error)}, relative, in cells above {found.floor:g}"
     total = f"{float(found.p.sum()):.10g}"

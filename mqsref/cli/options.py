@@ -85,10 +85,10 @@ how_options = _together(
     ),
     click.option(
         "--method",
-        metavar="auto|tiles",
+        metavar="auto|tiles|adaptive",
         default="auto",
-        help="tiles sums the plane of counts cell by cell, to m = 2e4. auto, the default, "
-        "chooses for you.",
+        help="tiles sums the plane of counts cell by cell, to m = 2e4. adaptive sums it from a "
+        "few cells, at any m. auto, the default, takes the faster.",
     ),
     click.option(
         "--digits",

@@ -52,8 +52,8 @@ def method_of(how: How) -> Method:
     return ADAPTIVE if how.method == ADAPTIVE.name else TILES
 
 
-def c_blur(blur: Blur) -> Any:
-    return [to_wide(Fraction(blur.resolution)), blur.half_width, blur.printed]
+def c_blur(blur: Blur, fallback: float = 0.0) -> Any:
+    return [to_wide(Fraction(blur.resolution)), blur.half_width, blur.printed, fallback]
 
 
 def highest_counts(setup: Setup) -> tuple[int, int]:

@@ -4,11 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from mqsref.inputs.options import IDEAL, Blur, How, detectors_of
-from mqsref.inputs.setup import Setup
+from mqsref.inputs.setup import Setup, m_of
 from mqsref.kernel.binding import c_setup, call, ffi
-from mqsref.kernel.methods import c_blur, method_of, require_plane_reach, stand_in
+from mqsref.kernel.methods import TILES, c_blur, method_of, require_plane_reach, stand_in
 from mqsref.kernel.sums import moment_estimates, success_estimates, success_of
 from mqsref.results import BLURRED_QUANTITIES, PLANE_QUANTITIES, Estimate, exact_zeros, plane_values
+
+
+def _fallback(setup: Setup, blur: Blur, how: How) -> float:
+    """Where the default tolerance can take minutes, the adaptive method may settle for less."""
+    is_hard = setup.threshold > 0 and blur.resolution > 150 and m_of(setup) > 10**4
+    return 1e-8 if is_hard and not how.binding else 0.0
 
 
 def _attempt(
@@ -16,7 +22,7 @@ def _attempt(
 ) -> dict[Blur, Any]:
     method = method_of(how)
     found = ffi.new("mqs_indicators[]", len(blurs))
-    c_blurs = ffi.new("mqs_blur[]", [c_blur(blur) for blur in blurs])
+    c_blurs = ffi.new("mqs_blur[]", [c_blur(blur, _fallback(setup, blur, how)) for blur in blurs])
     call(
         method.plane,
         *(c_setup(setup), success, len(blurs), c_blurs, tolerance, found),
@@ -55,7 +61,7 @@ def planes(
         success = success_of(summed, how)
     found = _attempt(summed, success, blurs, how.tolerance, how)
     if missed := [blur for blur in blurs if _needs_depth(blur, found[blur], how.tolerance)]:
-        found |= _attempt(summed, success, missed, how.tolerance / 1000, how)
+        found |= _attempt(summed, success, missed, how.tolerance / (1000 if method_of(how) is TILES else 16), how)
     return {blur: _tidied(setup, blur, _estimates_of(blur, found[blur])) for blur in blurs}
 
 

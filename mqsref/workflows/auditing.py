@@ -109,7 +109,7 @@ def audit(
 
     limit = [] if how.digits else [PLANE_OPERATIONS]
     whole_values, left = _compare_values(result, Reference(setup, places, stage(1), *limit), blurs)
-    paths = Paths(replace(how, progress=None), None if how.digits else SAMPLE_OPERATIONS)
+    paths = Paths(replace(how, method=result.method, digits=None, progress=None), None if how.digits else SAMPLE_OPERATIONS)
     chosen = samples(result, detectors_of(blurs)[1:], seed)
     sampled, kinds, unsampled = _compare_samples(chosen, paths, places, stage(2))
     return Audit(

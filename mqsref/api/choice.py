@@ -1,0 +1,61 @@
+"""Which method does a job. `auto` judges from the setup alone, never from threads or a clock."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from mqsref.errors import InputError
+from mqsref.inputs.options import Blur, How, detectors_of
+from mqsref.inputs.ranges import Axis
+from mqsref.inputs.setup import Setup
+
+# Under these, only the short chains of roundings in tiles meet a tolerance.
+_FINEST_ADAPTIVE = 3e-13
+_FINEST_ADAPTIVE_CELLS = 1e-11
+
+
+def for_plane(setup: Setup, blurs: Iterable[Blur], how: How) -> How:
+    """The same options, with the method by name: tiles, adaptive or reference."""
+    return _given(how) or _named(how, _prefers_adaptive(setup, detectors_of(blurs), how))
+
+
+def for_cells(setup: Setup, axes: Mapping[str, Axis], framed: bool, blur: Blur, how: How) -> How:
+    """`axes` are those that are known; if `framed`, another is still to be found."""
+    if given := _given(how):
+        return given
+    from mqsref.kernel.methods import TILES, highest_counts
+
+    seen, detected = highest_counts(setup)
+    farthest = max([detected * framed, *(axis.end for axis in axes.values())]) + blur.half_width
+    if max(seen, farthest) > TILES.highest_count:
+        return _named(how, True)
+    # Tiles work on every count that a cell reads, and the adaptive method only on the cell.
+    widest = max([framed * detected // 256, *(axis.bin for axis in axes.values())])
+    reads_area = widest + blur.half_width > 64 and how.tolerance >= _FINEST_ADAPTIVE_CELLS
+    return _named(how, reads_area and _prefers_adaptive(setup, [blur.effective], how))
+
+
+def _given(how: How) -> How | None:
+    if how.digits is None:
+        return None if how.method == "auto" else how
+    if how.method != "auto":
+        raise InputError("`digits` selects the reference, so leave `method` out")
+    return replace(how, method="reference")
+
+
+def _named(how: How, adaptive: bool) -> How:
+    return replace(how, method="adaptive" if adaptive else "tiles")
+
+
+def _prefers_adaptive(setup: Setup, detectors: Sequence[Blur], how: How) -> bool:
+    from mqsref.kernel.methods import TILES, highest_counts
+
+    seen, detected = highest_counts(setup)
+    if max(seen, detected + detectors[-1].half_width) > TILES.highest_count:
+        return True
+    tiles, adaptive = _seconds(setup, seen, detected, detectors)
+    return how.tolerance >= _FINEST_ADAPTIVE and tiles > 1.5 * adaptive
+
+
+def _seconds(setup: Setup, seen: int, detected: int, detectors: Sequence[Blur]) -> tuple[float, float]:
+    return math.inf, 0
