@@ -13,7 +13,8 @@ static estimate climb(line *line, run around)
     for (;;) {
         int64_t last = around.count - 1, step = larger((last + NODES - 2) / (NODES - 1), 1);
         batch at = {.count = (int)((last + step - 1) / step + 1), .origin = around.begin};
-        for (int j = 0; j < NODES; j++) at.offsets[j] = (double)(smaller(j * step, last) * around.stride);
+        for (int j = 0; j < NODES; j++)
+            at.offsets[j] = (double)(smaller(j * step, last) * around.stride);
         samples cells;
         sample_line(line, &at, &cells);
         int best = 0;
@@ -21,7 +22,8 @@ static estimate climb(line *line, run around)
         if (step == 1 || line->window->desk->status != MQS_OK)
             return (estimate){cells.values[best], 3.0 * cells.errors[best]};
         int64_t first = larger((best - 1) * step, 0);
-        around = (run){around.begin + first * around.stride, smaller((best + 1) * step, last) - first + 1, around.stride};
+        around = (run){around.begin + first * around.stride,
+                       smaller((best + 1) * step, last) - first + 1, around.stride};
     }
 }
 
@@ -38,10 +40,12 @@ static void search_line(line *line, span cells, plane_sums *sums)
     const curve *fitted = fit_line(line, cells);
     double highest = 0.0;
     for (int64_t at = 0; at < fitted->count; at++) highest = fmax(highest, fitted->panels[at].peak);
-    for (const curve_panel *panel = fitted->panels; panel < fitted->panels + fitted->count; panel++) {
+    for (const curve_panel *panel = fitted->panels; panel < fitted->panels + fitted->count;
+         panel++) {
         if (panel->peak < NODE_SHORTFALL * highest) continue;
         for (int64_t first = 0; first < panel->run.count; first += NODES) {
-            run part = {panel->run.begin + first * panel->run.stride, panel->run.count - first, panel->run.stride};
+            run part = {panel->run.begin + first * panel->run.stride, panel->run.count - first,
+                        panel->run.stride};
             if (panel->form == TABLE) part.count = smaller(part.count, NODES);
             raise_peak(sums, climb(line, part));
             if (panel->form != TABLE) break;
@@ -99,7 +103,8 @@ mqs_status mqs_adaptive_plane(const mqs_setup *setup, mqs_bounded success, int64
         scene *scene;
         mqs_status status = open_scene(setup, success, blurs[at], negligible, false, task, &scene);
         tolerances allowed = {tolerance * PIECE_SHARE, blurs[at].fallback * PIECE_SHARE, false};
-        if (status == MQS_OK) status = sum_scene(scene, allowed, &indicators[at], 1.0 / (double)count, task);
+        if (status == MQS_OK)
+            status = sum_scene(scene, allowed, &indicators[at], 1.0 / (double)count, task);
         free(scene);
         TRY(status);
     }

@@ -98,7 +98,8 @@ mqs_status mqs_adaptive_cells(const mqs_setup *setup, mqs_bounded success, mqs_b
     /* A line costs far more than a cell on it, so the lines run along the longer axis. */
     grid by_l = {.mode = MQS_MODE_K, k, l, l.count, 1, cells, NULL};
     grid by_k = {.mode = MQS_MODE_L, l, k, 1, l.count, cells, NULL};
-    return fill_grid(k.count >= l.count ? &by_l : &by_k, setup, success, blur, negligible, error, task);
+    return fill_grid(k.count >= l.count ? &by_l : &by_k, setup, success, blur, negligible, error,
+                     task);
 }
 
 mqs_status mqs_adaptive_marginal(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,

@@ -1,7 +1,8 @@
 #include "band_sums.h"
 
 /* A band is cut for the tolerance alone if it is wide, and yet narrow against the decay of the seen
- * law. A cell and its transpose then have alike tails, so what is cut does not count by its root. */
+ * law. A cell and its transpose then have alike tails, so what is cut does not count by its root.
+ */
 #define WIDE_VARIANCE 16.0
 
 /* With so many successes, a wide band is nearly Gaussian. */
@@ -63,7 +64,8 @@ static bool sum_in_steps(const layout *layout, band *band, sampler *sample, cons
         return false;
     bool by_parity = layout->parity != EITHER_PARITY || counts.begin < layout->alternating.end;
     const curve_panel *holders[2] = {NULL, NULL};
-    for (const curve_panel *panel = weights->panels; panel < weights->panels + weights->count; panel++) {
+    for (const curve_panel *panel = weights->panels; panel < weights->panels + weights->count;
+         panel++) {
         if (panel->run.begin >= counts.end || run_end(panel->run) <= counts.begin) continue;
         if (panel->run.begin > counts.begin || run_end(panel->run) < counts.end) return false;
         by_parity |= panel->run.stride == 2;
@@ -94,9 +96,11 @@ static estimate sum_band(desk *desk, layout *layout, band *band, sampler *sample
         int64_t stride = layout->parity == EITHER_PARITY ? 1 : 2;
         layout->longest = piece_length(band, stride);
         /* Where pieces are summed term by term, nothing is gained by passing the band's ends. */
-        if (layout->longest <= LONGEST_DIRECT * stride) layout->range = common_part(layout->range, layout->band);
+        if (layout->longest <= LONGEST_DIRECT * stride)
+            layout->range = common_part(layout->range, layout->band);
         layout->graded = band->fixed < 16;
-        sum_panels(desk, layout, weights, &(summand){sample, band, band->tolerance, .channels = 1}, &sum);
+        sum_panels(desk, layout, weights, &(summand){sample, band, band->tolerance, .channels = 1},
+                   &sum);
     }
     /* A narrow curve meets only a few of the terms that were left out. */
     double met = fmin(weights->peak, weights->total / sqrt(band->variance));

@@ -89,15 +89,18 @@ INLINE VECTOR NAMED(deviance)(VECTOR x, VECTOR mean, VECTOR excess)
     INTEGERS near = (INTEGERS)(twos == 0.0);
     VECTOR scaled = power * safe_mean;
     VECTOR v = NAMED(choose)(near, excess, safe_x - scaled) / (safe_x + scaled);
-    VECTOR leading = NAMED(choose)(near, excess * v, x * (twos * 0x1.62e42fefa39efp-1 + 2.0 * v) - excess);
-    return NAMED(choose)((INTEGERS)(x > 0.0), leading + 2.0 * x * v * v * v * NAMED(atanh_rest)(v * v, false), mean);
+    VECTOR leading =
+        NAMED(choose)(near, excess * v, x * (twos * 0x1.62e42fefa39efp-1 + 2.0 * v) - excess);
+    return NAMED(choose)((INTEGERS)(x > 0.0),
+                         leading + 2.0 * x * v * v * v * NAMED(atanh_rest)(v * v, false), mean);
 }
 
 /* log n! less Stirling's formula, from 1 / n; if `tiny`, for n from 1000 on. */
 INLINE VECTOR NAMED(stirling_rest)(VECTOR inverse, const bool tiny)
 {
     VECTOR s = inverse * inverse, rest = NAMED(spread)(1.0 / 360);
-    if (!tiny) rest -= s * (1.0 / 1260 - s * (1.0 / 1680 - s * (1.0 / 1188 - s * (691.0 / 360360))));
+    if (!tiny)
+        rest -= s * (1.0 / 1260 - s * (1.0 / 1680 - s * (1.0 / 1188 - s * (691.0 / 360360))));
     return inverse * (1.0 / 12 - s * rest);
 }
 
@@ -106,14 +109,15 @@ typedef struct {
     double exponents[NODES], squares[NODES];
 } NAMED(saddle_points);
 
-INLINE void NAMED(set_saddle_point)(NAMED(saddle_points) * out, int at, VECTOR x, VECTOR y, VECTOR n,
-                                    VECTOR inverse, VECTOR deviance, const bool tiny)
+INLINE void NAMED(set_saddle_point)(NAMED(saddle_points) * out, int at, VECTOR x, VECTOR y,
+                                    VECTOR n, VECTOR inverse, VECTOR deviance, const bool tiny)
 {
     VECTOR over_xy = inverse * n;
     AT(out->exponents, at) = NAMED(stirling_rest)(inverse * x * y, tiny) -
                              NAMED(stirling_rest)(over_xy * y, tiny) -
                              NAMED(stirling_rest)(over_xy * x, tiny) - deviance;
-    AT(out->squares, at) = over_xy * n * (TERM_BOOST * TERM_BOOST * 0x1.45f306dc9c883p-3); /* over 2 pi */
+    AT(out->squares, at) =
+        over_xy * n * (TERM_BOOST * TERM_BOOST * 0x1.45f306dc9c883p-3); /* over 2 pi */
 }
 
 INLINE void NAMED(far_from_mean)(int count, binomial_line line, const double *offsets,
@@ -175,11 +179,13 @@ TARGET static void NAMED(binomials)(int count, const binomial_line *given, const
         NAMED(near_mean)(count, line, offsets, &points, false);
     else
         NAMED(far_from_mean)(count, line, offsets, &points);
-    EACH_VECTOR(count) AT(points.squares, at) = NAMED(root)(AT(points.squares, at)) * READ(factors, at);
+    EACH_VECTOR(count)
+    AT(points.squares, at) = NAMED(root)(AT(points.squares, at)) * READ(factors, at);
     EACH_VECTOR(count)
     {
         VECTOR exponent = AT(points.exponents, at), power;
-        VECTOR term = AT(points.squares, at) * (1.0 + NAMED(reduced_exponential)(exponent, &power)) * power;
+        VECTOR term =
+            AT(points.squares, at) * (1.0 + NAMED(reduced_exponential)(exponent, &power)) * power;
         AT(terms->values, at) = term;
         AT(terms->errors, at) = term * 0x1p-53 * (roundings + 8.0 - 6.0 * exponent);
     }
@@ -266,8 +272,7 @@ TARGET static void NAMED(interpolate)(int count, const double *nodes, const doub
 }
 
 /* Nodes and points are symmetric about the middle, so half of each is enough. */
-TARGET static void NAMED(add_weights)(rule *rule, const double *points,
-                                       const double *point_weights)
+TARGET static void NAMED(add_weights)(rule *rule, const double *points, const double *point_weights)
 {
     enum { HALF = NODES / 2, VECTORS = HALF / LANES };
     double nodes[NODES], products[HALF], before[NODES][HALF], sums[NODES];

@@ -9,8 +9,7 @@ static double gaussian_weights(mqs_blur blur, pair *weights, const mqs_task *tas
     static const pair ROOT_TWO_PI = {0x1.40d931ff62706p+1, -0x1.a6a0d6f814637p-53};
     weights[0] = pair_of(1.0);
     if (blur.half_width == 0) return 1.0;
-    pair resolution =
-        wide_to_pair(blur.resolution);
+    pair resolution = wide_to_pair(blur.resolution);
     pair sigma = pair_div(resolution, pair_of(3.0));
     wide first = wide_exp(pair_div(pair_of(-0.5), pair_mul(sigma, sigma)));
     pair ratio = wide_to_pair(first);

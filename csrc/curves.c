@@ -126,8 +126,10 @@ static factors read_polynomial(const curve_panel *panel, const batch *at, sample
     double points[NODES], shift = (double)(at->origin - panel->run.begin);
     for (int j = 0; j < NODES; j++) points[j] = (shift + at->offsets[j]) * panel->unit;
     loops->interpolate(at->count, panel->nodes, panel->factors, points, read->values);
-    if (panel->form == EXPONENTIAL) loops->exponentials(at->count, 1.0, 0.0, 1.0, read->values, read);
-    return (factors){read->values, NULL, panel->peak, panel->relative, panel->inherited + panel->absolute};
+    if (panel->form == EXPONENTIAL)
+        loops->exponentials(at->count, 1.0, 0.0, 1.0, read->values, read);
+    return (factors){read->values, NULL, panel->peak, panel->relative,
+                     panel->inherited + panel->absolute};
 }
 
 void multiply_by_panel(const curve_panel *panel, const batch *at, bool at_nodes, samples *product,
@@ -135,8 +137,8 @@ void multiply_by_panel(const curve_panel *panel, const batch *at, bool at_nodes,
 {
     samples read;
     factors by = panel->form == TABLE ? read_table(panel, at, &read)
-                 : at_nodes           ? (factors){panel->values, NULL, 1.0, panel->relative, panel->inherited}
-                                      : read_polynomial(panel, at, &read, loops);
+                 : at_nodes ? (factors){panel->values, NULL, 1.0, panel->relative, panel->inherited}
+                            : read_polynomial(panel, at, &read, loops);
     loops->multiply(at->count, &by, product);
 }
 
@@ -155,9 +157,12 @@ void read_curve(const curve *curve, span counts, double *values, double *errors,
             samples read;
             factors found = panel->form == TABLE ? read_table(panel, &at, &read)
                                                  : read_polynomial(panel, &at, &read, loops);
-            for (int64_t j = 0, place = at.origin - counts.begin; j < at.count; j++, place += stride) {
+            for (int64_t j = 0, place = at.origin - counts.begin; j < at.count;
+                 j++, place += stride) {
                 values[place] = found.scale * found.values[j];
-                errors[place] = found.errors ? found.errors[j] : found.relative * fabs(values[place]) + found.absolute;
+                errors[place] = found.errors
+                                    ? found.errors[j]
+                                    : found.relative * fabs(values[place]) + found.absolute;
             }
         }
     }

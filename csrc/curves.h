@@ -23,17 +23,19 @@ enum { BLUR_MOMENTS = 19 };
 typedef struct {
     run run;
     panel_form form;
-    double peak; /* the largest sample, by size */
+    double peak;                                /* the largest sample, by size */
     double moments[BLUR_MOMENTS], moment_error; /* set by `condense` */
     union {
         struct {
-            double values[LONGEST_DIRECT + 8], errors[LONGEST_DIRECT + 8]; /* with a vector's room */
+            double values[LONGEST_DIRECT + 8],
+                errors[LONGEST_DIRECT + 8]; /* with a vector's room */
         } table;
         struct {
             double nodes[NODES], factors[NODES]; /* for `interpolate`, in units of the peak */
             double values[NODES];
             double unit;
-            /* A value errs by relative * value + inherited, and between the nodes by `absolute` more. */
+            /* A value errs by relative * value + inherited, and between the nodes by `absolute`
+             * more. */
             double relative, inherited, absolute;
         };
     };
@@ -60,7 +62,8 @@ void clear_curve(curve *curve);
 void add_zone(curve *curve, span zone);
 
 /* Turn the samples at a rule's nodes into a panel, whose run is set. The second returns the
- * relative error that it adds, or infinity with the panel untouched if a sample has no logarithm. */
+ * relative error that it adds, or infinity with the panel untouched if a sample has no logarithm.
+ */
 void fit_polynomial(curve_panel *panel, const rule *rule, const samples *samples,
                     const weighing *weighed);
 double fit_exponential(curve_panel *panel, const rule *rule, const samples *samples,

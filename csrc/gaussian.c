@@ -12,8 +12,10 @@ static void sample_bell(void *context, const batch *at, samples *weights)
 {
     const bell *bell = context;
     double squares[NODES], start = (double)(at->origin - bell->centre);
-    for (int j = 0; j < NODES; j++) squares[j] = (start + at->offsets[j]) * (start + at->offsets[j]);
-    bell->loops->exponentials(at->count, bell->blur->height, 0.0, bell->blur->rate, squares, weights);
+    for (int j = 0; j < NODES; j++)
+        squares[j] = (start + at->offsets[j]) * (start + at->offsets[j]);
+    bell->loops->exponentials(at->count, bell->blur->height, 0.0, bell->blur->rate, squares,
+                              weights);
 }
 
 static estimate sum_bell(desk *desk, const gaussian *blur, int64_t centre, const curve *factor,
@@ -27,7 +29,9 @@ static estimate sum_bell(desk *desk, const gaussian *blur, int64_t centre, const
     layout.marks = &centre; /* one piece is too few for the whole bell */
     layout.mark_count = 2 * width >= LONGEST_DIRECT;
     sum_panels(desk, &layout, factor,
-               &(summand){sample_bell, &(bell){blur, desk->loops, centre}, tolerance, 1, .besides = besides}, &sum);
+               &(summand){sample_bell, &(bell){blur, desk->loops, centre}, tolerance, 1,
+                          .besides = besides},
+               &sum);
     return sum;
 }
 
@@ -49,7 +53,8 @@ mqs_status open_gaussian(mqs_blur blur, gaussian *opened, const mqs_task *task)
     *opened = (gaussian){.half_width = width, .mirrored = !blur.printed, .height = 1.0};
     if (width == 0) return MQS_OK;
     if (width > NARROW_BLUR) opened->condensed_length = width / 9 * 2;
-    opened->rate = wide_to_double(wide_div(wide_of(-4.5), wide_mul(blur.resolution, blur.resolution)));
+    opened->rate =
+        wide_to_double(wide_div(wide_of(-4.5), wide_mul(blur.resolution, blur.resolution)));
     if (blur.printed) {
         opened->height = sqrt(-opened->rate * 0x1.45f306dc9c883p-2); /* over pi */
         opened->error = 3.0 * ROUNDOFF;
@@ -67,7 +72,8 @@ void add_blurred_zones(const gaussian *blur, const curve *sharp, curve *blurred)
     for (int at = 0; at < sharp->zone_count; at++) {
         span zone = sharp->zones[at];
         add_zone(blurred, (span){zone.begin + width, zone.end + width});
-        if (zone.end >= width) add_zone(blurred, (span){larger(zone.begin - width, 0), zone.end - width});
+        if (zone.end >= width)
+            add_zone(blurred, (span){larger(zone.begin - width, 0), zone.end - width});
         if (zone.begin <= width && blur->mirrored)
             add_zone(blurred, (span){larger(width - zone.end, 0), width - zone.begin});
     }
@@ -80,7 +86,8 @@ static bool blur_close_cells(const gaussian *blur, const curve *sharp, const bat
     enum { MOST_COUNTS = 4 * NARROW_BLUR };
     int64_t width = blur->half_width, reach = (int64_t)at->offsets[at->count - 1];
     int64_t first = at->origin - width, length = reach + 2 * width + 1;
-    if (width > NARROW_BLUR || length > smaller(MOST_COUNTS, 2 * NODES * (at->count + 2))) return false;
+    if (width > NARROW_BLUR || length > smaller(MOST_COUNTS, 2 * NODES * (at->count + 2)))
+        return false;
     double values[MOST_COUNTS], errors[MOST_COUNTS];
     read_curve(sharp, (span){first, first + length}, values, errors, loops);
     for (int64_t count = first; blur->mirrored && count < 0; count++) {
@@ -115,15 +122,18 @@ void condense(desk *desk, const gaussian *blur, curve *sharp)
         double error = rule ? (panel->inherited + panel->absolute) * (double)run.count : 0.0;
         memset(panel->moments, 0, sizeof panel->moments);
         for (int j = 0; j < (rule ? NODES : run.count); j++) {
-            double t = (double)(run.begin - middle_of(run)) + (rule ? rule->nodes[j] : j) * (double)run.stride;
+            double t = (double)(run.begin - middle_of(run)) +
+                       (rule ? rule->nodes[j] : j) * (double)run.stride;
             double part = rule ? rule->weights[j] * panel->values[j] : panel->table.values[j];
             double step = 2.0 * blur->rate * width * t;
             error += rule ? panel->relative * fabs(part) : panel->table.errors[j];
             part *= exp(blur->rate * t * t);
-            for (int power = 0; power < BLUR_MOMENTS; power++, part *= step) panel->moments[power] += part;
+            for (int power = 0; power < BLUR_MOMENTS; power++, part *= step)
+                panel->moments[power] += part;
         }
         double factorial = 1.0;
-        for (int power = 1; power < BLUR_MOMENTS; power++) panel->moments[power] /= factorial *= power;
+        for (int power = 1; power < BLUR_MOMENTS; power++)
+            panel->moments[power] /= factorial *= power;
         panel->moment_error = error + 16.0 * ROUNDOFF * fabs(panel->moments[0]);
     }
 }
@@ -144,13 +154,15 @@ static void add_condensed(const gaussian *blur, const curve_panel *panel, const 
         squares[j] = distances[j] * distances[j];
     }
     samples weights;
-    loops->exponentials(at->count, blur->height, 0.0, blur->rate * width * width, squares, &weights);
+    loops->exponentials(at->count, blur->height, 0.0, blur->rate * width * width, squares,
+                        &weights);
     for (int power = BLUR_MOMENTS - 1; power >= 0; power--)
         for (int j = 0; j < NODES; j++) sums[j] = sums[j] * distances[j] + panel->moments[power];
     for (int j = 0; j < at->count; j++) {
         if (sign * at->offsets[j] < lowest || sign * at->offsets[j] > highest) continue;
         blurred->values[j] += weights.values[j] * sums[j];
-        blurred->errors[j] += 2.0 * weights.errors[j] * fabs(sums[j]) + weights.values[j] * panel->moment_error;
+        blurred->errors[j] +=
+            2.0 * weights.errors[j] * fabs(sums[j]) + weights.values[j] * panel->moment_error;
     }
 }
 
@@ -162,7 +174,8 @@ void blur_curve(desk *desk, const gaussian *blur, const curve *sharp, double tol
     for (const curve_panel *panel = sharp->panels; panel < sharp->panels + sharp->count; panel++) {
         if (!is_condensed(blur, panel)) continue;
         add_condensed(blur, panel, at, at->origin, 1, blurred, desk->loops);
-        if (blur->mirrored) add_condensed(blur, panel, at, -1 - at->origin, -1, blurred, desk->loops);
+        if (blur->mirrored)
+            add_condensed(blur, panel, at, -1 - at->origin, -1, blurred, desk->loops);
     }
     for (int j = 0; j < at->count; j++) {
         int64_t cell = count_in(at, j);

@@ -12,7 +12,7 @@ typedef struct {
     int64_t half_width;
     bool mirrored;
     double rate, height;
-    double error; /* relative, of the height */
+    double error;             /* relative, of the height */
     int64_t condensed_length; /* of the longest panel that is read through its moments */
     double weights[2 * NARROW_BLUR + 1];
 } gaussian;

@@ -61,7 +61,8 @@ static int64_t fewest_failures(odds odds, int64_t successes, double depth)
  * it, from a count that is too high, ends on one that still is. */
 #define NARROW_VARIANCE 3000.0
 
-static double tightened(odds odds, double successes, double failures, double success_slope, double depth)
+static double tightened(odds odds, double successes, double failures, double success_slope,
+                        double depth)
 {
     double trials = successes + failures;
     double of_successes = log(successes / (trials * odds.success));
@@ -84,8 +85,7 @@ static int64_t too_many_failures(odds odds, int64_t successes, double depth)
 span seen_band(const joint_law *joint, odds odds, span detected, double depth)
 {
     int64_t first = detected.begin, last = larger(detected.end - 1, first);
-    span lost = {fewest_failures(odds, first, depth),
-                 too_many_failures(odds, last, depth)};
+    span lost = {fewest_failures(odds, first, depth), too_many_failures(odds, last, depth)};
     return is_tapped(joint) ? lost : (span){first + lost.begin, last + lost.end};
 }
 
@@ -99,12 +99,15 @@ span detected_band(const joint_law *joint, span seen, double depth)
     if (miss == 0.0) return (span){first, last + 1};
     /* Counting the rarer outcome keeps the rounding of a mean far under its spread. */
     odds rare = {fmax(hit, miss), fmin(hit, miss)};
-    double most_of = (double)(hit < miss ? last : first), fewest_of = (double)(hit < miss ? first : last);
+    double most_of = (double)(hit < miss ? last : first),
+           fewest_of = (double)(hit < miss ? first : last);
     double variance = most_of * hit * miss;
     double most = most_of * rare.failure + sqrt(2.0 * depth * variance) + 2.0 * depth / 3.0;
-    if (variance < NARROW_VARIANCE && most < most_of) most = tightened(rare, most_of - most, most, -1.0, depth);
+    if (variance < NARROW_VARIANCE && most < most_of)
+        most = tightened(rare, most_of - most, most, -1.0, depth);
     int64_t too_many = count_near(most + 2.0);
-    int64_t fewest = count_near(fewest_of * rare.failure - sqrt(2.0 * depth * fewest_of * hit * miss) - 1.0);
+    int64_t fewest =
+        count_near(fewest_of * rare.failure - sqrt(2.0 * depth * fewest_of * hit * miss) - 1.0);
     if (hit < miss) return (span){fewest, smaller(too_many, last + 1)};
     return (span){larger(first + 1 - too_many, 0), last + 1 - fewest};
 }
@@ -118,7 +121,8 @@ double terms_total(const joint_law *joint, mqs_mode mode, int64_t n)
 static void correct_small(const joint_law *joint, const batch *at, double start, double step,
                           bool divide, double *factors)
 {
-    if (start >= STIRLING_FROM && start + step * at->offsets[at->count - 1] >= STIRLING_FROM) return;
+    if (start >= STIRLING_FROM && start + step * at->offsets[at->count - 1] >= STIRLING_FROM)
+        return;
     for (int j = 0; j < at->count; j++) {
         double n = start + step * at->offsets[j];
         if (n < STIRLING_FROM) factors[j] *= joint->small_factors[divide][(int)n];
@@ -129,11 +133,12 @@ static void correct_small(const joint_law *joint, const batch *at, double start,
 static void fill_terms(const joint_law *joint, mqs_mode mode, const batch *at, int64_t k,
                        int k_step, int64_t y, int y_step, samples *terms, const batch_loops *loops)
 {
-    pair hits = pair_mul(pair_of_count(k), joint->miss), misses = pair_mul(pair_of_count(y), joint->hit);
+    pair hits = pair_mul(pair_of_count(k), joint->miss),
+         misses = pair_mul(pair_of_count(y), joint->hit);
     double hit = joint->hit.high, miss = joint->miss.high, factors[NODES];
     double excess = (hits.high - misses.high) + (hits.low - misses.low);
-    binomial_line line = {(double)k, k_step, (double)y, y_step, excess,
-                          k_step * miss - y_step * hit, hit, miss};
+    binomial_line line = {
+        (double)k, k_step, (double)y, y_step, excess, k_step * miss - y_step * hit, hit, miss};
     if (k_step + y_step == 0) {
         shapes(&joint->selected, mode, 1, k + y, (const double[NODES]){0}, factors, loops);
         for (int j = 1; j < NODES; j++) factors[j] = factors[0];
@@ -156,5 +161,6 @@ void terms_across(const joint_law *joint, mqs_mode mode, const batch *k, int64_t
                   const batch_loops *loops)
 {
     bool tapped = is_tapped(joint);
-    fill_terms(joint, mode, k, k->origin, 1, tapped ? n : n - k->origin, tapped ? 0 : -1, terms, loops);
+    fill_terms(joint, mode, k, k->origin, 1, tapped ? n : n - k->origin, tapped ? 0 : -1, terms,
+               loops);
 }

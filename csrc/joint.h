@@ -24,9 +24,9 @@ typedef struct {
     int64_t threshold; /* the least total or difference that is kept and can occur */
     pair decay;
     pair hit, miss;
-    odds among_kept, unfiltered; /* of y given k: by the terms alone, and by F */
-    double depth;                /* a band leaves out about e^-depth */
-    int64_t horizon;             /* of parity, in the selected counts */
+    odds among_kept, unfiltered;            /* of y given k: by the terms alone, and by F */
+    double depth;                           /* a band leaves out about e^-depth */
+    int64_t horizon;                        /* of parity, in the selected counts */
     double small_factors[2][STIRLING_FROM]; /* what `binomials` lacks, and its inverse */
 } joint_law;
 

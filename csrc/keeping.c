@@ -59,7 +59,8 @@ static void sample_kept(void *context, const batch *at, samples *kept)
     keeping *job = context;
     kept_region region = kept_region_of(&job->scene->joint.model);
     *kept = (samples){{0}, {0}};
-    for (int part = 0; part < region.count; part++) add_half_plane(job, region.parts[part], at, kept);
+    for (int part = 0; part < region.count; part++)
+        add_half_plane(job, region.parts[part], at, kept);
 }
 
 /* The counts that are first kept with these partners. */
@@ -93,14 +94,16 @@ void fit_kept(desk *desk, const scene *scene, const curve *partners, layout layo
             span image = facing(half, (span){run.begin, run.begin + run.count * run.stride});
             add_loose_mark(&marks, image.begin);
             add_loose_mark(&marks, image.end);
-            if (run.stride == 2 && run.count > LONGEST_DIRECT / 2) layout.alternating = hull(layout.alternating, image);
+            if (run.stride == 2 && run.count > LONGEST_DIRECT / 2)
+                layout.alternating = hull(layout.alternating, image);
         }
     }
     if (is_empty(reached)) return;
     layout.range = reached;
     use_marks(&layout, &marks);
     fit_panels(desk, &layout,
-               &(summand){sample_kept, &(keeping){desk, scene, partners, tolerance, 0}, tolerance, .channels = 1},
+               &(summand){sample_kept, &(keeping){desk, scene, partners, tolerance, 0}, tolerance,
+                          .channels = 1},
                floor, kept);
 }
 

@@ -41,7 +41,8 @@ void open_law(law *law, const source *source, chance selection)
 
 int64_t parity_horizon(const law *law)
 {
-    return law->beyond.parity_decay > 0.0 ? count_near(36.0 / law->beyond.parity_decay + 2.0) : HIGHEST_COUNT;
+    return law->beyond.parity_decay > 0.0 ? count_near(36.0 / law->beyond.parity_decay + 2.0)
+                                          : HIGHEST_COUNT;
 }
 
 void shapes(const law *law, mqs_mode mode, int count, int64_t origin, const double *offsets,
@@ -62,7 +63,8 @@ static pair shape_by_series(const law *law, int64_t n)
     const double *series = law->beyond.series;
     pair size = pair_plus(pair_of_count(n), 0.5), u = pair_div(pair_of(1.0), size);
     double rough = sqrt(u.high), s = u.high * u.high;
-    pair root = exact_ordered_sum(rough, pair_sub(u, exact_product(rough, rough)).high / (2.0 * rough));
+    pair root =
+        exact_ordered_sum(rough, pair_sub(u, exact_product(rough, rough)).high / (2.0 * rough));
     pair even = exact_sum(series[0], s * (series[2] + s * series[4]));
     pair odd = pair_mul(u, exact_sum(series[1], s * (series[3] + s * series[5])));
     double exponent = -law->beyond.parity_decay * size.high;

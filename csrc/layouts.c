@@ -10,7 +10,8 @@ void add_mark(mark_list *marks, int64_t mark)
     int place = marks->count;
     while (place > 0 && marks->at[place - 1] > mark) place--;
     if (marks->count == MOST_MARKS || (place > 0 && marks->at[place - 1] == mark)) return;
-    memmove(marks->at + place + 1, marks->at + place, (size_t)(marks->count++ - place) * sizeof mark);
+    memmove(marks->at + place + 1, marks->at + place,
+            (size_t)(marks->count++ - place) * sizeof mark);
     marks->at[place] = mark;
 }
 

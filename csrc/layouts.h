@@ -10,14 +10,15 @@ typedef struct {
     span range;
     int parity;       /* the terms of the other parity are 0 */
     span alternating; /* here even and odd counts follow different smooth functions */
-    /* If set, the terms go as a power of the count, so the pieces grow with it from some count on. */
+    /* If set, the terms go as a power of the count, so the pieces grow with it from some count on.
+     */
     bool graded;
     int64_t graded_from;
     /* If `longest` is not 0, pieces are no longer, and those outside `band` are left out. */
     int64_t longest;
     span band;
     int64_t omitted_up_to; /* a factor's panels of this length are left out, if wholly in range */
-    const int64_t *marks; /* each starts a piece; they rise */
+    const int64_t *marks;  /* each starts a piece; they rise */
     int mark_count;
 } layout;
 

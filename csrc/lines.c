@@ -44,7 +44,8 @@ static double floor_at(const scene *scene, double size)
 
 static void mark_zones(const window *window, const curve *curve, mark_list *marks)
 {
-    for (int at = 0; at < curve->zone_count; at++) mark_zone(marks, curve->zones[at], window->tolerance);
+    for (int at = 0; at < curve->zone_count; at++)
+        mark_zone(marks, curve->zones[at], window->tolerance);
 }
 
 /* The curve's zones are set, and become the first marks. */
@@ -75,15 +76,16 @@ void aim_window(window *window, span bin, bool blurred, double tolerance)
     clear_curve(&window->bin);
     add_zone(&window->bin, (span){bin.begin, bin.begin});
     add_zone(&window->bin, (span){bin.end, bin.end});
-    fit(window, layout_of(blurred ? bin : common_part(bin, counts)), sample_ones, NULL, 1e-20, &window->bin);
+    fit(window, layout_of(blurred ? bin : common_part(bin, counts)), sample_ones, NULL, 1e-20,
+        &window->bin);
     if (!blurred) return;
     condense(window->desk, &scene->blur, &window->bin);
     window->weights = &window->blurred;
     clear_curve(&window->blurred);
     add_blurred_zones(&scene->blur, &window->bin, &window->blurred);
     add_zone(&window->blurred, (span){0, 0});
-    fit(window, layout_of(common_part(blurred_span(&scene->blur, bin), counts)), sample_window, window, 1e-20,
-        &window->blurred);
+    fit(window, layout_of(common_part(blurred_span(&scene->blur, bin), counts)), sample_window,
+        window, 1e-20, &window->blurred);
 }
 
 /* factor * e^(log_scale - decay * (count + shift)) * the shape of the detected law */
@@ -97,7 +99,9 @@ static void sample_detected_law(const line *line, mqs_mode mode, pair log_scale,
     loops->exponentials(at->count, first * factor.value, 0.0, -law->decay.high, at->offsets, out);
     shapes(law, mode, at->count, at->origin, at->offsets, shape, loops);
     double error = factor.value > 0.0 ? factor.error / factor.value : 0.0;
-    loops->multiply(at->count, &(factors){shape, NULL, 1.0, error + (SHAPE_ROUNDINGS + 2.0) * ROUNDOFF, 0.0}, out);
+    loops->multiply(at->count,
+                    &(factors){shape, NULL, 1.0, error + (SHAPE_ROUNDINGS + 2.0) * ROUNDOFF, 0.0},
+                    out);
 }
 
 static void sample_across(void *context, const batch *at, samples *law)
@@ -112,11 +116,13 @@ static void find_open_factor(line *line)
     const window *window = line->window;
     const joint_law *joint = &window->scene->joint;
     int64_t first = line->open_from = window->weights->support.begin;
-    layout layout = layout_of((span){first, first + tail_length(joint->detected.decay.high, OPEN_DEPTH + 40.0)});
+    layout layout = layout_of(
+        (span){first, first + tail_length(joint->detected.decay.high, OPEN_DEPTH + 40.0)});
     layout.graded = true;
     layout.alternating = (span){0, parity_horizon(&joint->detected)};
     sum_panels(window->desk, &layout, window->weights,
-               &(summand){sample_across, line, window->tolerance, .channels = 1}, &line->open_factor);
+               &(summand){sample_across, line, window->tolerance, .channels = 1},
+               &line->open_factor);
 }
 
 /* The first k whose unfiltered band begins at this seen count or later, or ends past it. */
@@ -145,7 +151,8 @@ static span cut_counts(const line *line, span wanted)
 
 static bool is_single(const window *window)
 {
-    return window->weights == &window->bin && window->bin.support.end == window->bin.support.begin + 1;
+    return window->weights == &window->bin &&
+           window->bin.support.end == window->bin.support.begin + 1;
 }
 
 static void sample_partners(void *context, const batch *at, samples *out)
@@ -160,7 +167,9 @@ static void sample_partners(void *context, const batch *at, samples *out)
         return;
     }
     for (int j = 0; j < at->count; j++)
-        set_sample(out, j, sum_over_detected(window->desk, window->scene, mode, count_in(at, j), weights, window->tolerance));
+        set_sample(out, j,
+                   sum_over_detected(window->desk, window->scene, mode, count_in(at, j), weights,
+                                     window->tolerance));
 }
 
 static layout seen_layout(const line *line, mqs_mode mode, span detected)
@@ -182,10 +191,12 @@ static void fit_partners(line *line)
     layout layout = seen_layout(line, mode, weights->support);
     layout.graded = true;
     if (is_single(window)) layout.parity = parity_with(joint, mode, weights->support.begin);
-    if (is_tapped(joint) && weights->support.end - weights->support.begin <= 2 * NARROW_BLUR) layout.alternating = (span){0, joint->horizon - weights->support.begin};
+    if (is_tapped(joint) && weights->support.end - weights->support.begin <= 2 * NARROW_BLUR)
+        layout.alternating = (span){0, joint->horizon - weights->support.begin};
     for (int at = 0; at < weights->zone_count; at++)
         if (weights->zones[at].end >= weights->support.begin)
-            add_zone(&line->partners, seen_band(joint, joint->among_kept, weights->zones[at], joint->depth));
+            add_zone(&line->partners,
+                     seen_band(joint, joint->among_kept, weights->zones[at], joint->depth));
     double size = 1e-4 * terms_total(joint, mode, layout.range.end);
     fit(window, layout, sample_partners, line, size, &line->partners);
 }
@@ -197,11 +208,13 @@ static void draw_cut(line *line, span wanted)
     if (!is_empty(wanted)) line->cut = cut_counts(line, wanted);
     if (is_empty(line->cut)) return;
     fit_partners(line);
-    double weight = terms_total(&scene->joint, line->mode, scene->seen_end) * (double)scene->seen_end;
+    double weight =
+        terms_total(&scene->joint, line->mode, scene->seen_end) * (double)scene->seen_end;
     fit_kept(window->desk, scene, &line->partners, seen_layout(line, line->mode, line->cut),
              window->tolerance, floor_at(scene, 0.1 * CELL_BOOST / weight), &line->kept);
     for (int at = 0; at < line->kept.zone_count; at++)
-        add_zone(&line->sharp, detected_band(&scene->joint, line->kept.zones[at], scene->joint.depth));
+        add_zone(&line->sharp,
+                 detected_band(&scene->joint, line->kept.zones[at], scene->joint.depth));
 }
 
 static void sample_open(const line *line, const batch *at, int first, int end, samples *cells)
@@ -225,9 +238,12 @@ static void sample_sharp(void *context, const batch *at, samples *cells)
     while (j < at->count && count_in(at, j) < line->cut.begin) j++;
     sample_open(line, at, 0, j, cells);
     for (; j < at->count && count_in(at, j) < line->cut.end; j++)
-        set_sample(cells, j, sum_over_seen(window->desk, window->scene, line->mode, count_in(at, j), &line->kept, window->tolerance));
+        set_sample(cells, j,
+                   sum_over_seen(window->desk, window->scene, line->mode, count_in(at, j),
+                                 &line->kept, window->tolerance));
     int end = at->count;
-    while (end > j && count_in(at, end - 1) >= window->scene->detected_end) set_sample(cells, --end, (estimate){0.0, 0.0});
+    while (end > j && count_in(at, end - 1) >= window->scene->detected_end)
+        set_sample(cells, --end, (estimate){0.0, 0.0});
     sample_open(line, at, j, end, cells);
 }
 
@@ -241,7 +257,9 @@ static void fit_sharp(line *line, span wanted)
     const scene *scene = line->window->scene;
     layout layout = layout_of(common_part(wanted, (span){0, scene->detected_end}));
     layout.graded = true;
-    layout.alternating = (span){0, scene->blur.half_width > NARROW_BLUR ? parity_horizon(&scene->joint.detected) : scene->joint.horizon};
+    layout.alternating =
+        (span){0, scene->blur.half_width > NARROW_BLUR ? parity_horizon(&scene->joint.detected)
+                                                       : scene->joint.horizon};
     fit(line->window, layout, sample_sharp, line, 0.1 * cell_size(scene), &line->sharp);
 }
 
@@ -259,7 +277,8 @@ void draw_line(line *line, span wanted)
     if (scene->joint.model.view != SEES_NOTHING) draw_cut(line, read);
     if (blur->half_width == 0) return;
     fit_sharp(line, read);
-    if (line->sharp.count > 0 && line->sharp.support.begin == 0) add_zone(&line->sharp, (span){0, 0});
+    if (line->sharp.count > 0 && line->sharp.support.begin == 0)
+        add_zone(&line->sharp, (span){0, 0});
     condense(line->window->desk, blur, &line->sharp);
     add_blurred_zones(blur, &line->sharp, &line->blurred);
 }
@@ -275,19 +294,22 @@ void sample_line(void *context, const batch *at, samples *cells)
 }
 
 /* Behind a tap with little loss, parity lasts far longer at the filter's edge than elsewhere, but
- * it is weak there. A blur weakens it too. Where it is not expected, the panels find it at a cost. */
+ * it is weak there. A blur weakens it too. Where it is not expected, the panels find it at a cost.
+ */
 static int64_t felt_horizon(const scene *scene, bool at_edge, double blurred, double tolerance)
 {
     const joint_law *joint = &scene->joint;
     if (blurred < 8.0 * tolerance) return 0;
-    bool is_felt = at_edge && is_tapped(joint) && blurred * sqrt(joint->decay.high) > 8.0 * tolerance;
+    bool is_felt =
+        at_edge && is_tapped(joint) && blurred * sqrt(joint->decay.high) > 8.0 * tolerance;
     return is_felt ? joint->horizon : parity_horizon(&joint->detected);
 }
 
 span alternating_cells(const scene *scene, bool at_edge, double tolerance)
 {
     int64_t width = scene->blur.half_width;
-    double blurred = width ? 0.013 * fmax(1.0 / (double)width, scene->joint.detected.decay.high) : 1.0;
+    double blurred =
+        width ? 0.013 * fmax(1.0 / (double)width, scene->joint.detected.decay.high) : 1.0;
     int64_t horizon = felt_horizon(scene, at_edge, blurred, tolerance);
     return (span){width - horizon, width + horizon};
 }
@@ -301,7 +323,8 @@ void mark_pair(const line_pair *pair, layout *layout, mark_list *marks)
         for (int at = 0; at < cells->zone_count; at++) add_zone(&both, cells->zones[at]);
     }
     mark_zones(&pair->window, &both, marks);
-    layout->alternating = alternating_cells(scene, scene->blur.half_width <= NARROW_BLUR, pair->window.tolerance);
+    layout->alternating =
+        alternating_cells(scene, scene->blur.half_width <= NARROW_BLUR, pair->window.tolerance);
     layout->graded = true;
     layout->graded_from = scene->blur.half_width;
 }

@@ -38,7 +38,8 @@ typedef struct {
 
 /* Behind a tap, one more photon detected is like one more seen, but for the gain. The differences
  * that this takes lose as many digits as n has, which is why they are of pairs. */
-static void condition_on_tap(const moment_job *job, mqs_mode mode, int64_t n, int j, conditionals *out)
+static void condition_on_tap(const moment_job *job, mqs_mode mode, int64_t n, int j,
+                             conditionals *out)
 {
     pair shape[3], count = pair_of_count(n);
     for (int more = 0; more < 3; more++) shape[more] = precise_shape(&job->seen, mode, n + more);
@@ -47,10 +48,12 @@ static void condition_on_tap(const moment_job *job, mqs_mode mode, int64_t n, in
     double mean = job->gain * one.high;
     pair spread = pair_plus(pair_mul(job->precise_gain, pair_sub(two, one)), 1.0);
     bool alternates = n >= SHAPE_TABLE - 3 && n < parity_horizon(&job->seen);
-    double blur = alternates ? 4.0 * ROUNDOFF * exp(-job->seen.beyond.parity_decay * (double)n) : 0.0;
+    double blur =
+        alternates ? 4.0 * ROUNDOFF * exp(-job->seen.beyond.parity_decay * (double)n) : 0.0;
     out->excesses[j] = job->gain * pair_sub(one, count).high;
     out->variances[j] = mean * spread.high;
-    out->variance_errors[j] = (blur + 8.0 * PAIR_ROUNDOFF) * mean * (1.0 + mean + job->gain * two.high);
+    out->variance_errors[j] =
+        (blur + 8.0 * PAIR_ROUNDOFF) * mean * (1.0 + mean + job->gain * two.high);
 }
 
 static void condition(const moment_job *job, mqs_mode mode, const batch *at, conditionals *out)
@@ -86,16 +89,18 @@ static void sample_inner(void *context, const batch *at, samples *channels)
     for (int j = 0; j < at->count; j++) {
         double beyond = first + at->offsets[j], weight = given.shapes[j] * decays.values[j];
         double error = weight * SHAPE_ROUNDINGS * ROUNDOFF + given.shapes[j] * decays.errors[j];
-        double mean = job->gain * beyond + given.excesses[j], square = mean * mean + given.variances[j];
+        double mean = job->gain * beyond + given.excesses[j],
+               square = mean * mean + given.variances[j];
         set_sample(&channels[0], j, (estimate){weight, error});
         set_sample(&channels[1], j, (estimate){weight * mean, error * fabs(mean)});
-        set_sample(&channels[2], j, (estimate){weight * square, error * square + weight * given.variance_errors[j]});
+        set_sample(&channels[2], j,
+                   (estimate){weight * square, error * square + weight * given.variance_errors[j]});
     }
 }
 
 /* The moments of (the inner variable, if it counts) + a variable of this mean and variance. */
-static void set_moments(samples *channels, int variable, int j, const estimate *inner, bool with_inner,
-                        double mean, estimate variance)
+static void set_moments(samples *channels, int variable, int j, const estimate *inner,
+                        bool with_inner, double mean, estimate variance)
 {
     estimate first = times(inner[0], mean), second = times(inner[0], mean * mean + variance.value);
     second.error += inner[0].value * variance.error;
@@ -117,23 +122,31 @@ static void sample_outer(void *context, const batch *at, samples *channels)
     for (int j = 0; j < at->count; j++) {
         int64_t n = count_in(at, j), start = larger(job->threshold + job->part.slope * n, 0);
         layout layout = seen_layout(job, other, (span){start, start + tail_length(decay, DEPTH)});
-        const int64_t marks[] = {start + count_near(12.0 / decay), start + count_near(36.0 / decay)};
+        const int64_t marks[] = {start + count_near(12.0 / decay),
+                                 start + count_near(36.0 / decay)};
         layout.marks = marks;
         layout.mark_count = 2;
         estimate inner[3] = {{0, 0}};
         job->start = start;
-        sum_panels(job->desk, &layout, NULL, &(summand){sample_inner, job, job->tolerance, .channels = job->with_moments ? 3 : 1}, inner);
+        sum_panels(
+            job->desk, &layout, NULL,
+            &(summand){sample_inner, job, job->tolerance, .channels = job->with_moments ? 3 : 1},
+            inner);
         double exponent = decay * (double)(n + start - job->threshold);
         for (int power = 0; power < 3; power++) {
             inner[power] = times(inner[power], given.shapes[j] * exp(-exponent));
-            inner[power].error += fabs(inner[power].value) * (SHAPE_ROUNDINGS + 2.0 + exponent) * ROUNDOFF;
+            inner[power].error +=
+                fabs(inner[power].value) * (SHAPE_ROUNDINGS + 2.0 + exponent) * ROUNDOFF;
         }
         set_sample(&channels[WEIGHT], j, inner[0]);
         const int64_t *centres = job->centres;
         estimate variance = {given.variances[j], given.variance_errors[j]};
-        set_moments(channels, outer, j, inner, false, gain * (double)(n - centres[outer]) + given.excesses[j], variance);
-        set_moments(channels, other, j, inner, true, gain * (double)(start - centres[other]), (estimate){0, 0});
-        set_moments(channels, TOTAL, j, inner, true, gain * (double)(n + start - centres[TOTAL]) + given.excesses[j], variance);
+        set_moments(channels, outer, j, inner, false,
+                    gain * (double)(n - centres[outer]) + given.excesses[j], variance);
+        set_moments(channels, other, j, inner, true, gain * (double)(start - centres[other]),
+                    (estimate){0, 0});
+        set_moments(channels, TOTAL, j, inner, true,
+                    gain * (double)(n + start - centres[TOTAL]) + given.excesses[j], variance);
     }
 }
 
@@ -147,17 +160,21 @@ static void sum_kept(moment_job *job, estimate *sums)
     for (int channel = 0; channel < channels; channel++) sums[channel] = (estimate){0.0, 0.0};
     for (int at = 0; at < (of_sum ? 1 : 2); at++) {
         job->part = of_sum ? SUM[at] : DIFFERENCE[at];
-        int64_t end = of_sum ? job->threshold + tail_length(decay, DEPTH) : tail_length(2.0 * decay, DEPTH);
+        int64_t end =
+            of_sum ? job->threshold + tail_length(decay, DEPTH) : tail_length(2.0 * decay, DEPTH);
         layout layout = seen_layout(job, job->part.outer, (span){0, end});
         mark_list marks = {.count = 0};
         /* Towards the threshold the inner sum starts ever closer to 0, where its law is steep. */
-        for (int64_t gap = 0; of_sum && gap < job->threshold / 2; gap = gap ? 4 * gap : LONGEST_DIRECT)
+        for (int64_t gap = 0; of_sum && gap < job->threshold / 2;
+             gap = gap ? 4 * gap : LONGEST_DIRECT)
             add_mark(&marks, job->threshold - gap);
         use_marks(&layout, &marks);
         if (of_sum && layout.alternating.end > LONGEST_DIRECT) layout.alternating.end = end;
         estimate found[CHANNELS];
-        sum_panels(job->desk, &layout, NULL, &(summand){sample_outer, job, job->tolerance, .channels = channels}, found);
-        for (int channel = 0; channel < channels; channel++) sums[channel] = plus(sums[channel], found[channel]);
+        sum_panels(job->desk, &layout, NULL,
+                   &(summand){sample_outer, job, job->tolerance, .channels = channels}, found);
+        for (int channel = 0; channel < channels; channel++)
+            sums[channel] = plus(sums[channel], found[channel]);
     }
 }
 
@@ -173,7 +190,8 @@ static mqs_status open_job(const mqs_setup *setup, const mqs_task *task, moment_
     open_law(&job->seen, &model.source, model.seen);
     wide gain = model.detected.hit;
     if (model.view == SEES_TAP)
-        gain = wide_div(wide_mul(gain, wide_sqrt(model.source.z)), radius_denominator(&model.source, model.seen));
+        gain = wide_div(wide_mul(gain, wide_sqrt(model.source.z)),
+                        radius_denominator(&model.source, model.seen));
     job->precise_gain = wide_to_pair(gain);
     job->gain = job->precise_gain.high;
     return MQS_OK;
@@ -197,7 +215,8 @@ mqs_status mqs_success_by_panels(const mqs_setup *setup, mqs_bounded *success, m
         pair exponent = pair_times(job->seen.decay, -(double)job->threshold);
         wide scale = wide_mul(wide_mul(job->seen.scale[0], job->seen.scale[1]), wide_exp(exponent));
         double of_scale = PAIR_ROUNDOFF * ((double)job->threshold + 4.0 * fabs(exponent.high));
-        *success = (mqs_bounded){wide_mul(scale, wide_of(sum.value)), sum.error / sum.value + of_scale};
+        *success =
+            (mqs_bounded){wide_mul(scale, wide_of(sum.value)), sum.error / sum.value + of_scale};
     }
     return close_job(job, status);
 }
@@ -213,7 +232,9 @@ static void finish_moments(const moment_job *job, const estimate *sums, int vari
     double whole = job->gain * (double)job->centres[variable] + first.value;
     double spread = second.value - first.value * first.value;
     *mean = (mqs_bounded){wide_of(whole), first.error / fabs(whole) + 3.0 * ROUNDOFF};
-    *variance = (mqs_bounded){wide_of(spread), (second.error + 2.0 * fabs(first.value) * first.error) / fabs(spread) + 3.0 * ROUNDOFF};
+    *variance = (mqs_bounded){
+        wide_of(spread),
+        (second.error + 2.0 * fabs(first.value) * first.error) / fabs(spread) + 3.0 * ROUNDOFF};
 }
 
 mqs_status mqs_moments_by_panels(const mqs_setup *setup, mqs_moments *moments, mqs_task *task)

@@ -91,8 +91,8 @@ void sample_ones(void *context, const batch *at, samples *ones)
     for (int j = 0; j < at->count; j++) set_sample(ones, j, (estimate){1.0, 0.0});
 }
 
-static void take_samples(const job *job, const curve_panel *factor, const batch *at,
-                         bool at_nodes, samples *channels)
+static void take_samples(const job *job, const curve_panel *factor, const batch *at, bool at_nodes,
+                         samples *channels)
 {
     desk *desk = job->desk;
     job->summand->sample(job->summand->context, at, channels);
@@ -148,7 +148,8 @@ static void fit_to_each_value(const job *job, const rule *rule, const samples *f
         panel->peak = tally->truncation = 0.0;
         return;
     }
-    double added = tally->truncation = fit_exponential(panel, rule, found, job->desk->loops, &of_logs);
+    double added = tally->truncation =
+        fit_exponential(panel, rule, found, job->desk->loops, &of_logs);
     if (isinf(added)) {
         if (*place != BY_PARITY) *place = IN_THE_MIDDLE;
         return;
@@ -253,7 +254,8 @@ static bool has_converged(const piece *piece, int channels, const double *allowe
     return true;
 }
 
-/* The totals that the tolerance refers to improve with each round, so every piece is judged anew. */
+/* The totals that the tolerance refers to improve with each round, so every piece is judged anew.
+ */
 static void refine(job *job)
 {
     desk *desk = job->desk;
@@ -287,14 +289,16 @@ void sum_panels(desk *desk, const layout *layout, const curve *factor, const sum
         job.factor = &factor->panels[index];
         run run = job.factor->run;
         if (run.begin >= needed.end || run_end(run) <= needed.begin) continue;
-        if (run.count * run.stride > layout->omitted_up_to || run.begin < needed.begin || run_end(run) > needed.end)
+        if (run.count * run.stride > layout->omitted_up_to || run.begin < needed.begin ||
+            run_end(run) > needed.end)
             lay_out(layout, job.factor->run, add_piece, &job);
     }
     refine(&job);
     for (int channel = 0; channel < summand->channels; channel++) {
         pair sum = pair_of(0.0);
         double error = 0.0;
-        for (int64_t index = job.first; desk->status == MQS_OK && index < desk->piece_count; index++) {
+        for (int64_t index = job.first; desk->status == MQS_OK && index < desk->piece_count;
+             index++) {
             const tally *tally = &desk->pieces[index].channels[channel];
             pair added = exact_sum(sum.high, tally->sum);
             sum = (pair){added.high, sum.low + added.low};

@@ -16,7 +16,7 @@ typedef struct {
     void *context;
     double tolerance; /* against the sum of the absolute values */
     int channels;
-    bool jointly; /* the largest channel sets the tolerance of all */
+    bool jointly;   /* the largest channel sets the tolerance of all */
     double besides; /* what the sum will be added to, which loosens the tolerance as well */
 } summand;
 

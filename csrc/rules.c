@@ -23,7 +23,8 @@ void open_rule_book(rule_book *book, const batch_loops *loops)
     double factors[HALF], cosines[2 * DEGREE];
     euler_maclaurin_factors(factors);
     for (int j = 0; j <= DEGREE; j++)
-        cosines[j] = cosines[(2 * DEGREE - j) % (2 * DEGREE)] = sin(pi * (DEGREE - 2 * j) / (2 * DEGREE));
+        cosines[j] = cosines[(2 * DEGREE - j) % (2 * DEGREE)] =
+            sin(pi * (DEGREE - 2 * j) / (2 * DEGREE));
     book->loops = loops;
     memset(book->weight_series, 0, sizeof book->weight_series);
     for (int degree = DEGREE - 1; degree >= 0; degree -= 2) {
@@ -48,7 +49,8 @@ static void place_nodes(const rule_book *book, rule *rule)
     double last = (double)(rule->length - 1);
     for (int64_t j = 0, node = -1; j < HALF; j++) {
         int64_t odd = j % 2;
-        int64_t nearest = (int64_t)(0.5 * (last * book->fractions[j] - (double)odd) + 0.5) * 2 + odd;
+        int64_t nearest =
+            (int64_t)(0.5 * (last * book->fractions[j] - (double)odd) + 0.5) * 2 + odd;
         node = nearest > node ? nearest : node + 1;
         rule->nodes[j] = (double)node;
         rule->nodes[DEGREE - j] = last - (double)node;

@@ -19,7 +19,8 @@ static mqs_status fill_scene(scene *scene, const model *model, mqs_bounded succe
         scene->cut_scale = wide_to_double(wide_div(wide_mul(scales, at_threshold), success.value));
     }
     if (larger(scene->seen_end, scene->detected_end) >= HIGHEST_COUNT) return MQS_BEYOND_REACH;
-    wide open_scale = wide_mul(wide_mul(detected->scale[0], detected->scale[1]), wide_of(CELL_BOOST));
+    wide open_scale =
+        wide_mul(wide_mul(detected->scale[0], detected->scale[1]), wide_of(CELL_BOOST));
     scene->log_open_scale = wide_log(wide_div(open_scale, success.value));
     TRY(open_gaussian(blur, &scene->blur, task));
     /* A rule does not resolve an exponential panel, so that has no moments. */
@@ -34,8 +35,8 @@ mqs_status open_scene(const mqs_setup *setup, mqs_bounded success, mqs_blur blur
 {
     model model = model_of(setup);
     *opened = NULL;
-    if (wide_is_zero(setup->m) || wide_is_zero(model.detected.hit) ||
-        wide_is_zero(success.value) || !(negligible > 0.0))
+    if (wide_is_zero(setup->m) || wide_is_zero(model.detected.hit) || wide_is_zero(success.value) ||
+        !(negligible > 0.0))
         return MQS_BAD_INPUT;
     if (!(*opened = allocate(1, sizeof(scene)))) return MQS_NO_MEMORY;
     (*opened)->left_out = negligible;

@@ -13,10 +13,10 @@ typedef struct {
     gaussian blur;
     int64_t seen_end, detected_end; /* the kept events past these are left out */
     double log_success;
-    pair log_open_scale;            /* both scales of the detected laws, over the success */
-    double cut_scale;               /* the same for the joint laws, at the threshold */
-    double error;                   /* relative, of every cell, from the scales and the blur */
-    double left_out;                /* bounds the probability that the cutoffs lose */
+    pair log_open_scale; /* both scales of the detected laws, over the success */
+    double cut_scale;    /* the same for the joint laws, at the threshold */
+    double error;        /* relative, of every cell, from the scales and the blur */
+    double left_out;     /* bounds the probability that the cutoffs lose */
     /* If set, each cell keeps its own digits down to `left_out`. Else only their sums do. */
     bool each_cell;
 } scene;

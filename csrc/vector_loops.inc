@@ -173,10 +173,15 @@ TARGET static block_sums NAMED(sum_block)(const double *restrict p, const double
 #include "batch_loops.inc"
 
 static const vector_loops NAMED(loops) = {
-    NAMED(fill_first_column), NAMED(add_columns), NAMED(add_product),
-    NAMED(add_multiple),      NAMED(dot),         NAMED(block_peaks),
+    NAMED(fill_first_column),
+    NAMED(add_columns),
+    NAMED(add_product),
+    NAMED(add_multiple),
+    NAMED(dot),
+    NAMED(block_peaks),
     NAMED(sum_block),
-    {NAMED(exponentials), NAMED(binomials), NAMED(shapes), NAMED(multiply), NAMED(dot), NAMED(add_up), NAMED(interpolate), NAMED(add_weights), NAMED(weigh)},
+    {NAMED(exponentials), NAMED(binomials), NAMED(shapes), NAMED(multiply), NAMED(dot),
+     NAMED(add_up), NAMED(interpolate), NAMED(add_weights), NAMED(weigh)},
 };
 
 #undef INLINE

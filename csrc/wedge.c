@@ -59,8 +59,10 @@ static void sample_pairs(void *context, const batch *at, samples *channels)
         double x = sqrt(p->values[j]), x_error = root_error(p->values[j], p->errors[j]);
         double y = sqrt(q->values[j]), y_error = root_error(q->values[j], q->errors[j]);
         double both = x_error + y_error + ROUNDOFF * (x + y);
-        set_sample(&channels[OVERLAP], j, (estimate){2.0 * x * y, 2.0 * (x * y_error + (y + y_error) * x_error)});
-        set_sample(&channels[SEPARATION], j, (estimate){(x - y) * (x - y), both * (2.0 * fabs(x - y) + both)});
+        set_sample(&channels[OVERLAP], j,
+                   (estimate){2.0 * x * y, 2.0 * (x * y_error + (y + y_error) * x_error)});
+        set_sample(&channels[SEPARATION], j,
+                   (estimate){(x - y) * (x - y), both * (2.0 * fabs(x - y) + both)});
     }
 }
 
@@ -73,9 +75,11 @@ static double line_tolerance(const wedge *wedge, int64_t l)
     const joint_law *joint = &scene->joint;
     span read = blurred_span(&scene->blur, (span){l, l + 1});
     double size = (double)read.end * joint->detected.decay.high; /* against that of the state */
-    double decayed = joint->model.view == SEES_NOTHING
-                         ? joint->detected.decay.high * (double)read.begin
-                         : joint->decay.high * (double)seen_band(joint, joint->among_kept, read, joint->depth).begin;
+    double decayed =
+        joint->model.view == SEES_NOTHING
+            ? joint->detected.decay.high * (double)read.begin
+            : joint->decay.high *
+                  (double)seen_band(joint, joint->among_kept, read, joint->depth).begin;
     double log_held = log(sqrt(size) * (1.0 + size)) - decayed - scene->log_success;
     return fmin(wedge->over_lines.tolerance * fmax(exp(-log_held) / 16.0, 1.0), LOOSEST);
 }
@@ -101,7 +105,9 @@ static void sum_line(void *opaque, void *scratch, int64_t index)
     mark_pair(pair, &layout, &marks);
     use_marks(&layout, &marks);
     line_job job = {pair, found->peaks};
-    sum_panels(desk, &layout, NULL, &(summand){sample_pairs, &job, pair->window.tolerance, DIAGONAL, .jointly = true}, found->sums);
+    sum_panels(desk, &layout, NULL,
+               &(summand){sample_pairs, &job, pair->window.tolerance, DIAGONAL, .jointly = true},
+               found->sums);
 
     samples diagonal;
     batch at = batch_of((run){l, 1, 1}, 0);
@@ -142,7 +148,8 @@ static void sample_lines(void *context, const batch *lines, samples *channels)
     }
     double digits = ((double)desk->batches - PATIENT_BATCHES) / BATCHES_PER_DIGIT;
     if (digits > 0.0 && wedge->allowed.fallback > wedge->allowed.aim)
-        wedge->over_lines.tolerance = fmin(wedge->allowed.aim * pow(10.0, digits), wedge->allowed.fallback);
+        wedge->over_lines.tolerance =
+            fmin(wedge->allowed.aim * pow(10.0, digits), wedge->allowed.fallback);
 }
 
 /* Where the filter's edge meets the diagonal, the lines change abruptly. */
@@ -163,15 +170,17 @@ static void mark_lines(const scene *scene, mark_list *marks)
     }
 }
 
-mqs_status sum_wedge(const scene *scene, tolerances *allowed, plane_sums *sums, sampled_peaks *peaks,
-                     double share, mqs_task *task)
+mqs_status sum_wedge(const scene *scene, tolerances *allowed, plane_sums *sums,
+                     sampled_peaks *peaks, double share, mqs_task *task)
 {
     layout layout = layout_of((span){0, scene->detected_end + scene->blur.half_width});
-    double expected_batches = 3.0 + log2((double)layout.range.end) / 2.0 + log2(1.0 + (double)scene->blur.half_width);
+    double expected_batches =
+        3.0 + log2((double)layout.range.end) / 2.0 + log2(1.0 + (double)scene->blur.half_width);
     wedge wedge = {
         .scene = scene,
         .allowed = *allowed,
-        .over_lines = {sample_lines, &wedge, fmin(allowed->aim, LOOSEST), CHANNELS, .jointly = true},
+        .over_lines = {sample_lines, &wedge, fmin(allowed->aim, LOOSEST), CHANNELS,
+                       .jointly = true},
         .task = task,
         .desk = open_desk(task),
         .share_left = share,
@@ -194,7 +203,8 @@ mqs_status sum_wedge(const scene *scene, tolerances *allowed, plane_sums *sums, 
     close_desk(wedge.desk);
     task->from_fraction = task->to_fraction += wedge.share_left;
 
-    for (int channel = 0; channel < CHANNELS; channel++) found[channel] = times(found[channel], 1.0 / CELL_BOOST);
+    for (int channel = 0; channel < CHANNELS; channel++)
+        found[channel] = times(found[channel], 1.0 / CELL_BOOST);
     estimate total = plus(plus(found[AHEAD], found[BEHIND]), found[DIAGONAL]);
     *sums = (plane_sums){
         .total = pair_of(total.value),
@@ -203,7 +213,10 @@ mqs_status sum_wedge(const scene *scene, tolerances *allowed, plane_sums *sums, 
         .overlap = exact_sum(found[OVERLAP].value, found[DIAGONAL].value),
         .separation = pair_of(found[SEPARATION].value),
         .rounding = total.error,
-        .overlap_left_out = fmax(fmax(found[OVERLAP].error + found[DIAGONAL].error, found[SEPARATION].error) - total.error, 0.0),
+        .overlap_left_out =
+            fmax(fmax(found[OVERLAP].error + found[DIAGONAL].error, found[SEPARATION].error) -
+                     total.error,
+                 0.0),
     };
     return status;
 }

@@ -20,7 +20,7 @@ typedef struct {
 } tolerances;
 
 /* `share` is its part of the task. The peaks are times CELL_BOOST. */
-mqs_status sum_wedge(const scene *scene, tolerances *allowed, plane_sums *sums, sampled_peaks *peaks,
-                     double share, mqs_task *task);
+mqs_status sum_wedge(const scene *scene, tolerances *allowed, plane_sums *sums,
+                     sampled_peaks *peaks, double share, mqs_task *task);
 
 #endif

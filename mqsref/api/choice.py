@@ -57,5 +57,27 @@ def _prefers_adaptive(setup: Setup, detectors: Sequence[Blur], how: How) -> bool
     return how.tolerance >= _FINEST_ADAPTIVE and tiles > 1.5 * adaptive
 
 
-def _seconds(setup: Setup, seen: int, detected: int, detectors: Sequence[Blur]) -> tuple[float, float]:
-    return math.inf, 0
+def _seconds(
+    setup: Setup, seen: int, detected: int, detectors: Sequence[Blur]
+) -> tuple[float, float]:
+    """Of tiles and of the adaptive method, on one core.
+
+    The constants were fitted to the times of 289 seeded setups from m = 3 to 2e4. In nine of ten,
+    the choice took within 3% of the better time, and in the worst five times that.
+    """
+    widths = [blur.half_width for blur in detectors]
+    filtered = seen > 0
+    seen_per_detected = seen / max(detected, 1)
+    noise = 1 + 1 / seen_per_detected if filtered and setup.tap else float(setup.loss)
+    spread = math.sqrt(detected * noise)  # of the filter's edge
+
+    tiles = 4e-6 * seen
+    for width in widths:
+        side = detected + width
+        cut_cells = side * min(side, 550 + 1.2 * spread + 4 * width)
+        products = min(seen, (spread + width) * seen_per_detected)  # in each of those
+        tiles += 2e-7 * side + 7e-10 * detected * width
+        tiles += filtered * cut_cells * (2.6e-9 + 4.7e-11 * products)
+
+    one_plane = (0.6 if setup.tap else 0.15) if filtered else 0.015
+    return tiles, one_plane * sum(1 + 0.6 * math.log1p(width) for width in widths)

@@ -47,9 +47,10 @@ def distribution(
 
     `k` and `l` are rising counts: a list, a `range`, or text such as "0:200:10" (both ends
     included). An axis that is left out frames the probability, at a size that can be drawn:
-    in bins, or past counts of 2e6 sampled as the means of 2x2 blocks. With `bin`, each cell sums that many counts along each axis. `state` "perp" gives the
-    orthogonal state, p(l, k). `tol` applies to the relative error of the cells. With `digits`
-    the reference does the work, and `p` holds Decimals.
+    in bins, or past counts of 2e6 sampled as the means of 2x2 blocks. With `bin`, each cell sums
+    that many counts along each axis. `state` "perp" gives the orthogonal state, p(l, k). `tol`
+    applies to the relative error of the cells, and without one the aim is 1e-10. With `digits` the
+    reference does the work, and `p` holds Decimals.
     """
     setup = checked_setup(setup)
     state = one_of("state", state, ("phi", "perp"))

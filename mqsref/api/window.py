@@ -46,7 +46,9 @@ def added(parts: Iterable[Mapping[str, float]]) -> Sums:
 def require_window_reach(counts: range, blurs: Sequence[Blur]) -> None:
     from mqsref.kernel.methods import TILES
 
-    TILES.require_reach(counts[-1] + detectors_of(blurs)[-1].half_width, "the counts in this window")
+    TILES.require_reach(
+        counts[-1] + detectors_of(blurs)[-1].half_width, "the counts in this window"
+    )
 
 
 def window_sums(

@@ -32,7 +32,9 @@ class Cells(NamedTuple):
 
 def require_axis_reach(name: str, axis: Axis, blur: Blur, method: Method) -> None:
     blurred = " with this `resolution`" if blur.half_width else ""
-    method.require_reach(axis.end - 1 + blur.half_width, f"the counts that `{name}` asks for{blurred}")
+    method.require_reach(
+        axis.end - 1 + blur.half_width, f"the counts that `{name}` asks for{blurred}"
+    )
 
 
 class Grids:

@@ -1,5 +1,6 @@
 """The kernel's two methods: their functions, and the setups that each of them reaches."""
 
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -88,5 +89,5 @@ def stand_in(setup: Setup, method: Method) -> Setup:
     if detects_nothing(setup):
         return Setup(m=_FAINTEST, loss=exact_context().subtract(1, _FAINTEST))
     if m_of(setup) < _FAINTEST:
-        return Setup(**setup.to_dict() | {"m": _FAINTEST, "g": None})
+        return replace(setup, m=_FAINTEST, g=None)
     return setup

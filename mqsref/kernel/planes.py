@@ -61,7 +61,9 @@ def planes(
         success = success_of(summed, how)
     found = _attempt(summed, success, blurs, how.tolerance, how)
     if missed := [blur for blur in blurs if _needs_depth(blur, found[blur], how.tolerance)]:
-        found |= _attempt(summed, success, missed, how.tolerance / (1000 if method_of(how) is TILES else 16), how)
+        found |= _attempt(
+            summed, success, missed, how.tolerance / (1000 if method_of(how) is TILES else 16), how
+        )
     return {blur: _tidied(setup, blur, _estimates_of(blur, found[blur])) for blur in blurs}
 
 

@@ -20,7 +20,9 @@ _FORMS = {"best": lib.MQS_BEST_SUM, "finite": lib.MQS_FINITE_SUM, "infinite": li
 
 def _by_panels(setup: Setup, how: How) -> bool:
     """Tables give more digits and proven bounds, at a cost that grows with the counts."""
-    longest = {ADAPTIVE.name: _SHORT_TABLE, TILES.name: math.inf}.get(how.method, TILES.highest_count)
+    longest = {ADAPTIVE.name: _SHORT_TABLE, TILES.name: math.inf}.get(
+        how.method, TILES.highest_count
+    )
     return highest_counts(setup)[0] > longest
 
 

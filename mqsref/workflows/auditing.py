@@ -109,7 +109,10 @@ def audit(
 
     limit = [] if how.digits else [PLANE_OPERATIONS]
     whole_values, left = _compare_values(result, Reference(setup, places, stage(1), *limit), blurs)
-    paths = Paths(replace(how, method=result.method, digits=None, progress=None), None if how.digits else SAMPLE_OPERATIONS)
+    paths = Paths(
+        replace(how, method=result.method, digits=None, progress=None),
+        None if how.digits else SAMPLE_OPERATIONS,
+    )
     chosen = samples(result, detectors_of(blurs)[1:], seed)
     sampled, kinds, unsampled = _compare_samples(chosen, paths, places, stage(2))
     return Audit(
@@ -167,6 +170,7 @@ def _compare_samples(
     chosen: Sequence[Sample], paths: Paths, digits: int, progress: Progress | None
 ) -> tuple[list[Comparison], list[str], list[str]]:
     compared, left, kinds = [], {}, Counter[str]()
+    reasons: dict[str, str] = {}
     for done, sample in enumerate(chosen):
         if progress is not None:
             progress(done / len(chosen))
@@ -174,7 +178,9 @@ def _compare_samples(
             compared.append(_compare_sample(sample, paths, digits))
             kinds[sample.group] += 1
         except RefusedError as error:
-            left[sample.name] = missing(str(error))
+            # Reasons that differ only in how far they pass a limit are given once.
+            reason = reasons.setdefault(str(error).partition(" would need")[0], str(error))
+            left[sample.name] = missing(reason)
     return compared, [f"{group} ({count})" for group, count in kinds.items()], _reasons(left)
 
 

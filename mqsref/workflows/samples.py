@@ -17,19 +17,23 @@ _REPEATS = 3
 class Sample(NamedTuple):
     group: str
     quantity: Quantity
+    remark: str = ""
 
     @property
     def name(self) -> str:
         quantity = self.quantity
         blur = f", resolution {quantity.blur.resolution}" if quantity.blur.half_width else ""
-        return f"{quantity.name}({','.join(map(str, quantity.indices))}{blur})"
+        return f"{quantity.name}({','.join(map(str, quantity.indices))}{blur}{self.remark})"
 
 
 def samples(result: Result[float], blurs: Sequence[Blur], seed: int) -> list[Sample]:
     """Each once."""
     draw = random.Random(seed)
     chosen: dict[Quantity, Sample] = {}
-    for sample in (*_formulas(result.setup, draw), *_cells(result, blurs, draw)):
+    drawn = [*_formulas(result.setup, draw), *_cells(result, blurs, draw)]
+    if result.method == "adaptive":
+        drawn += _early_cells(result.setup, draw)
+    for sample in drawn:
         chosen.setdefault(sample.quantity, sample)
     return list(chosen.values())
 
@@ -50,6 +54,17 @@ def _formulas(setup: Setup, draw: random.Random) -> Iterator[Sample]:
             reflected = round(2 * at * tap + draw.gauss(0, math.sqrt(2 * at * tap * (1 - tap))))
             yield Sample("terms", Quantity(setup, term, (max(reflected, 0), at)))
             yield Sample("series", Quantity(setup, series, (round(2 * index() * tap),)))
+
+
+def _early_cells(setup: Setup, draw: random.Random) -> Iterator[Sample]:
+    """With no filter, the reference reaches small counts at any m. They test the adaptive method's
+    laws on both sides of the count where its tables give way to series."""
+    source = Setup(m=setup.m, g=setup.g, loss=setup.loss)
+    highest = min(3e4, 30 * (float(m_of(setup)) * (1 - float(setup.loss)) + 0.1))
+    for share in (0.3, 0.5, 0.7, 0.9, 1):
+        k, l = (int(highest**share * draw.uniform(0.5, 1)) for _ in "kl")
+        for counts in ((k | 1, l & ~1), (k & ~1, l | 1)):
+            yield Sample("cells with no filter", Quantity(source, "p", counts), ", no filter")
 
 
 def _detected_per_seen(setup: Setup) -> float:
