@@ -37,8 +37,8 @@ lint: all $(VENV)/tools
 validate: all $(VENV)/tools
 	$(BIN)/python -m validation $(VALIDATE)
 
-bench: all
-	$(BIN)/python -m validation.benchmark
+bench: all $(VENV)/tools
+	$(BIN)/python -m validation.benchmark $(BENCH)
 
 clean:
 	rm -rf $(VENV) build dist mqsref/kernel/*.so

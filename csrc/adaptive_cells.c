@@ -59,7 +59,8 @@ static void fill_line(void *opaque, void *scratch, int64_t index)
         layout layout = layout_of((span){along.starts[at], along.starts[at] + along.bin});
         sum_panels(desk, &layout, fitted, &summand, &cell);
         cell = times(cell, 1.0 / CELL_BOOST);
-        grid->cells[at * grid->along_stride + index * grid->across_stride] = cell.value;
+        grid->cells[at * grid->along_stride + index * grid->across_stride] =
+            cell.value > scene->left_out ? cell.value : 0.0;
         record_error(scene, cell, &grid->outcomes[index].error);
     }
     grid->outcomes[index].status = desk->status;

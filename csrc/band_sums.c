@@ -102,9 +102,12 @@ static estimate sum_band(desk *desk, layout *layout, band *band, sampler *sample
         sum_panels(desk, layout, weights, &(summand){sample, band, band->tolerance, .channels = 1},
                    &sum);
     }
-    /* A narrow curve meets only a few of the terms that were left out. */
-    double met = fmin(weights->peak, weights->total / sqrt(band->variance));
-    if (band->shallow) sum.error += band->tolerance / 64.0 * total * met;
+    /* A narrow curve meets only a few of the terms that were left out, and a far one none. */
+    int64_t width = layout->band.end - layout->band.begin;
+    span near = {layout->band.begin - width, layout->band.end + width};
+    if (band->shallow && !is_empty(common_part(near, weights->support)))
+        sum.error += band->tolerance / 64.0 * total *
+                     fmin(weights->peak, weights->total / sqrt(band->variance));
     return sum;
 }
 

@@ -11,7 +11,11 @@ import mqsref
 from mqsref import MqsrefWarning, Setup
 from tests import dense
 
-distribution = partial(mqsref.distribution, method="tiles")
+
+@pytest.fixture(params=["tiles", "adaptive"])
+def distribution(request):
+    return partial(mqsref.distribution, method=request.param)
+
 
 SETUPS = [
     Setup(m=2, loss=0.1),
@@ -25,7 +29,7 @@ SETUPS = [
 
 def assert_cells(found, expected):
     """The oracle is itself good to about 1e-12."""
-    assert found.relative_error <= 1e-12
+    assert found.relative_error <= {"tiles": 1e-12, "adaptive": 1e-10}[found.method]
     assert found.floor <= 1e-280
     np.testing.assert_allclose(found.p, expected, rtol=3e-12, atol=1e-290)
 
@@ -35,14 +39,14 @@ def setup_and_plane(request):
     return request.param, dense.plane(request.param, 1300)[1]
 
 
-def test_every_cell_is_right_in_the_far_tails_too(setup_and_plane):
+def test_every_cell_is_right_in_the_far_tails_too(distribution, setup_and_plane):
     setup, p = setup_and_plane
     assert_cells(distribution(setup, k="0:600", l="0:300"), p[:601, :301])
     assert_cells(distribution(setup, k="70:99", l="0:600", state="perp"), p.T[70:100, :601])
 
 
 @pytest.mark.parametrize("blur", ["normalised", "printed"])
-def test_blurred_steps_bins_and_marginals(setup_and_plane, blur):
+def test_blurred_steps_bins_and_marginals(distribution, setup_and_plane, blur):
     setup, sharp = setup_and_plane
     p = dense.blurred(sharp, 7.5, blur)
     blurred = partial(distribution, setup, resolution=7.5, blur=blur)
@@ -56,7 +60,7 @@ def test_blurred_steps_bins_and_marginals(setup_and_plane, blur):
         assert_cells(blurred(marginal="l", l="0:9"), p.sum(axis=0)[:10])
 
 
-def test_marginals_of_the_orthogonal_state_are_swapped(setup_and_plane):
+def test_marginals_of_the_orthogonal_state_are_swapped(distribution, setup_and_plane):
     setup, p = setup_and_plane
     found = distribution(setup, marginal="k", k="0:300", state="perp")
     assert_cells(found, p.sum(axis=0)[:301])
@@ -64,7 +68,7 @@ def test_marginals_of_the_orthogonal_state_are_swapped(setup_and_plane):
 
 
 @pytest.mark.parametrize("first", [169, 339, 46339, 92679])
-def test_cells_where_factorials_and_squares_overflow(first):
+def test_cells_where_factorials_and_squares_overflow(distribution, first):
     counts = range(first, first + 9)
     found = distribution(Setup(m=1000), k=counts, l=counts)
     with mpmath.workdps(30):
@@ -77,7 +81,7 @@ def test_cells_where_factorials_and_squares_overflow(first):
             assert abs(value - truth) <= found.relative_error * truth
 
 
-def test_cells_when_success_underflows():
+def test_cells_when_success_underflows(distribution):
     # Of 2s + 1 photons, the share in each mode does not depend on m.
     setup = Setup(m=1e-12, preselect="sum", threshold=1000)
     found = distribution(setup, k=[1, 500, 501, 1001], l=[0, 499, 500, 1000])
@@ -104,7 +108,7 @@ def test_cells_when_success_underflows():
         Setup(m=1, preselect="sum", threshold=100, tap=0.02),
     ],
 )
-def test_default_ranges_frame_the_probability(setup):
+def test_default_ranges_frame_the_probability(distribution, setup):
     found, result = distribution(setup), mqsref.run(setup, tol=1e-6)
     assert max(found.p.shape) <= 256
     assert 1 - 1e-6 < found.p.sum() < 1 + 1e-12
@@ -113,13 +117,13 @@ def test_default_ranges_frame_the_probability(setup):
     assert found.bin_k == 1 or found.bin_k % 2 == 0
 
 
-def test_default_marginal_gives_the_mean():
+def test_default_marginal_gives_the_mean(distribution):
     setup = Setup(m=20, preselect="sum", threshold=10, tap=0.1)
     found = distribution(setup, marginal="l")
     assert found.p @ found.l == pytest.approx(31.189754684373472, rel=1e-11)
 
 
-def test_step_that_meets_one_parity_warns():
+def test_step_that_meets_one_parity_warns(distribution):
     with pytest.warns(MqsrefWarning, match="only even"):
         found = distribution(Setup(m=5), k="0:200:10", l="0:5")
     assert not found.p.any()
@@ -135,11 +139,11 @@ def test_step_that_meets_one_parity_warns():
         ("1:5:x1.3", [1, 2, 3, 4, 5]),
     ],
 )
-def test_ranges(text, counts):
+def test_ranges(distribution, text, counts):
     assert distribution(Setup(m=1), k=text, l=0).k.tolist() == counts
 
 
-def test_files_hold_every_digit(tmp_path):
+def test_files_hold_every_digit(distribution, tmp_path):
     setup = Setup(m=5, preselect="sum", threshold=4, loss="0.10000000000000000001")
     found = distribution(setup, k="0:30", l="2:9")
     for name in ("p.npz", "p.csv"):
@@ -155,6 +159,6 @@ def test_files_hold_every_digit(tmp_path):
     assert all(float(row["p"]) == found.p[int(row["k"]), int(row["l"]) - 2] for row in rows)
 
 
-def test_total_loss_at_the_end_of_the_reach():
+def test_total_loss_at_the_end_of_the_reach(distribution):
     setup = Setup(m=2e4, preselect="difference", threshold=2, loss=1)
     assert distribution(setup, k="0:1", l="0:1").p.tolist() == [[1, 0], [0, 0]]

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -19,7 +20,11 @@ SETUPS = [
     Setup(m=100, preselect="difference", threshold=30, loss=0.1),
     Setup(m=40, preselect="sum", threshold=25, tap=0.2, loss=0.3),
 ]
-LONG_RUN = ["run", "-m", "2e4", "--preselect", "difference", "--threshold", "99", "--loss", "0.5"]
+LONG_RUNS = [
+    "-m 2e4 --preselect difference --threshold 99 --loss 0.5 --method tiles",
+    "-m 1e13 --preselect difference --threshold 99 --tap 0.5 --resolution 1e12 --resolution 1e13",
+]
+both_methods = pytest.mark.parametrize("method", ["tiles", "adaptive"])
 
 
 def python(script):
@@ -30,18 +35,21 @@ def python(script):
     return finished.stdout
 
 
+@both_methods
 @pytest.mark.parametrize("setup", SETUPS)
-def test_same_bits_for_any_number_of_threads(setup):
-    results = [mqsref.run(setup, resolutions=[9], threads=count) for count in (1, 2, 7)]
+def test_same_bits_for_any_number_of_threads(setup, method):
+    results = [mqsref.run(setup, resolutions=[9], method=method, threads=n) for n in (1, 2, 7)]
     assert results[0] == results[1] == results[2]
-    one, many = (mqsref.distribution(setup, threads=count).p for count in (1, 3))
+    one, many = (mqsref.distribution(setup, method=method, threads=n).p for n in (1, 3))
     assert np.array_equal(one, many)
 
 
-def test_two_setups_in_turn_and_from_two_threads():
-    in_turn = [mqsref.run(setup) for setup in SETUPS * 2]
+@both_methods
+def test_two_setups_in_turn_and_from_two_threads(method):
+    run = partial(mqsref.run, method=method)
+    in_turn = [run(setup) for setup in SETUPS * 2]
     with ThreadPoolExecutor(2) as pool:
-        assert list(pool.map(mqsref.run, SETUPS * 2)) == in_turn
+        assert list(pool.map(run, SETUPS * 2)) == in_turn
     assert in_turn[0] == in_turn[2] != in_turn[1]
 
 
@@ -62,20 +70,23 @@ def test_run_does_not_load_numpy():
     assert python(script) == "False\n"
 
 
-def test_an_error_in_progress_stops_the_kernel():
+@both_methods
+def test_an_error_in_progress_stops_the_kernel(method):
     def give_up(fraction):
         assert 0 <= fraction <= 1
         raise LookupError
 
+    setup = Setup(m=2e4, preselect="difference", threshold=99, loss=0.5)
     with pytest.raises(LookupError):
-        mqsref.run(Setup(m=2e4, preselect="difference", threshold=99, loss=0.5), progress=give_up)
+        mqsref.run(setup, resolutions=[5000], method=method, progress=give_up)
     assert mqsref.run(Setup(m=0)).mean == 1
 
 
-def test_terminal_shows_progress_and_ctrl_c_stops_it():
+@pytest.mark.parametrize("options", LONG_RUNS)
+def test_terminal_shows_progress_and_ctrl_c_stops_it(options):
     screen, terminal = pty.openpty()
     with subprocess.Popen(
-        [installed("mqsref"), *LONG_RUN],
+        [installed("mqsref"), "run", *options.split()],
         stdout=subprocess.PIPE,
         stderr=terminal,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
@@ -86,7 +97,7 @@ def test_terminal_shows_progress_and_ctrl_c_stops_it():
                 assert select.select([screen], [], [], 60)[0]
                 shown += os.read(screen, 4096)
             process.send_signal(signal.SIGINT)
-            assert process.wait(timeout=30) == 130  # left alone, it would run for minutes
+            assert process.wait(timeout=30) == 130
         finally:
             process.kill()
         assert process.stdout.read() == b""

@@ -1,4 +1,4 @@
-"""The values of `run` by the tiles method, against independent answers."""
+"""The values of `run` by each method of the kernel, against independent answers."""
 
 import math
 import random
@@ -15,11 +15,14 @@ from mqsref.kernel import binding
 from tests import dense
 from tests.helpers import KNOWN, assert_close, assert_within_estimates, expected_values
 
-run = partial(mqsref.run, method="tiles")
+
+@pytest.fixture(params=["tiles", "adaptive"])
+def run(request):
+    return partial(mqsref.run, method=request.param)
 
 
 @pytest.mark.parametrize("case", KNOWN["small"] + KNOWN["large"])
-def test_known_answers(case):
+def test_known_answers(run, case):
     result = run(Setup(**case["setup"]), resolutions=case["resolutions"])
     assert_close(result, expected_values(case), case["tolerance"])
     assert result.max_error_estimate <= 1e-12
@@ -28,14 +31,14 @@ def test_known_answers(case):
 
 @pytest.mark.parametrize("tol", [1e-4, 1e-8, 1e-12])
 @pytest.mark.parametrize("case", KNOWN["precise"])
-def test_estimates_lie_between_true_error_and_tolerance(case, tol):
+def test_estimates_lie_between_true_error_and_tolerance(run, case, tol):
     result = run(Setup(**case["setup"]), resolutions=case["resolutions"], tol=tol)
     assert_within_estimates(result, expected_values(case))
     assert result.max_error_estimate <= tol
 
 
 @pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-8])
-def test_loose_estimates_cover_what_a_large_plane_leaves_out(tol):
+def test_loose_estimates_cover_what_a_large_plane_leaves_out(run, tol):
     (case,) = KNOWN["large"]
     result = run(Setup(**case["setup"]), tol=tol)
     truths = {name: case["expect"][name] for name in ("visibility", "distinguishability")}
@@ -57,7 +60,7 @@ def random_setup(seed):
 
 
 @pytest.mark.parametrize("seed", range(36))
-def test_agrees_with_dense_matrices(seed):
+def test_agrees_with_dense_matrices(run, seed):
     setup, resolutions = random_setup(seed), [1, 2.5, 40]
     result = run(setup, resolutions=resolutions)
     assert_close(result, dense.values(setup, 900, resolutions), 1e-12)
@@ -65,21 +68,21 @@ def test_agrees_with_dense_matrices(seed):
 
 @pytest.mark.parametrize("widest", [2, 4, 8])
 @pytest.mark.parametrize(("preselect", "tap"), [("difference", None), ("sum", 0.3)])
-def test_each_vector_width_over_many_tiles(monkeypatch, widest, preselect, tap):
+def test_each_vector_width_over_many_tiles(run, monkeypatch, widest, preselect, tap):
     monkeypatch.setattr(binding, "WIDEST_VECTOR", widest)
     setup = Setup(m=14, preselect=preselect, threshold=90, tap=tap, loss=0.2)
     assert_close(run(setup, resolutions=[15]), dense.values(setup, 1600, [15]), 1e-12)
 
 
 @pytest.mark.parametrize("tap", [None, 0.3])
-def test_printed_blur_gives_raw_sums_and_warns(tap):
+def test_printed_blur_gives_raw_sums_and_warns(run, tap):
     setup, resolutions = Setup(m=5, preselect="sum", threshold=9, tap=tap, loss=0.1), [1, 15, 150]
     with pytest.warns(MqsrefWarning, match="does not conserve"):
         result = run(setup, resolutions=resolutions, blur="printed")
     assert_close(result, dense.values(setup, 600, resolutions, "printed"), 1e-12)
 
 
-def test_resolution_under_one_blurs_nothing():
+def test_resolution_under_one_blurs_nothing(run):
     with pytest.warns(MqsrefWarning, match="blurs nothing"):
         result = run(Setup(m=5, loss=0.1), resolutions=[0.5, 0])
     assert [entry.distinguishability for entry in result.blurred] == [result.distinguishability] * 2
@@ -87,19 +90,19 @@ def test_resolution_under_one_blurs_nothing():
 
 
 @pytest.mark.parametrize("filtered", [{}, {"preselect": "difference", "threshold": 2}])
-def test_resolution_wider_than_the_state(filtered):
+def test_resolution_wider_than_the_state(run, filtered):
     setup = Setup(m=1, loss=0.1, **filtered)
     assert_close(run(setup, resolutions=[2500]), dense.values(setup, 200, [2500]), 1e-12)
 
 
-def test_single_photon():
+def test_single_photon(run):
     result = run(Setup(m=0, loss=0.25))
     expected = {"success_probability": 1, "log10_success_probability": 0, "max_probability": 0.75}
     expected |= {"visibility": 0.75, "distinguishability": 0.75, "mean": 0.75, "variance": 0.1875}
     assert_within_estimates(result, expected | {"mean_l": 0, "variance_l": 0})
 
 
-def test_single_photon_spent_on_the_tap():
+def test_single_photon_spent_on_the_tap(run):
     result = run(Setup(m=0, preselect="sum", threshold=1, tap=0.25), resolutions=[3])
     zeros = dict.fromkeys(["visibility", "distinguishability", "mean", "variance"], 0)
     assert_within_estimates(result, zeros | {"success_probability": 0.25, "max_probability": 1})
@@ -108,12 +111,12 @@ def test_single_photon_spent_on_the_tap():
 
 @pytest.mark.parametrize("tap", [None, 0.5])
 @pytest.mark.parametrize("threshold", [0, 1, 2, 5])
-def test_nearly_single_photon(tap, threshold):
+def test_nearly_single_photon(run, tap, threshold):
     setup = Setup(m=1e-12, preselect="difference", threshold=threshold, tap=tap, loss=0.1)
     assert_close(run(setup, resolutions=[2]), dense.values(setup, 20, [2]), 1e-12)
 
 
-def test_overlap_goes_as_the_root_of_a_tiny_m():
+def test_overlap_goes_as_the_root_of_a_tiny_m(run):
     # To first order in m, p(0,1) = 2 eta loss^2 * m/2, and p(1,0) = eta.
     m, loss = 1e-12, 0.1
     eta = 1 - loss
@@ -123,7 +126,7 @@ def test_overlap_goes_as_the_root_of_a_tiny_m():
 
 @pytest.mark.parametrize("loss", ["0", "1e-18", "0.9999999999999999", "1"])
 @pytest.mark.parametrize("preselect", ["sum", "difference"])
-def test_extreme_losses_thin_the_moments_exactly(loss, preselect):
+def test_extreme_losses_thin_the_moments_exactly(run, loss, preselect):
     options = {"m": 5, "preselect": preselect, "threshold": 6}
     lossless, eta = dense.values(Setup(**options), 600), 1 - Fraction(loss)
     mean, variance = Fraction(lossless["mean"]), Fraction(lossless["variance"])
@@ -134,13 +137,13 @@ def test_extreme_losses_thin_the_moments_exactly(loss, preselect):
     assert result.max_error_estimate <= 1e-12
 
 
-def test_parity_survives_a_tiny_loss():
+def test_parity_survives_a_tiny_loss(run):
     # A cell and its transpose both need one photon lost: the overlap is of the order of the loss.
     assert run(Setup(m=5)).distinguishability == 1
     assert run(Setup(m=5, loss=1e-18)).distinguishability == pytest.approx(1, abs=1e-15)
 
 
-def test_small_distinguishability_keeps_its_digits():
+def test_small_distinguishability_keeps_its_digits(run):
     # Only p(1,0) = 16 eta and p(0,1) = 5 eta differ from their transposes.
     result = run(Setup(m=5, loss="0.9999999999999999"))
     assert result.visibility == pytest.approx(11e-16, rel=1e-12, abs=0)
@@ -148,7 +151,7 @@ def test_small_distinguishability_keeps_its_digits():
 
 
 @pytest.mark.parametrize("tap", [None, 0.5])
-def test_total_loss_gives_exact_zeros(tap):
+def test_total_loss_gives_exact_zeros(run, tap):
     result = run(Setup(m=5, preselect="sum", threshold=4, tap=tap, loss=1), resolutions=[4])
     kept = {"success_probability", "log10_success_probability", "max_probability"}
     assert {value for name, value in result.items() if name not in kept} == {0}
@@ -180,7 +183,7 @@ def sum_filter_truths(m, threshold, loss):
         ("1e-12", 1600, "0.9", True),
     ],
 )
-def test_rare_success(m, threshold, loss, underflows):
+def test_rare_success(run, m, threshold, loss, underflows):
     result = run(Setup(m=m, preselect="sum", threshold=threshold, loss=loss), resolutions=[3])
     assert_within_estimates(result, sum_filter_truths(m, threshold, loss))
     assert (result.success_probability is None) == underflows == bool(result.notes)
@@ -189,7 +192,7 @@ def test_rare_success(m, threshold, loss, underflows):
 
 
 @pytest.mark.parametrize("tap", [None, 0.6])
-def test_rare_difference_agrees_with_dense_matrices(tap):
+def test_rare_difference_agrees_with_dense_matrices(run, tap):
     setup = Setup(
         m=1, preselect="difference", threshold=400 if tap is None else 260, tap=tap, loss=0.4
     )
@@ -198,38 +201,38 @@ def test_rare_difference_agrees_with_dense_matrices(tap):
     assert_close(result, dense.values(setup, 900, [6]), 1e-12)
 
 
-def test_counts_past_46340():
+def test_counts_past_46340(run):
     result = run(Setup(m=1e4, loss=0.1), resolutions=[150])
     assert_within_estimates(result, {"mean": "36000.9", "mean_l": 9000})
     assert result.visibility == pytest.approx(2 / math.pi, abs=1e-4)
     assert result.max_error_estimate <= 1e-12
 
 
-def test_a_tap_with_no_threshold_is_a_loss():
+def test_a_tap_with_no_threshold_is_a_loss(run):
     tapped = run(Setup(m=40, preselect="sum", threshold=0, tap=0.2, loss=0.5))
     assert_close(tapped, dict(run(Setup(m=40, loss=0.6)).items()), 1e-15)
 
 
-def test_reach_follows_the_counts_and_not_m():
+def test_reach_follows_the_counts_and_not_m(run):
     # Few of very many photons: the law tends to that of a Poisson count with a Gamma mean.
     result = run(Setup(m=1e13, loss="0.9999999999995"))
     a, b = nbinom.pmf(range(800), 1.5, 1 / 11), nbinom.pmf(range(800), 0.5, 1 / 11)
     assert_close(result, dense.contrasts(a[:, None] * b), 1e-11)
 
 
-def test_gain_gives_the_same_as_its_m():
+def test_gain_gives_the_same_as_its_m(run):
     with mpmath.workdps(40):
         m = str(mpmath.sinh(mpmath.mpf("1.7")) ** 2)
     assert_close(run(Setup(g=1.7, loss=0.1)), dict(run(Setup(m=m, loss=0.1)).items()), 1e-15)
 
 
-def test_value_below_the_doubles_is_null_and_not_zero():
+def test_value_below_the_doubles_is_null_and_not_zero(run):
     result = run(Setup(m="1e-400", loss=0.5))
     assert (result.mean_l, result.error_estimates.mean_l) == (None, None)
     assert result.mean_k == 0.5
     assert "mean_l" in result.notes[0]
 
 
-def test_tolerance_out_of_reach_is_refused():
+def test_tolerance_out_of_reach_is_refused(run):
     with pytest.raises(mqsref.RefusedError, match="out of reach"):
         run(Setup(m=5, preselect="sum", threshold=9, loss=0.1), resolutions=[150], tol=1e-14)

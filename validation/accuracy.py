@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 import mqsref
 from mqsref import Setup
+from mqsref.api.quantities import SERIES, TERMS
 from mqsref.workflows.auditing import Comparison
 from validation.report import Report
 
@@ -50,12 +51,20 @@ def _kind(name: str) -> str:
 
 
 def report_on(report: Report, quick: bool) -> None:
-    report.heading("The kernel against the reference")
-    found: dict[str, list[tuple[float, Comparison]]] = defaultdict(list)
     spread = [case for part in SPREADS["quick" if quick else "full"] for case in setups(*part)]
+    for method in ("tiles", "adaptive"):
+        report.heading(f"The {method} method against the reference")
+        _report_on_method(report, method, spread)
+
+
+def _report_on_method(report: Report, method: str, spread: list[tuple[Setup, list[str]]]) -> None:
+    found: dict[str, list[tuple[float, Comparison]]] = defaultdict(list)
     for seed, (setup, resolutions) in enumerate(tqdm(spread, disable=None, leave=False)):
-        for comparison in mqsref.audit(setup, resolutions=resolutions, seed=seed).quantities:
-            found[_kind(comparison.name)].append((float(setup.m or 0), comparison))
+        audit = mqsref.audit(setup, resolutions=resolutions, method=method, seed=seed)
+        for comparison in audit.quantities:
+            kind = _kind(comparison.name)
+            if method == "tiles" or kind not in TERMS + SERIES:  # those know no method
+                found[kind].append((float(setup.m or 0), comparison))
             if not _is_sound(comparison):
                 print(f"{setup}, resolutions {resolutions}, seed {seed}: {comparison}")
     rows = []

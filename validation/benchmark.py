@@ -1,22 +1,18 @@
-"""Times whole commands on two threads, in units of a 3000 x 3000 NumPy matrix product.
+"""The speed targets, the gain from a second thread, and the comparison with other programs.
 
-    python -m validation.benchmark [JOB ...]
-
-The unit is measured again around every run, so a machine whose speed drifts gives the same ratios.
+python -m validation.benchmark [JOB ... | threads | rivals] [--picture FILE]
 """
 
-import os
+import argparse
 import platform
-import shlex
 import statistics
-import subprocess
 import sys
-import tempfile
-import time
-from pathlib import Path
 from typing import NamedTuple
 
 from tabulate import tabulate
+
+from validation import rivals
+from validation.timing import measure, run_once
 
 
 class Job(NamedTuple):
@@ -30,9 +26,42 @@ _MAIN = "--preselect difference --loss 0.1 --resolution 150 --method tiles"
 _REFERENCE = "--preselect difference --loss 0.1 --digits 30"
 _N2 = "1.06756091110146159"  # from mqsvis_norm 1000 200
 
+_PAPER = "mqsref run -m 1000 --preselect difference --threshold 200 --loss 0.1"
+_HUGE = "-m 1e13 --preselect difference --threshold 1.4e13 --loss 0.2"
+
 JOBS = {
-    "main": Job(f"mqsref run -m 1000 --threshold 200 {_MAIN}", 5, 200),
-    "large": Job(f"mqsref run -m 1e4 --threshold 2000 {_MAIN}", 150, 400, repeats=1),
+    "paper": Job(_PAPER, 1, 200),
+    "four-blurs": Job(_PAPER + "".join(f" --resolution {x}" for x in (1, 1.5, 15, 150)), 3, 200),
+    "tap": Job(
+        "mqsref run -m 1000 --preselect sum --threshold 500 --tap 0.1 --loss 0.1 --resolution 150",
+        3,
+        200,
+    ),
+    "1e4": Job("mqsref run -m 1e4 --preselect difference --threshold 2000 --loss 0.1", 2, 200),
+    "1e13": Job(f"mqsref run {_HUGE}", 3, 200),
+    "picture": Job(f"mqsref distribution {_HUGE} -o p.npz", 30, 200, repeats=1),
+    # The slowest kinds that seeded searches found: parity that lasts behind a tap, and wide blurs.
+    "hard": Job(
+        "mqsref run -m 5e12 --preselect sum --threshold 4e13 --tap 0.97 --loss 7e-13",
+        10,
+        200,
+        repeats=3,
+    ),
+    "hard-blur": Job(
+        "mqsref run -m 5e12 --preselect sum --threshold 4e13 --tap 0.97 --loss 7e-13 --resolution 150",
+        30,
+        200,
+        repeats=1,
+    ),
+    "wide-blur": Job(f"mqsref run {_HUGE} --resolution 1e12", 30, 200, repeats=1),
+    "hard-wide-blur": Job(
+        "mqsref run -m 3e10 --preselect difference --threshold 4e9 --tap 0.6 --loss 3e-9 --resolution 2e11",
+        30,
+        200,
+        repeats=1,
+    ),
+    "tiles": Job(f"mqsref run -m 1000 --threshold 200 {_MAIN}", 5, 200),
+    "tiles-1e4": Job(f"mqsref run -m 1e4 --threshold 2000 {_MAIN}", 150, 400, repeats=1),
     "reference": Job(
         f"mqsref run -m 5 --threshold 2 {_REFERENCE} --resolution 1.5", 150, 1000, repeats=1
     ),
@@ -50,70 +79,52 @@ JOBS = {
     "far-tile": Job(f"mqsvis_tile 1000 200 0.1 {_N2} 1000 21 20 11 plot1.txt plot2.txt", 1, 100),
 }
 
-_TWO_THREADS = {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2", "MKL_NUM_THREADS": "2"}
-
-# In a process of its own, so that neither its memory nor its threads count towards a job.
-_UNIT = """
-import time, numpy
-matrix = numpy.random.default_rng(0).random((3000, 3000))
-product = matrix @ matrix
-started = time.perf_counter()
-numpy.matmul(matrix, matrix, out=product)
-print(time.perf_counter() - started)
-"""
+LEAST_GAIN = 1.7
 
 
-def unit_seconds() -> float:
-    command = [sys.executable, "-c", _UNIT]
-    return float(subprocess.check_output(command, env=os.environ | _TWO_THREADS))
-
-
-def seconds_and_megabytes(command: str) -> tuple[float, float]:
-    program, *arguments = shlex.split(command)
-    with tempfile.TemporaryDirectory() as scratch:
-        started = time.perf_counter()
-        with subprocess.Popen(
-            [Path(sys.executable).with_name(program), *arguments],
-            stdout=subprocess.DEVNULL,
-            env=os.environ | _TWO_THREADS,
-            cwd=scratch,
-        ) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
-    if status != 0:
-        raise SystemExit(f"this failed: {command}")
-    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-
-
-def measure(job: Job) -> tuple[float, float, float]:
-    """The median of the seconds and of the units, and the peak megabytes."""
-    runs = []
-    before = unit_seconds()
-    for _ in range(job.repeats):
-        seconds, megabytes = seconds_and_megabytes(job.command)
-        after = unit_seconds()
-        runs.append((seconds, 2 * seconds / (before + after), megabytes))
-        before = after
-    times, units, memories = zip(*runs, strict=True)
-    return statistics.median(times), statistics.median(units), max(memories)
-
-
-def main(names: list[str]) -> int:
-    if unknown := set(names) - JOBS.keys():
-        raise SystemExit(f"no job {', '.join(sorted(unknown))}: there are {', '.join(JOBS)}")
+def meets_targets(names: list[str]) -> bool:
     rows = []
-    for name in names or JOBS:
+    for name in names:
         job = JOBS[name]
         print(f"{name}: {job.command}", flush=True)
-        seconds, units, megabytes = measure(job)
+        seconds, units, megabytes, _ = measure(job.command, job.repeats)
         met = units <= job.most_units and megabytes <= (job.most_megabytes or megabytes)
         limits = (job.most_units, round(megabytes), job.most_megabytes)
         rows.append((name, seconds, units, *limits, "met" if met else "MISSED"))
-    print(f"\n{platform.platform()}, Python {platform.python_version()}\n")
     headers = ["job", "seconds", "units", "at most", "MB", "at most", "target"]
-    print(tabulate(rows, headers, floatfmt=".3g"))
-    return int(any(row[-1] != "met" for row in rows))
+    print(f"\n{tabulate(rows, headers, floatfmt='.3g')}\n")
+    return all(row[-1] == "met" for row in rows)
+
+
+def gains_from_a_thread() -> bool:
+    gains = {}
+    for name in ("four-blurs", "1e13"):
+        commands = ["mqsref run -m 0", *(f"{JOBS[name].command} --threads {n}" for n in (1, 2))]
+        rounds = [[run_once(command).seconds for command in commands] for _ in range(7)]
+        gains[name] = statistics.median((one - start) / (two - start) for start, one, two in rounds)
+    headers = ["job", f"two threads against one, start-up aside (at least {LEAST_GAIN})"]
+    print(f"{tabulate(gains.items(), headers, floatfmt='.3g')}\n")
+    return min(gains.values()) >= LEAST_GAIN
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m validation.benchmark", description=__doc__)
+    everything = [*JOBS, "threads", "rivals"]
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(everything))
+    parser.add_argument("--picture", metavar="FILE", help="draw the rivals' times against m")
+    options = parser.parse_args()
+    parts = options.parts or everything
+    if unknown := set(parts) - set(everything):
+        parser.error(f"no part {', '.join(sorted(unknown))}")
+    print(f"{platform.platform()}, Python {platform.python_version()}\n")
+    jobs = [name for name in parts if name in JOBS]
+    outcomes = [
+        not jobs or meets_targets(jobs),
+        "threads" not in parts or gains_from_a_thread(),
+        "rivals" not in parts or rivals.compare(options.picture),
+    ]
+    return int(not all(outcomes))
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

@@ -43,6 +43,11 @@ class Grids:
     def __init__(self, setup: Setup, how: How) -> None:
         self._how, self._method = how, method_of(how)
         self._setup = stand_in(setup, self._method)
+        # One more pair of photons has about this chance, in a stand-in for a smaller m.
+        raised = self._setup.threshold and self._setup.m != setup.m
+        self._substitution = (
+            float(self._setup.m or 0) * (setup.threshold + 1) ** 2 if raised else 0.0
+        )
 
     @cached_property
     def success(self) -> Any:
@@ -73,7 +78,7 @@ class Grids:
             how=self._how,
             beyond_reach=self._method.beyond_reach,
         )
-        return Cells(p, error.relative, error.absolute)
+        return Cells(p, error.relative, error.absolute + self._substitution)
 
     def to_floor(self, axes: Mapping[str, Axis], blur: Blur) -> tuple[NDArray[np.float64], float]:
         """The cells, and the relative error of all those above FLOOR."""

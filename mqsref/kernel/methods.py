@@ -45,7 +45,7 @@ ADAPTIVE = Method(
 )
 
 # Under this m, or this chance of detection, no value in doubles differs from that at 0.
-_FAINTEST = Decimal("1e-292")
+_FAINTEST = Decimal("1e-296")
 
 
 def method_of(how: How) -> Method:

@@ -1,0 +1,72 @@
+"""Times whole commands on two threads, in units of a 3000 x 3000 NumPy matrix product.
+
+The unit is measured again around every run, so a machine whose speed drifts gives the same ratios.
+"""
+
+import os
+import shlex
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+_TWO_THREADS = {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2", "MKL_NUM_THREADS": "2"}
+
+# In a process of its own, so that neither its memory nor its threads count towards a job.
+_UNIT = """
+import time, numpy
+matrix = numpy.random.default_rng(0).random((3000, 3000))
+product = matrix @ matrix
+started = time.perf_counter()
+numpy.matmul(matrix, matrix, out=product)
+print(time.perf_counter() - started)
+"""
+
+
+def unit_seconds() -> float:
+    command = [sys.executable, "-c", _UNIT]
+    return float(subprocess.check_output(command, env=os.environ | _TWO_THREADS))
+
+
+class Timing(NamedTuple):
+    seconds: float
+    units: float
+    megabytes: float
+    output: str
+
+
+def run_once(command: str) -> Timing:
+    """In an empty directory, and with no units."""
+    program, *arguments = shlex.split(command)
+    checkout = {"PYTHONPATH": str(Path(__file__).resolve().parent.parent)}
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as output:
+        started = time.perf_counter()
+        with subprocess.Popen(
+            [Path(sys.executable).with_name(program), *arguments],
+            stdout=output,
+            env=os.environ | _TWO_THREADS | checkout,
+            cwd=scratch,
+        ) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - started
+        if status != 0:
+            raise SystemExit(f"this failed: {command}")
+        output.seek(0)
+        megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+        return Timing(seconds, 0.0, megabytes, output.read())
+
+
+def measure(command: str, repeats: int) -> Timing:
+    """The median of the seconds and of the units, and the peak megabytes."""
+    runs = []
+    before = unit_seconds()
+    for _ in range(repeats):
+        run = run_once(command)
+        after = unit_seconds()
+        runs.append(run._replace(units=2 * run.seconds / (before + after)))
+        before = after
+    seconds, units, megabytes, outputs = zip(*runs, strict=True)
+    return Timing(statistics.median(seconds), statistics.median(units), max(megabytes), outputs[0])
