@@ -90,12 +90,16 @@ double fit_exponential(curve_panel *panel, const rule *rule, const samples *give
                        const batch_loops *loops, weighing *of_logs)
 {
     samples logs = {{0}, {0}};
-    double peak = largest_of(given->values), range = 0.0, inherited = 0.0;
+    double peak = largest_of(given->values), range = 0.0, inherited = 0.0, faint_error = 0.0;
     for (int j = 0; j < NODES; j++) {
         if (!(given->values[j] >= fmax(DBL_MIN, 1e-300 * peak))) return HUGE_VAL;
         logs.values[j] = log(given->values[j] / peak);
         range = fmax(range, -logs.values[j]);
-        inherited = fmax(inherited, given->errors[j] / given->values[j]);
+        /* A sample near a cutoff has few digits, which must not count against the larger ones. */
+        if (given->errors[j] < 1e-11 * given->values[j])
+            inherited = fmax(inherited, given->errors[j] / given->values[j]);
+        else
+            faint_error = fmax(faint_error, given->errors[j]);
     }
     *of_logs = loops->weigh(rule, &logs);
     set_interpolation(panel, rule, logs.values, 1.0);
@@ -103,7 +107,8 @@ double fit_exponential(curve_panel *panel, const rule *rule, const samples *give
     panel->form = EXPONENTIAL;
     panel->peak = peak;
     panel->relative = inherited + added;
-    panel->inherited = panel->absolute = 0.0;
+    panel->inherited = faint_error;
+    panel->absolute = 0.0;
     return added;
 }
 

@@ -221,7 +221,7 @@ mqs_status mqs_success_by_panels(const mqs_setup *setup, mqs_bounded *success, m
     return close_job(job, status);
 }
 
-static void finish_moments(const moment_job *job, const estimate *sums, int variable,
+static void finish_moments(const moment_job *job, const estimate *sums, wide share, int variable,
                            mqs_bounded *mean, mqs_bounded *variance)
 {
     double weight_error = sums[WEIGHT].error / sums[WEIGHT].value + 2.0 * ROUNDOFF;
@@ -231,16 +231,20 @@ static void finish_moments(const moment_job *job, const estimate *sums, int vari
     second.error += weight_error * second.value;
     double whole = job->gain * (double)job->centres[variable] + first.value;
     double spread = second.value - first.value * first.value;
-    *mean = (mqs_bounded){wide_of(whole), first.error / fabs(whole) + 3.0 * ROUNDOFF};
+    *mean = (mqs_bounded){wide_times(share, whole), first.error / fabs(whole) + 3.0 * ROUNDOFF};
     *variance = (mqs_bounded){
-        wide_of(spread),
+        wide_times(share, spread),
         (second.error + 2.0 * fabs(first.value) * first.error) / fabs(spread) + 3.0 * ROUNDOFF};
 }
 
 mqs_status mqs_moments_by_panels(const mqs_setup *setup, mqs_moments *moments, mqs_task *task)
 {
+    /* With so few detected, every moment is in proportion to their share, which may be 0. */
+    mqs_setup raised = *setup;
+    if (wide_to_double(setup->one_minus_loss) < 1e-100) raised.one_minus_loss = wide_of(1e-100);
+    wide share = wide_div(setup->one_minus_loss, raised.one_minus_loss);
     moment_job *job;
-    mqs_status status = open_job(setup, task, &job);
+    mqs_status status = open_job(&raised, task, &job);
     if (status == MQS_OK) {
         /* A first, rough pass finds the centres, so that no variance is a difference of squares. */
         estimate sums[CHANNELS];
@@ -254,9 +258,9 @@ mqs_status mqs_moments_by_panels(const mqs_setup *setup, mqs_moments *moments, m
         }
         job->tolerance = ROUNDOFF;
         sum_kept(job, sums);
-        finish_moments(job, sums, MQS_MODE_K, &moments->mean_k, &moments->variance_k);
-        finish_moments(job, sums, MQS_MODE_L, &moments->mean_l, &moments->variance_l);
-        finish_moments(job, sums, TOTAL, &moments->mean, &moments->variance);
+        finish_moments(job, sums, share, MQS_MODE_K, &moments->mean_k, &moments->variance_k);
+        finish_moments(job, sums, share, MQS_MODE_L, &moments->mean_l, &moments->variance_l);
+        finish_moments(job, sums, share, TOTAL, &moments->mean, &moments->variance);
     }
     return close_job(job, status);
 }

@@ -41,8 +41,12 @@ __all__ = [
     "gamma_squared",
     "moment",
     "normalisation",
+    "plot_distribution",
+    "plot_paper",
+    "plot_sweep",
     "run",
     "save_distribution",
+    "sweep",
 ]
 
 # These load on first use, since start-up counts in every run.
@@ -50,6 +54,10 @@ _HOMES = {
     "audit": "workflows.auditing",
     "check": "workflows.checking",
     "cutoffs": "workflows.cutoff_table",
+    "plot_distribution": "plots.distributions",
+    "plot_paper": "plots.paper",
+    "plot_sweep": "plots.sweeps",
+    "sweep": "workflows.sweeps.driver",
 } | dict.fromkeys(
     ["A", "B", "G", "Gbar", "f_i", "f_j", "gamma_squared", "moment", "normalisation"],
     "api.formulas",
@@ -57,9 +65,13 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from mqsref.api.formulas import A, B, G, Gbar, f_i, f_j, gamma_squared, moment, normalisation
+    from mqsref.plots.distributions import plot_distribution
+    from mqsref.plots.paper import plot_paper
+    from mqsref.plots.sweeps import plot_sweep
     from mqsref.workflows.auditing import audit
     from mqsref.workflows.checking import check
     from mqsref.workflows.cutoff_table import cutoffs
+    from mqsref.workflows.sweeps.driver import sweep
 else:
 
     def __getattr__(name: str) -> object:

@@ -298,3 +298,40 @@ def test_audit_says_what_the_reference_cannot_reach():
     assert "variance" in report.coverage["whole"]
     assert "cells with no filter (10)" in report.coverage["sampled"]
     assert report.coverage["not_covered"][0].startswith("visibility")
+
+
+@pytest.mark.parametrize("tap", [None, 0.5])
+def test_total_loss_gives_exact_zeros(tap):
+    result = run(Setup(m=1e6, preselect="difference", threshold=1e6, tap=tap, loss=1))
+    assert {result.mean, result.variance_l, result.visibility, result.distinguishability} == {0}
+
+
+def test_moments_stay_in_proportion_to_a_tiny_chance_of_detection():
+    options = {"m": 1e6, "preselect": "sum", "threshold": 10**6}
+    result = run(Setup(**options, loss="0." + "9" * 305))
+    mean = sum_filter_truths(10**6, 10**6, 0)["mean"] / 10**305
+    assert_within_estimates(result, {"mean": mean, "variance": mean})
+
+
+@pytest.mark.parametrize(
+    ("setup", "cells"),
+    [
+        (
+            Setup(m=7.2e12, preselect="difference", threshold=1e15, loss=0.999999999913),
+            {"k": [19282], "l": [102002], "resolution": 3},
+        ),
+        (
+            Setup(m=2.3e6, preselect="difference", threshold=128698249, tap=0.99921, loss=0.00046),
+            {"k": "0:3566", "l": "100206:103772", "bin": 1783, "resolution": 10},
+        ),
+        (
+            Setup(m=1.3e7, preselect="sum", threshold=328900001, tap=0.23, loss=0.93),
+            {"k": "1648533:1954461", "l": "74782126:75088054", "bin": 152964, "resolution": 1.2},
+        ),
+        (Setup(m=1e13, preselect="sum", threshold=1e15, tap=0.2), {"k": 4e15, "l": 1e13}),
+    ],
+)
+def test_cells_beside_a_cutoff_keep_their_digits(setup, cells):
+    found = mqsref.distribution(setup, **cells)
+    assert found.p.max() > found.floor
+    assert found.relative_error < 2e-11

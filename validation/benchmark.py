@@ -27,6 +27,7 @@ _REFERENCE = "--preselect difference --loss 0.1 --digits 30"
 _N2 = "1.06756091110146159"  # from mqsvis_norm 1000 200
 
 _PAPER = "mqsref run -m 1000 --preselect difference --threshold 200 --loss 0.1"
+_HARD = "mqsref run -m 5e12 --preselect sum --threshold 4e13 --tap 0.97 --loss 7e-13"
 _HUGE = "-m 1e13 --preselect difference --threshold 1.4e13 --loss 0.2"
 
 JOBS = {
@@ -42,20 +43,21 @@ JOBS = {
     "picture": Job(f"mqsref distribution {_HUGE} -o p.npz", 30, 200, repeats=1),
     # The slowest kinds that seeded searches found: parity that lasts behind a tap, and wide blurs.
     "hard": Job(
-        "mqsref run -m 5e12 --preselect sum --threshold 4e13 --tap 0.97 --loss 7e-13",
+        _HARD,
         10,
         200,
         repeats=3,
     ),
     "hard-blur": Job(
-        "mqsref run -m 5e12 --preselect sum --threshold 4e13 --tap 0.97 --loss 7e-13 --resolution 150",
+        f"{_HARD} --resolution 150",
         30,
         200,
         repeats=1,
     ),
     "wide-blur": Job(f"mqsref run {_HUGE} --resolution 1e12", 30, 200, repeats=1),
     "hard-wide-blur": Job(
-        "mqsref run -m 3e10 --preselect difference --threshold 4e9 --tap 0.6 --loss 3e-9 --resolution 2e11",
+        "mqsref run -m 3e10 --preselect difference --threshold 4e9 --tap 0.6 --loss 3e-9 "
+        "--resolution 2e11",
         30,
         200,
         repeats=1,

@@ -35,12 +35,16 @@ def for_cells(setup: Setup, axes: Mapping[str, Axis], framed: bool, blur: Blur, 
     return _named(how, reads_area and _prefers_adaptive(setup, [blur.effective], how))
 
 
-def _given(how: How) -> How | None:
-    if how.digits is None:
-        return None if how.method == "auto" else how
-    if how.method != "auto":
+def require_one_method(how: How) -> None:
+    if how.digits is not None and how.method != "auto":
         raise InputError("`digits` selects the reference, so leave `method` out")
-    return replace(how, method="reference")
+
+
+def _given(how: How) -> How | None:
+    require_one_method(how)
+    if how.digits is not None:
+        return replace(how, method="reference")
+    return None if how.method == "auto" else how
 
 
 def _named(how: How, adaptive: bool) -> How:

@@ -15,7 +15,7 @@ from mqsref.api.common import (
 from mqsref.errors import InputError
 from mqsref.inputs.numbers import Number, brief, one_of, whole
 from mqsref.inputs.options import IDEAL, Blur, Progress, blur_name, blurs_from, how_from
-from mqsref.inputs.ranges import LARGEST_COUNT, Axis, Counts, axis_from
+from mqsref.inputs.ranges import FARTHEST_CELL, Axis, Counts, axis_from
 from mqsref.inputs.setup import Setup, checked_setup
 from mqsref.results import Distribution
 
@@ -55,7 +55,7 @@ def distribution(
     setup = checked_setup(setup)
     state = one_of("state", state, ("phi", "perp"))
     marginal = None if marginal is None else one_of("marginal", marginal, ("k", "l"))
-    width = None if bin is None else whole("bin", bin, 1, LARGEST_COUNT)
+    width = None if bin is None else whole("bin", bin, 1, FARTHEST_CELL)
     (detector,) = blurs_from([] if resolution is None else [resolution], blur) or (IDEAL,)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
     how = how if how.binding else replace(how, tolerance=CELL_TOLERANCE)

@@ -1,12 +1,13 @@
 """`run`: every indicator of a setup."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from mqsref.api import choice
 from mqsref.api.common import blur_cautions, tolerance_cautions, warn_of
 from mqsref.inputs.numbers import Number
-from mqsref.inputs.options import Blur, Progress, blur_name, blurs_from, how_from
+from mqsref.inputs.options import Blur, How, Progress, blur_name, blurs_from, how_from
 from mqsref.inputs.setup import Setup, checked_setup
 from mqsref.results import (
     BLURRED_QUANTITIES,
@@ -41,8 +42,14 @@ def run(
     setup = checked_setup(setup)
     blurs = blurs_from(resolutions, blur)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
-    how = choice.for_plane(setup, blurs, how)
+    return result_of(setup, blurs, blur_name(blur), how, partial(warn_of, depth=2))
 
+
+def result_of(
+    setup: Setup, blurs: Sequence[Blur], blur: str, how: How, warn: Callable[[list[str]], object]
+) -> Result[Any]:
+    """`run` on checked input. All that `warn` is told is in the notes too."""
+    how = choice.for_plane(setup, blurs, how)
     if how.digits is None:
         from mqsref.kernel import planes
 
@@ -51,16 +58,16 @@ def run(
         from mqsref.reference.method import Reference
 
         reference = Reference(setup, how.digits, how.progress)
-        warn_of(_absences(reference.unreached(blurs)))  # now, and not after the rest is done
+        warn(_absences(reference.unreached(blurs)))  # now, and not after the rest is done
         found = reference.estimates(blurs)
     errors = {name: estimate.error for name, estimate in found.items()}
     worst = max(errors, key=lambda name: errors[name] or 0.0)
     cautions = blur_cautions(blurs) + tolerance_cautions(worst, errors[worst] or 0.0, how)
-    warn_of(cautions)
+    warn(cautions)
     return Result(
         **_arranged({name: estimate.value for name, estimate in found.items()}, blurs),
         setup=setup,
-        blur=blur_name(blur),
+        blur=blur,
         error_estimates=Indicators(**_arranged(errors, blurs)),
         notes=(*cautions, *_absences(found)),
         method=how.method,

@@ -10,6 +10,7 @@ import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import Any, NoReturn, TextIO
 
 import click
@@ -20,8 +21,9 @@ from mqsref.inputs.options import Progress
 EXIT_DISAGREEMENT = 1
 EXIT_REFUSED = 2
 
-_FLAGS = {"m": "-m", "g": "-g", "path": "-o"}
+_FLAGS = {"m": "-m", "g": "-g", "path": "-o", "table": "--from", "log_x": "--log-x"}
 _QUIET_SECONDS = 1.0
+_LOG_SECONDS = 30.0
 
 
 def _discard(stream: TextIO) -> None:
@@ -105,17 +107,34 @@ def print_table(rows: Iterable[Sequence[object]], headers: Sequence[str] = ()) -
     click.echo(tabulate(list(rows), headers, tablefmt=style, disable_numparse=True))
 
 
+def _progress_lines(label: str) -> Progress:
+    """For a log file, which cannot show a bar."""
+    started = last = time.monotonic()
+    first: float | None = None
+
+    def show(fraction: float) -> None:
+        nonlocal first, last
+        first, now = fraction if first is None else first, time.monotonic()
+        if now - last >= _LOG_SECONDS and fraction > first:
+            left = timedelta(seconds=round((now - started) * (1 - fraction) / (fraction - first)))
+            _voice.say(label, f"{fraction:.1%} done, about {left} left")
+            last = now
+
+    return show
+
+
 @contextmanager
-def progress_bar(label: str) -> Iterator[Progress | None]:
-    """A bar on standard error, if that is a terminal and the work turns out to be long."""
+def progress_bar(label: str, logged: bool = False) -> Iterator[Progress | None]:
+    """A bar on standard error, if that is a terminal and the work turns out to be long. If
+    `logged`, anything else gets a line now and then."""
     if sys.stderr is None or not sys.stderr.isatty():
-        yield None
+        yield _progress_lines(label) if logged and sys.stderr is not None else None
         return
-    started = time.monotonic()
+    started = drawn = time.monotonic()
     bar: Any = None
 
     def show(fraction: float) -> None:
-        nonlocal bar
+        nonlocal bar, drawn
         if bar is None and time.monotonic() - started >= _QUIET_SECONDS:
             from tqdm import tqdm
 
@@ -129,8 +148,8 @@ def progress_bar(label: str) -> Iterator[Progress | None]:
                 ncols=(columns or 80) - 1,  # tqdm shows nothing on a terminal with no size
                 nrows=lines or 24,
             )
-        if bar is not None:
-            bar.n = fraction
+        if bar is not None and time.monotonic() - drawn >= 0.1:
+            bar.n, drawn = fraction, time.monotonic()
             bar.refresh()
 
     try:

@@ -7,12 +7,14 @@ from mqsref.cli.check import check
 from mqsref.cli.console import execute
 from mqsref.cli.cutoffs import cutoffs
 from mqsref.cli.distribution import distribution
+from mqsref.cli.plot import plot
 from mqsref.cli.run import EXAMPLE, run
+from mqsref.cli.sweep import sweep
 from mqsref.version import __version__
 
 
 @click.group(
-    commands=[run, distribution, cutoffs, audit, check],
+    commands=[run, distribution, cutoffs, audit, check, sweep, plot],
     epilog=EXAMPLE,
     invoke_without_command=True,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

@@ -12,7 +12,7 @@ from mqsref.errors import InputError
 FilePath = str | os.PathLike[str]
 
 
-def _cannot_write(path: FilePath, option: str, error: OSError | ValueError) -> InputError:
+def cannot_write(path: FilePath, option: str, error: OSError | ValueError) -> InputError:
     cause = getattr(error, "strerror", None) or error
     return InputError(
         f"`{option}` must be a file that can be written: {os.fspath(path)!r}: {cause}"
@@ -60,6 +60,11 @@ def _temporary_beside(target: str) -> Iterator[BinaryIO]:
             os.unlink(name)
 
 
+def is_stream(path: FilePath) -> bool:
+    """Of a path that can be written: whether it is a pipe, a device or the like."""
+    return _is_stream(_status(path))
+
+
 def require_writable(path: FilePath, option: str) -> None:
     """Fails as `writing` would, but before any long work, and leaves nothing behind."""
     try:
@@ -67,7 +72,7 @@ def require_writable(path: FilePath, option: str) -> None:
             with _temporary_beside(os.path.realpath(path)):
                 pass
     except (OSError, ValueError) as error:
-        raise _cannot_write(path, option, error) from None
+        raise cannot_write(path, option, error) from None
 
 
 @contextmanager
@@ -90,4 +95,4 @@ def writing(path: FilePath, option: str) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
             os.replace(file.name, target)
     except OSError as error:
-        raise _cannot_write(path, option, error) from None
+        raise cannot_write(path, option, error) from None

@@ -2,9 +2,16 @@
 
 import json
 import os
-from typing import Any, BinaryIO
+import re
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any, BinaryIO, NamedTuple
 
+from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath, require_writable, writing
+from mqsref.files.text import file_error
 from mqsref.inputs.numbers import decimal_text, rejection
 from mqsref.inputs.options import Progress, checked_progress
 from mqsref.results import Distribution
@@ -12,6 +19,8 @@ from mqsref.results import Distribution
 NPZ_FORMAT_VERSION = 1
 
 _LINES_PER_WRITE = 50_000
+_AXES = ("k", "l")
+_CSV_HEADER = re.compile(rb"(k,l|k|l),p\r?\n")
 
 
 def checked_format(path: FilePath, option: str) -> str:
@@ -72,3 +81,113 @@ def _write_csv(distribution: Distribution, file: BinaryIO, progress: Progress | 
         )
         if progress is not None:
             progress(start / p.size)
+
+
+class Grid(NamedTuple):
+    """What a picture needs of a distribution."""
+
+    density: Any  # the mean probability of one count, or of one pair of them, in each cell
+    axes: dict[str, Any]  # the first count of each cell, by the axis's name
+    widths: dict[str, int]
+    options: dict[str, Any]  # the setup and the detector
+
+
+def _grid(
+    p: Any, axes: dict[str, Any], entries: Mapping[str, Any], setup: Mapping[str, Any]
+) -> Grid:
+    import numpy as np
+
+    widths = {name: int(entries.get(f"bin_{name}", 1)) for name in axes}
+    density = np.array(p, dtype=float).reshape([len(starts) for starts in axes.values()])
+    is_rising = all((np.diff(starts) > 0).all() for starts in axes.values())
+    if not (
+        axes
+        and density.size
+        and is_rising
+        and np.isfinite(density).all()
+        and min(widths.values()) > 0
+    ):
+        raise ValueError("not a distribution")
+    for name, starts in axes.items():
+        is_mean = (
+            entries.get("sampled") and len(starts) > 1 and starts[1] - starts[0] > widths[name] == 2
+        )
+        density /= 1 if is_mean else widths[name]
+    resolution = Decimal(str(entries.get("resolution", 0))) or None
+    options = {
+        "resolution": resolution,
+        "blur": "printed" if resolution and entries.get("blur") == "printed" else None,
+        "state": "perp" if entries.get("state") == "perp" else None,
+    }
+    exact = {
+        name: x if name == "preselect" or x is None else Decimal(str(x))
+        for name, x in setup.items()
+    }
+    return Grid(density, axes, widths, exact | options)
+
+
+def grid_of(distribution: Distribution) -> Grid:
+    entries = {name: value for name, value in vars(distribution).items() if value is not None}
+    axes = {name: entries[name] for name in _AXES if name in entries}
+    return _grid(distribution.p, axes, entries, distribution.setup.to_dict())
+
+
+def is_distribution(path: FilePath) -> bool:
+    with suppress(OSError, ValueError), open(path, "rb") as file:
+        start = file.read(20)
+        return os.fspath(path).lower().endswith(".npz") or bool(_CSV_HEADER.match(start))
+    return os.fspath(path).lower().endswith(".npz")
+
+
+def read_grid(path: FilePath) -> Grid:
+    """From a file that `save_distribution` wrote."""
+    import zipfile
+    import zlib
+
+    if not isinstance(path, str | os.PathLike):
+        raise rejection("distribution", "a mqsref.Distribution, or a file of one", path)
+    try:
+        with open(path, "rb") as file:
+            header = _CSV_HEADER.match(file.read(20))
+            file.seek(0)
+            return (
+                _read_csv(file, header[1].decode().split(",")) if header else _read_npz(file, path)
+            )
+    except InputError:
+        raise
+    except OSError as error:
+        raise file_error(path, f"cannot be read: {error.strerror or error}") from None
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        ArithmeticError,
+        EOFError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ):
+        raise file_error(path, "this is not a whole distribution from mqsref") from None
+
+
+def _read_npz(file: BinaryIO, path: FilePath) -> Grid:
+    import numpy as np
+
+    with np.load(file, allow_pickle=False) as entries:
+        if (version := int(entries["format_version"])) != NPZ_FORMAT_VERSION:
+            raise file_error(
+                path, f"its format_version is {version}, and this mqsref reads {NPZ_FORMAT_VERSION}"
+            )
+        axes = {name: entries[name] for name in _AXES if name in entries}
+        return _grid(entries["p"], axes, entries, json.loads(str(entries["setup"])))
+
+
+def _read_csv(file: BinaryIO, names: list[str]) -> Grid:
+    """It has neither the setup nor the bins, so each cell counts as one count."""
+    import numpy as np
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of a file with no rows
+        *counts, p = np.loadtxt(file, delimiter=",", skiprows=1, ndmin=2).T
+    axes = {name: np.unique(column) for name, column in zip(names, counts, strict=True)}
+    return _grid(p[np.lexsort(counts[::-1])], axes, {}, {})

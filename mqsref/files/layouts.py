@@ -112,12 +112,14 @@ def _spaced(line: str, pattern: re.Pattern[str]) -> list[Cell]:
     return [Cell(found[0].strip('"'), *found.span()) for found in pattern.finditer(line)]
 
 
-def layout_of(line: str, columns: Collection[str], required: Collection[str]) -> Layout | None:
-    """If the line is a header: it names all the `required` columns, and another one.
+def layout_of(
+    line: str, columns: Collection[str], required: Collection[Collection[str]]
+) -> Layout | None:
+    """If the line is a header: it names one column of each `required` group.
 
     It may be a comment, as NumPy writes it.
     """
-    if not all(name in line.lower() for name in required):
+    if not all(any(name in line.lower() for name in group) for group in required):
         return None
     mark = re.match(r"\s*(#+|%+|//)(?![,;\t|])", line)
     if mark:
@@ -125,7 +127,7 @@ def layout_of(line: str, columns: Collection[str], required: Collection[str]) ->
     for delimiter, header in _headers(line, columns):
         keys = (key_of(_PERCENT.sub("", cell.text)) for cell in header)
         names = [key if key in columns else "" for key in keys]
-        if set(required) < set(names) - {""}:
+        if not any(set(names).isdisjoint(group) for group in required):
             return Layout(delimiter, header, names, commented=bool(mark))
     return None
 

@@ -32,30 +32,52 @@ _NOT_ALIGNED = "its entries do not line up with the header: align them, or put -
 
 
 class Schema(NamedTuple):
-    """What makes a row: a keyword in `keyword_column`, or a number in `value_column`."""
+    """What makes a row: a keyword in `keyword_column`, or a number in one of `value_columns`."""
 
     columns: Collection[str]
-    keyword_column: str
-    value_column: str
-    is_keyword: Callable[[str], bool]
-    option_words: Collection[str]  # the other words that a cell may hold
+    value_columns: Collection[str]
+    option_words: Collection[str]  # the words that a cell may hold, besides the keywords
+    keyword_column: str = ""
+    is_keyword: Callable[[str], bool] = lambda _: False
+
+    @property
+    def required(self) -> list[Collection[str]]:
+        """A header names one column of each of these groups."""
+        if not self.keyword_column:
+            return [("m", "g")]
+        others = set(self.columns) - {self.keyword_column, *self.value_columns}
+        return [[self.keyword_column], self.value_columns, others]
 
 
 class Row(NamedTuple):
     line: int
     cells: dict[str, str]  # by column; an empty cell is left out
+    others: dict[str, str]  # those of the columns that are not the schema's, by their headings
 
 
 @dataclass(frozen=True)
 class Table:
     path: FilePath
     rows: list[Row]
-    notes: list[str]
+    other_columns: list[str]
+    skipped_lines: list[int]
     notations: dict[str, Notation]  # by column
 
     def error(self, row: Row, problem: str, column: str | None = None) -> InputError:
         place = f"row {row.line}" + (f", column {column}" if column else "")
         return file_error(self.path, f"{place}: {problem}")
+
+    def located(self, row: Row, problem: InputError) -> InputError:
+        """The first option that a message names is the column at fault."""
+        column = re.search(r"`(\w+)`", str(problem))
+        return self.error(row, str(problem).replace("`", ""), column[1] if column else None)
+
+    def notes(self, unused_columns: Iterable[str]) -> list[str]:
+        passed_over: dict[str, Sequence[object]] = {
+            "the column(s)": list(map(shown, unused_columns)),
+            "the text or comment in row(s)": self.skipped_lines,
+        }
+        return [f"passed over {what} {_listed(x)}" for what, x in passed_over.items() if x]
 
     def number(self, row: Row, column: str) -> Decimal:
         try:
@@ -65,7 +87,7 @@ class Table:
 
 
 def read_table(path: FilePath, schema: Schema) -> Table:
-    """The rows under each header. Other columns and lines of text are named in the notes."""
+    """The rows under each header."""
     lines = read_text(path, MOST_BYTES).split("\n")
     filled = [at for at, line in enumerate(lines) if not _RULE.fullmatch(line)]
     too_long = file_error(path, f"it has more rows than the limit of {brief(MOST_ROWS)}")
@@ -82,7 +104,15 @@ def read_table(path: FilePath, schema: Schema) -> Table:
         raise too_long
     if problem := reader.final_problem():
         raise file_error(path, problem)
-    return Table(path, reader.rows, reader.notes(), reader.notations())
+    return Table(path, reader.rows, reader.other_columns(), reader.skipped, reader.notations())
+
+
+def _only_mentions(header: Layout, above: Layout | None) -> bool:
+    """A lone m or g also turns up in a title, or as a label in a row."""
+    if sum(map(bool, header.names)) > 1:
+        return False
+    has_numbers = any(is_number(cell.text) for cell in header.header)
+    return has_numbers or (above is not None and header.names != above.names)
 
 
 class _Reader:
@@ -92,7 +122,7 @@ class _Reader:
         self._layout: Layout | None = None
         self._used: list[Layout] = []
         self._stray: list[int] = []  # rows above every header
-        self._skipped: list[int] = []
+        self.skipped: list[int] = []
         self._surplus: dict[bool, int] = {}  # a line with cells beyond the header, and one without
 
     def take(self, number: int, lines: Sequence[str]) -> int:
@@ -100,8 +130,9 @@ class _Reader:
         if len(lines[0]) > _LONGEST_LINE:
             raise InputError(f"it is longer than the limit of {_LONGEST_LINE} characters")
         schema, layout = self._schema, self._layout
-        required = schema.keyword_column, schema.value_column
-        if header := layout_of(lines[0], schema.columns, required):
+        if (header := layout_of(lines[0], schema.columns, schema.required)) and not (
+            _only_mentions(header, layout)
+        ):
             # Under a real header, a comment in another style only talks about the columns.
             remark = (
                 layout
@@ -115,7 +146,7 @@ class _Reader:
         placed = self._as_row(record)
         if COMMENT.match(record) and not (placed and self._starts_with_a_label(record)):
             if placed or self._as_row(COMMENT.sub("", record, count=1)):
-                self._skipped.append(number)
+                self.skipped.append(number)
         elif layout and placed:
             self._add(number, layout, placed)
         else:
@@ -146,9 +177,10 @@ class _Reader:
             if schema.is_keyword(key_of(cells.pop(schema.keyword_column, ""))):
                 return placed
             others = (text for name, text in cells.items() if name)
-            if is_number(cells.get(schema.value_column, "")) and not any(
-                map(self._is_foreign, others)
-            ):
+            has_value = any(is_number(cells.get(name, "")) for name in schema.value_columns)
+            # With no keywords to tell rows by, a stray word is an error in its row, and no title.
+            is_delimited = not schema.keyword_column and self._layout.delimiter != SPACES
+            if has_value and (is_delimited or not any(map(self._is_foreign, others))):
                 fallback = fallback or placed
         return fallback
 
@@ -176,7 +208,12 @@ class _Reader:
             for at, (name, text) in enumerate(zip(layout.names, placed, strict=False))
             if name and text.lower() not in empty
         }
-        self.rows.append(Row(number, cells))
+        others = {
+            heading.text: text
+            for heading, name, text in zip(layout.header, layout.names, placed, strict=False)
+            if heading.text and not name
+        }
+        self.rows.append(Row(number, cells, others))
 
     def _pass_over(self, number: int, record: str) -> None:
         """Unless the line looks too much like a row or a header to be a title or a footnote."""
@@ -186,8 +223,9 @@ class _Reader:
         led_by_a_number = numbers >= 2 and is_number(words[0]) and (keywords or numbers >= 3)
         like_a_row = led_by_a_number or (numbers >= 2 and foreign <= 1)
         if self._layout is None:
-            self._stray += [number] * bool(numbers >= 2 and keywords and not foreign)
-            self._skipped += [number] * bool(like_a_row and keywords)
+            is_keyed = bool(keywords) or not self._schema.keyword_column
+            self._stray += [number] * (numbers >= 2 and is_keyed and not foreign)
+            self.skipped += [number] * bool(like_a_row and is_keyed)
         elif like_a_row:
             raise InputError(_NOT_ALIGNED if self._layout.delimiter == SPACES else _TOO_MANY_CELLS)
         elif (
@@ -198,10 +236,12 @@ class _Reader:
         elif "%" in words and not numbers and len(words) <= len(self._layout.names):
             raise InputError("it looks like a row of units: put them in the header, as in loss (%)")
         else:
-            self._skipped.append(number)
+            self.skipped.append(number)
 
     def _required(self) -> str:
-        return f"{self._schema.keyword_column}, {self._schema.value_column}, and m or g"
+        schema = self._schema
+        names = [schema.keyword_column, *schema.value_columns] if schema.keyword_column else []
+        return ", ".join([*names, "and m or g"]) if names else "m or g"
 
     def final_problem(self) -> str | None:
         if self._layout is None:
@@ -212,15 +252,14 @@ class _Reader:
             return f"row {self._surplus[True]}: {_TOO_MANY_CELLS}"
         return None if self.rows else "there are no rows of numbers under the header"
 
-    def notes(self) -> list[str]:
-        others = dict.fromkeys(
-            shown(cell.text)
+    def other_columns(self) -> list[str]:
+        headings = (
+            cell.text
             for layout in self._used
             for cell, name in zip(layout.header, layout.names, strict=True)
             if cell.text and not name
         )
-        passed_over = {"the column(s)": others, "the text or comment in row(s)": self._skipped}
-        return [f"passed over {what} {_listed(x)}" for what, x in passed_over.items() if x]
+        return list(dict.fromkeys(headings))
 
     def notations(self) -> dict[str, Notation]:
         """A column that shows no decimal mark of its own follows the rest of the table."""

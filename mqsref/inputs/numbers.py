@@ -119,7 +119,7 @@ def brief(number: float) -> str:
     return f"{digits.removesuffix('.0')}e{int(exponent)}"
 
 
-def decimal_text(number: Decimal | int) -> str:
+def decimal_text(number: Decimal | float) -> str:
     return str(number).replace("E+", "e").replace("E", "e")
 
 

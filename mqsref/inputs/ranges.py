@@ -13,6 +13,7 @@ from mqsref.inputs.numbers import Number, brief, exact, rejection, whole
 Counts = Number | Iterable[Number]
 
 LARGEST_COUNT = 10**15
+FARTHEST_CELL = 2 * 10**16
 LONGEST_LIST = 10**6
 MOST_INDICES = 2 * 10**7
 
@@ -46,7 +47,7 @@ def axis_from(option: str, counts: Counts, bin: int) -> Axis:
         if not counts or counts.step < 0:
             raise rejection(option, "one or more rising counts", counts)
         for count in (counts[0], counts[-1]):
-            whole(option, count, 0, LARGEST_COUNT)
+            whole(option, count, 0, FARTHEST_CELL)
         step = bin if counts.step == 1 else counts.step
         return Axis(range(counts.start, counts.stop, step), bin)
     try:
@@ -55,7 +56,7 @@ def axis_from(option: str, counts: Counts, bin: int) -> Axis:
         listed = [counts]
     if len(listed) > LONGEST_LIST:
         raise InputError(f"`{option}` may list at most {brief(LONGEST_LIST)} counts: give a range")
-    starts = [whole(option, count, 0, LARGEST_COUNT) for count in listed]
+    starts = [whole(option, count, 0, FARTHEST_CELL) for count in listed]
     if not starts or any(later <= earlier for earlier, later in pairwise(starts)):
         raise rejection(option, "one or more rising counts", listed)
     return Axis(starts, bin)
@@ -64,13 +65,13 @@ def axis_from(option: str, counts: Counts, bin: int) -> Axis:
 def _range_from_text(option: str, text: str, default_step: int) -> Sequence[int]:
     parts = [part.strip() for part in text.split(":")]
     try:
-        first, last = (whole(option, end, 0, LARGEST_COUNT) for end in (parts * 2)[:2])
+        first, last = (whole(option, end, 0, FARTHEST_CELL) for end in (parts * 2)[:2])
         if len(parts) > 3 or last < first:
             raise InputError
         if len(parts) < 3:
             return range(first, last + 1, default_step)
         if not parts[2].lower().startswith("x"):
-            return range(first, last + 1, whole(option, parts[2], 1, LARGEST_COUNT))
+            return range(first, last + 1, whole(option, parts[2], 1, FARTHEST_CELL))
     except InputError:
         raise rejection(option, _ACCEPTS, text) from None
     accepts = "a geometric range from 1 or more, by a factor of at least 1.001"

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from mqsref.errors import RefusedError
 from mqsref.inputs.numbers import brief, exact_context
 from mqsref.inputs.options import Blur, How
+from mqsref.inputs.ranges import FARTHEST_CELL
 from mqsref.inputs.setup import Setup, detects_nothing, m_of
 from mqsref.kernel.binding import c_setup, lib, to_wide
 
@@ -38,7 +39,7 @@ TILES = Method(
 )
 ADAPTIVE = Method(
     "adaptive",
-    2 * 10**16,
+    FARTHEST_CELL,
     "2e16",
     *(lib.mqs_adaptive_plane, lib.mqs_adaptive_cells, lib.mqs_adaptive_marginal),
     beyond_reach="the adaptive method's sums do not settle here, or need counts past 5e17",

@@ -8,17 +8,17 @@ from mqsref.api.quantities import SERIES, Quantity
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
 from mqsref.files.layouts import key_of
-from mqsref.files.tables import Row, Schema, Table, read_table
+from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
+from mqsref.files.tables import Row, Schema, read_table
 from mqsref.inputs.numbers import exact, one_of, shown, whole
 from mqsref.inputs.options import IDEAL, Blur, blurs_from
 from mqsref.inputs.ranges import LARGEST_COUNT
 from mqsref.inputs.setup import FILTERS, Setup
 from mqsref.results import BLURRED_QUANTITIES, MOMENTS, PLANE_QUANTITIES, QUANTITIES
 
-_SETUP_NUMBERS = ("m", "g", "threshold", "tap", "loss")
 _READ_OUTS = ("margin", "click")
 _COLUMNS = (
-    *(*_SETUP_NUMBERS, "preselect", "dth", "r", "resolution", "blur", "state", *_READ_OUTS),
+    *(*SETUP_NUMBERS, "preselect", "resolution", "blur", "state", *_READ_OUTS),
     *("quantity", "value", "tolerance", "n", "k", "l", "cutoff", "window"),
 )
 _OPTION_WORDS = (*FILTERS, "normalised", "normalized", "printed", "phi", "perp", "dynamic", "nan")
@@ -45,7 +45,7 @@ def _name_of(key: str) -> str | None:
 
 def read_claims(path: FilePath) -> tuple[list[Claim], list[str]]:
     """All of them, and the reader's notes; any bad row is an error."""
-    schema = Schema(_COLUMNS, "quantity", "value", lambda key: bool(_name_of(key)), _OPTION_WORDS)
+    schema = Schema(_COLUMNS, ["value"], _OPTION_WORDS, "quantity", lambda key: bool(_name_of(key)))
     table = read_table(path, schema)
     claims = []
     for row in table.rows:
@@ -58,14 +58,8 @@ def read_claims(path: FilePath) -> tuple[list[Claim], list[str]]:
         try:
             claims.append(_claim(row, numbers))
         except InputError as error:
-            raise _located(table, row, str(error)) from None
-    return claims, table.notes
-
-
-def _located(table: Table, row: Row, problem: str) -> InputError:
-    """The first option that a message names is the column at fault."""
-    column = re.search(r"`(\w+)`", problem)
-    return table.error(row, problem.replace("`", ""), column[1] if column else None)
+            raise table.located(row, error) from None
+    return claims, table.notes(table.other_columns)
 
 
 def _claim(row: Row, numbers: dict[str, Any]) -> Claim:
@@ -84,7 +78,7 @@ def _claim(row: Row, numbers: dict[str, Any]) -> Claim:
         raise InputError("`resolution` is empty, and a blurred quantity needs it")
 
     setup, blur, window = (
-        _setup(row, numbers),
+        Setup(**setup_options(row, numbers)),
         _blur(row, numbers, name),
         _count(numbers, "window", 1),
     )
@@ -106,24 +100,6 @@ def _claim(row: Row, numbers: dict[str, Any]) -> Claim:
     if tolerance is not None:
         tolerance = exact("tolerance", tolerance, "a number from 0 to 0.999", 0, "0.999")
     return Claim(row.line, quantity, numbers["value"], tolerance)
-
-
-def _setup(row: Row, numbers: dict[str, Any]) -> Setup:
-    options = {name: numbers[name] for name in _SETUP_NUMBERS if name in numbers}
-    preselect = row.cells.get("preselect")
-    if "dth" in numbers:
-        if "threshold" in numbers or (preselect or "difference").lower() != "difference":
-            raise InputError("`Dth` is the threshold of the difference filter: give no other")
-        preselect, options["threshold"] = "difference", numbers["dth"]
-    if "r" in numbers:
-        if "dth" not in numbers or "loss" in numbers:
-            raise InputError(
-                "`R` is ambiguous, as the paper's tap or the loss of MQSVIS: name it tap or loss"
-            )
-        options["loss"] = numbers["r"]
-    if preselect is None and options.get("threshold") == 0:
-        preselect = "none"
-    return Setup(**options, preselect=preselect)
 
 
 def _blur(row: Row, numbers: dict[str, Any], name: str) -> Blur:

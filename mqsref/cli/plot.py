@@ -1,0 +1,90 @@
+import itertools
+from typing import Any
+
+import click
+
+import mqsref
+from mqsref.cli.options import setup_options, take_setup
+from mqsref.errors import InputError
+from mqsref.inputs.numbers import one_of
+
+EXAMPLE = """\b
+Examples:
+  mqsref plot loss.csv --x loss --y distinguishability --by threshold -o loss.pdf
+  mqsref plot p.npz --log -o p.png
+  mqsref plot --figure f_i -m 1000 --tap 0.1 -o terms.svg
+"""
+
+# The options that each kind of picture takes, besides --log.
+_SWEEP, _DISTRIBUTION = ("x", "y", "by", "log_x"), ("marginal",)
+
+
+@click.command(epilog=EXAMPLE, short_help="Draw a sweep, a distribution or a figure of the paper.")
+@click.argument("file", required=False)
+@click.option(
+    "--x", "-x", metavar="COLUMN", help="Of a sweep: by default the option with the most values."
+)
+@click.option("--y", "-y", metavar="COLUMN", help="Of a sweep: by default the distinguishability.")
+@click.option(
+    "--by", metavar="COLUMN", help="Of a sweep: one curve for each value, such as of threshold."
+)
+@click.option("--log/--linear", default=None, help="The scale of y, or of a map's colours.")
+@click.option("--log-x/--linear-x", default=None, help="Of a sweep: the scale of x.")
+@click.option(
+    "--marginal",
+    metavar="k|l|both",
+    help="Of a distribution: draw the law of each count, and no map.",
+)
+@click.option(
+    "--figure",
+    metavar="gamma|f_i|cut",
+    help="In place of FILE, a figure of the paper, for the setup below or one like the paper's: "
+    "the source's terms, the terms f_i(n,i) with their cutoffs, or p(k,0).",
+)
+@click.option(
+    "--n", metavar="N,N", help="For the figure f_i: the reflected counts. Default: 0,100,200."
+)
+@setup_options
+@click.option("-o", "--output", metavar="PICTURE", required=True, help="A .png, .pdf or .svg file.")
+def plot(
+    file: str | None, figure: str | None, log: bool | None, output: str, **options: Any
+) -> None:
+    """Draw FILE, which is the CSV of a sweep or the .npz or .csv of a distribution."""
+    from mqsref.files.distributions import is_distribution
+    from mqsref.plots import canvas
+
+    if (file is None) == (figure is None):
+        raise InputError("give either a FILE to draw, or a `figure` of the paper")
+    canvas.checked_picture(output)
+    ax = canvas.axes_for_a_file()
+    given = {name: value for name, value in options.items() if value is not None}
+    if figure is not None:
+        _draw_figure(figure, given, bool(log), ax)
+    elif file is not None and is_distribution(file):
+        mqsref.plot_distribution(
+            file, **_only(given, _DISTRIBUTION, "a distribution"), log=bool(log), ax=ax
+        )
+    elif file is not None:
+        mqsref.plot_sweep(file, **_only(given, _SWEEP, "a sweep"), log=log, ax=ax)
+    canvas.save_picture(ax, output)
+
+
+def _only(given: dict[str, Any], allowed: tuple[str, ...], kind: str) -> dict[str, Any]:
+    for name in given.keys() - set(allowed):
+        raise InputError(f"`{name}` does not apply to the picture of {kind}")
+    return given
+
+
+def _draw_figure(figure: str, given: dict[str, Any], log: bool, ax: Any) -> None:
+    from mqsref.inputs.progressions import swept_from
+    from mqsref.plots.paper import FIGURES
+
+    figure, n = one_of("figure", figure, FIGURES), given.pop("n", None)
+    counts = (
+        None
+        if n is None
+        else [float(x) for x in itertools.islice(swept_from("n", n, whole=True), 100)]
+    )
+    setup = take_setup(given) if given.keys() - {*_SWEEP, *_DISTRIBUTION} else None
+    _only(given, (), "the paper")
+    mqsref.plot_paper(figure, setup, n=counts, log=log, ax=ax)

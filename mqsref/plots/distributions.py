@@ -1,0 +1,197 @@
+"""A distribution as a map of p(k, l), or as its marginals."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mqsref.errors import InputError
+from mqsref.files.atomic import FilePath
+from mqsref.files.distributions import Grid, grid_of, read_grid
+from mqsref.inputs.numbers import one_of
+from mqsref.plots.canvas import COLOUR_MAP, Axes, axes_or_new, line_styles, set_title, setup_text
+from mqsref.results import Distribution
+
+
+class _Frame(NamedTuple):
+    most_stripes: int  # of parity; finer ones would beat against the pixels
+    most_cells: int
+    tail: float  # the probability that may be left out at each end
+
+
+# By whether the scale is logarithmic.
+_MAP = {False: _Frame(80, 500, 2e-2), True: _Frame(80, 500, 1e-7)}
+_CURVE = {False: _Frame(120, 4096, 1e-3), True: _Frame(120, 4096, 1e-9)}
+
+
+class _Line(NamedTuple):
+    """The counts that the cells of one axis stand for: from edges[i] to edges[i + 1]."""
+
+    edges: Any
+    averaged: bool = False
+
+    @property
+    def centres(self) -> Any:
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+
+def plot_distribution(
+    distribution: Distribution | FilePath,
+    *,
+    marginal: str | None = None,
+    log: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draws a distribution, or a file of one, framed on its probability.
+
+    A grid becomes a map of p(k, l), or with `marginal` "k", "l" or "both", the sums of its cells
+    along the other axis. `log` makes the scale of the probability logarithmic.
+    """
+    grid = (
+        grid_of(distribution) if isinstance(distribution, Distribution) else read_grid(distribution)
+    )
+    chosen = None if marginal is None else one_of("marginal", marginal, ("k", "l", "both"))
+    if chosen not in (None, "both", *grid.axes):
+        raise InputError(f"`marginal` {chosen} is not in this distribution")
+    if not (grid.density > 0).any():
+        raise InputError("this distribution is 0 in every cell, so there is nothing to draw")
+    ax = axes_or_new(ax)
+    wide = [name for name, starts in grid.axes.items() if len(starts) > 1]
+    if chosen is None and len(wide) == 2:
+        remark = _draw_map(ax, grid, log)
+    elif chosen is None or len(grid.axes) == 1:
+        remark = _draw_cut(ax, grid, (wide or list(grid.axes))[0], log)
+    else:
+        remark = _draw_marginals(ax, grid, list(grid.axes) if chosen == "both" else [chosen], log)
+    set_title(ax, setup_text(grid.options) or "the cells of a CSV, which has no setup", remark)
+    return ax
+
+
+def _line_of(starts: Any, width: int) -> _Line:
+    centres = starts + (width - 1) / 2
+    if len(starts) == 1:
+        return _Line(np.array([centres[0] - width / 2, centres[0] + width / 2]))
+    between = (centres[:-1] + centres[1:]) / 2
+    first = (
+        max(2 * centres[0] - between[0], -0.5) if starts[0] >= 0 else 2 * centres[0] - between[0]
+    )
+    return _Line(np.concatenate([[first], between, [2 * centres[-1] - between[-1]]]))
+
+
+def _shares(density: Any, lines: list[_Line], axis: int) -> Any:
+    """The probability of each cell of one axis."""
+    mass = np.moveaxis(density, axis, 0)
+    if len(lines) == 2:
+        mass = mass @ np.diff(lines[1 - axis].edges)
+    return mass * np.diff(lines[axis].edges)
+
+
+def _framed(density: Any, lines: list[_Line], frame: _Frame) -> tuple[Any, list[_Line]]:
+    """Cuts off the empty ends of each axis, and merges cells that are too fine to draw."""
+    lines = list(lines)
+    for axis in range(len(lines)):
+        shares = _shares(density, lines, axis)
+        allowed = frame.tail * shares.sum()
+        first = int(np.searchsorted(np.cumsum(shares), allowed))
+        last = len(shares) - int(np.searchsorted(np.cumsum(shares[::-1]), allowed))
+        first, last = 0 if first < last - first else first - 1, min(last + 1, len(shares))
+        first = max(first, 0)
+        size = -(-(last - first) // frame.most_cells)
+        if size > 1 or (last - first > frame.most_stripes and _alternates(shares[first:last])):
+            size += size % 2
+        starts = np.arange(0, last - first, size)
+        kept = np.moveaxis(density, axis, -1)[..., first:last]
+        means = np.add.reduceat(kept, starts, axis=-1) / np.diff([*starts, last - first])
+        density = np.moveaxis(means, -1, axis)
+        lines[axis] = _Line(lines[axis].edges[[*(first + starts), last]], size > 1)
+    return density, lines
+
+
+def _alternates(shares: Any) -> bool:
+    bends = np.diff(shares, 2)
+    zigzag = np.where(bends[1:] * bends[:-1] < 0, np.minimum(abs(bends[1:]), abs(bends[:-1])), 0)
+    return bool(zigzag.sum() > 0.02 * shares.sum())
+
+
+def _remark(lines: list[_Line]) -> str:
+    return "averaged over neighbouring counts" * any(line.averaged for line in lines)
+
+
+def _count_label(name: str) -> str:
+    return {"sum": "$k + l$", "difference": "$k - l$"}.get(name, f"${name}$")
+
+
+def _draw_map(ax: Axes, grid: Grid, log: bool) -> str:
+    from matplotlib import colormaps
+    from matplotlib.colors import LogNorm, Normalize
+
+    lines = [_line_of(starts, grid.widths[name]) for name, starts in grid.axes.items()]
+    density, lines = _framed(grid.density, lines, _MAP[log])
+    peak, positive = float(density.max()), density[density > 0]
+    colours = colormaps[COLOUR_MAP]
+    if log:
+        lowest = min(max(float(positive.min()), 1e-12 * peak), peak / 10)
+        norm, extend = LogNorm(lowest, peak), "min" if density.min() < lowest else "neither"
+        colours = colours.with_extremes(bad=colours(0.0))
+    else:
+        # One thin row along an axis, where the law is singular, would leave all the rest dark.
+        top = float(np.quantile(positive, 0.99)) if positive.size > 2000 else peak
+        norm, extend = Normalize(0, top), "max" if top < peak else "neither"  # type: ignore[assignment]
+    mesh = ax.pcolormesh(
+        lines[0].edges, lines[1].edges, density.T, cmap=colours, norm=norm, rasterized=True
+    )
+    bar = ax.figure.colorbar(mesh, ax=ax, label="$p(k, l)$", extend=extend)
+    if not log:
+        bar.ax.ticklabel_format(axis="y", useMathText=True, scilimits=(-3, 5))
+        bar.ax.yaxis.set_offset_position("left")
+    ax.locator_params(integer=True)
+    ax.set(xlabel="photons detected, $k$", ylabel="photons detected, $l$")
+    ax.ticklabel_format(useMathText=True, scilimits=(-3, 5))
+    return _remark(lines)
+
+
+def _draw_laws(ax: Axes, laws: dict[str, tuple[Any, _Line]], log: bool) -> str:
+    frame = _CURVE[log]
+    if any(_framed(density, [line], frame)[1][0].averaged for density, line in laws.values()):
+        frame = frame._replace(most_stripes=0)  # treats the curves alike
+    lines: list[_Line] = []
+    for (label, (density, line)), style in zip(laws.items(), line_styles(len(laws)), strict=True):
+        shown, (framed,) = _framed(density, [line], frame)
+        if len(shown) <= _CURVE[log].most_stripes:
+            style |= {"marker": "os"[len(lines) % 2], "markersize": 3, "linewidth": 0.6}
+        values = np.where(shown > 0, shown, np.nan) if log else shown
+        ax.plot(framed.centres, values, label=label, **style)
+        lines.append(framed)
+    ax.locator_params(axis="x", integer=True)
+    ax.ticklabel_format(useMathText=True, scilimits=(-3, 5))
+    ax.set_yscale("log") if log else ax.set_ylim(bottom=0)
+    ax.set_ylabel(next(iter(laws)) if len(laws) == 1 else "probability of each count")
+    if len(laws) > 1:
+        ax.legend()
+    return _remark(lines)
+
+
+def _draw_cut(ax: Axes, grid: Grid, name: str, log: bool) -> str:
+    """A marginal, or a grid of one row."""
+    counts = [
+        _count_label(x)[1:-1] if x == name else f"{x} = {starts[0]}"
+        for x, starts in grid.axes.items()
+    ]
+    law = grid.density.ravel(), _line_of(grid.axes[name], grid.widths[name])
+    ax.set_xlabel(f"photons detected, {_count_label(name)}")
+    return _draw_laws(ax, {f"$p({', '.join(counts)})$": law}, log)
+
+
+def _draw_marginals(ax: Axes, grid: Grid, names: list[str], log: bool) -> str:
+    lines = [_line_of(starts, grid.widths[name]) for name, starts in grid.axes.items()]
+    laws = {
+        f"$p({name})$": (
+            _shares(grid.density, lines, axis) / np.diff(lines[axis].edges),
+            lines[axis],
+        )
+        for axis, name in enumerate(grid.axes)
+        if name in names
+    }
+    ax.set_xlabel("photons detected" + (f", {_count_label(names[0])}" if len(names) == 1 else ""))
+    total = _shares(grid.density, lines, 0).sum()
+    partial = f"from cells that add up to about {total:.2g}" * bool(abs(total - 1) > 0.005)
+    return ", ".join(filter(None, [_draw_laws(ax, laws, log), partial]))

@@ -1,0 +1,227 @@
+"""A sweep as curves: one column against another, for each value of a third."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from mqsref.errors import InputError
+from mqsref.files.atomic import FilePath
+from mqsref.files.saved_sweeps import read_sweep
+from mqsref.files.sweep_csv import COLUMNS, DETECTORS, SETUP, VALUES
+from mqsref.inputs.numbers import rejection, to_decimal
+from mqsref.plots.canvas import (
+    Axes,
+    axes_or_new,
+    number_text,
+    paired_styles,
+    plain,
+    set_title,
+    setup_text,
+)
+from mqsref.results import BLURRED_QUANTITIES
+
+MOST_CURVES = 40
+
+_OPTIONS = (*SETUP, *DETECTORS, "blur")
+_LABELS = {
+    "m": "size of the state, $m$",
+    "g": "gain, $g$",
+    "resolution": r"resolution, $3\sigma$",
+    "log10_success_probability": r"$\log_{10}$ of the success probability",
+    "max_probability": "largest $p(k, l)$",
+    "mean": "mean of $k + l$",
+    "variance": "variance of $k + l$",
+} | {f"{what}_{count}": f"{what} of ${count}$" for what in ("mean", "variance") for count in "kl"}
+
+Row = dict[str, Any]
+
+
+def plot_sweep(
+    sweep: Iterable[Mapping[str, Any]] | FilePath,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    by: str | None = None,
+    log: bool | None = None,
+    log_x: bool | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draws the column `y` of a sweep's rows, or of its CSV, against `x`.
+
+    There is a curve for each value of `by`, and of any other option that varies. Left out, `x` is
+    the option with the most values, and `y` the distinguishability. An axis is logarithmic if its
+    values span several decades, unless `log` or `log_x` says otherwise.
+    """
+    rows = _rows_of(sweep)
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    x, y, by = (_column(*named, columns) for named in (("x", x), ("y", y), ("by", by)))
+    x = x or _default_x(rows, y, by)
+    y = y or _default_y(x)
+    shown = _with_values(rows, x, y)
+    varying = [name for name in _OPTIONS if len({row.get(name) for row in shown}) > 1]
+    # A result on the x axis is traced out by the option with the most values.
+    along = x if x in _OPTIONS else _richest(shown, [name for name in varying if name != by]) or x
+    telling = _telling(
+        shown, [name for name in varying if name not in (along, by, y, "blur")], along, by
+    )
+    names = [by, *telling] if by else telling
+    curves = _curves(shown, names)
+
+    ax = axes_or_new(ax)
+    for (key, points), style in zip(curves.items(), paired_styles(list(curves)), strict=True):
+        label = _curve_label(dict(zip(names, key, strict=True)))
+        if all(_is_number(row.get(along)) for row in points):
+            points.sort(key=lambda row: row[along])
+        marks = {"marker": "o", "markersize": 3} if len(points) <= 40 else {}
+        ax.plot(
+            *([float(row[name]) for row in points] for name in (x, y)),
+            label=label,
+            **style,
+            **marks,
+        )
+    for axis, name, wanted in (("x", x, log_x), ("y", y, log)):
+        _set_axis(ax, axis, name, [float(row[name]) for row in shown], wanted)
+    if len(curves) > 1:
+        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(curves) > 8 else {}
+        ax.legend(fontsize="small", ncols=1 + (len(curves) > 20), **beside)
+    ax.grid(alpha=0.25)
+    fixed = {name: shown[0].get(name) for name in _OPTIONS if name not in varying}
+    set_title(
+        ax,
+        setup_text(
+            fixed
+            | {"blur": "printed" if any(row.get("blur") == "printed" for row in shown) else None}
+        ),
+    )
+    return ax
+
+
+def _rows_of(sweep: Any) -> list[Row]:
+    if isinstance(sweep, str | os.PathLike):
+        sweep = read_sweep(sweep)
+    elif hasattr(sweep, "to_dict") and hasattr(sweep, "columns"):
+        sweep = sweep.to_dict("records")  # a DataFrame, with NaN in its empty cells
+    try:
+        rows = [
+            {name: cell if cell == cell else None for name, cell in row.items()} for row in sweep
+        ]
+    except (TypeError, AttributeError):
+        raise rejection("sweep", "the rows of a sweep, or its CSV", sweep) from None
+    ideal: Row = {}
+    for row in rows:  # a detector's row follows the ideal one, which has the setup's own values
+        if _is_ideal(row):
+            ideal = row
+        elif all(row.get(name) == ideal.get(name) for name in SETUP):
+            shared = (name for name in VALUES if name not in BLURRED_QUANTITIES)
+            row.update({name: ideal.get(name) for name in shared if row.get(name) is None})
+    return rows
+
+
+def _is_ideal(row: Row) -> bool:
+    return all(row.get(name) is None for name in DETECTORS)
+
+
+def _is_number(cell: object) -> bool:
+    return isinstance(cell, int | float | Decimal)
+
+
+def _column(option: str, name: str | None, columns: Sequence[str]) -> str | None:
+    matches = [column for column in columns if str(name).lower() == str(column).lower()]
+    if name is not None and not matches:
+        raise rejection(
+            option, f"one of the columns {', '.join(map(str, columns))}".replace("`", "'"), name
+        )
+    return None if name is None else name if name in matches else matches[0]
+
+
+def _richest(rows: list[Row], names: Iterable[str]) -> str | None:
+    """The numeric column with the most values; of equals, the last."""
+    counts = {x: len({row[x] for row in rows if _is_number(row.get(x))}) for x in names}
+    richest = max(reversed(counts), key=counts.__getitem__, default=None)
+    return richest if richest and counts[richest] else None
+
+
+def _default_x(rows: list[Row], y: str | None, by: str | None) -> str:
+    x = _richest(rows, [name for name in _OPTIONS if name not in (y, by)])
+    if x is None:
+        raise InputError("this sweep has no option to draw against: name a column with `x`")
+    return x
+
+
+def _default_y(x: str) -> str:
+    return "visibility" if x == "distinguishability" else "distinguishability"
+
+
+def _with_values(rows: list[Row], x: str, y: str) -> list[Row]:
+    """A value of the setup alone is drawn once, and not once for each detector."""
+    if not {x, y} & {*DETECTORS, *BLURRED_QUANTITIES, "max_error_estimate"}:
+        rows = list(filter(_is_ideal, rows)) or rows
+    for name in {x, y}.difference(COLUMNS):  # a user's own column is text
+        for row in rows:
+            row[name] = _number_in(row.get(name))
+    shown = [row for row in rows if _is_number(row.get(x)) and _is_number(row.get(y))]
+    if not shown:
+        raise InputError(
+            f"no row has a number in both {x!r} and {y!r}: choose other columns with `x` and `y`"
+        )
+    return shown
+
+
+def _number_in(cell: Any) -> Any:
+    return cell if _is_number(cell) else to_decimal(cell)
+
+
+def _telling(rows: list[Row], names: list[str], along: str, by: str | None) -> list[str]:
+    """Those options that the others do not settle. In a table, a threshold may follow m."""
+
+    def distinct(kept: list[str]) -> int:
+        return len({tuple(row.get(name) for name in (along, by, *kept) if name) for row in rows})
+
+    kept = list(names)
+    for name in sorted(names, key=lambda name: -len({row.get(name) for row in rows})):
+        if distinct([other for other in kept if other != name]) == distinct(kept):
+            kept.remove(name)
+    return kept
+
+
+def _curves(rows: list[Row], names: list[str]) -> dict[tuple[Any, ...], list[Row]]:
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row.get(name) for name in names), []).append(row)
+    if len(groups) > MOST_CURVES:
+        raise InputError(
+            f"the values of {' and '.join(names)} make {len(groups)} curves, and at most "
+            f"{MOST_CURVES} can be told apart: choose another `x`, or draw fewer rows from Python"
+        )
+    return groups
+
+
+def _curve_label(values: Mapping[str, Any]) -> str:
+    parts = [
+        f"{plain(name).lstrip('_')} {number_text(x)}" for name, x in values.items() if x is not None
+    ]
+    detectors = [values[name] for name in DETECTORS if name in values]
+    if detectors and all(value is None for value in detectors):
+        parts.append("ideal detector")
+    parts += [
+        f"no {plain(name)}" for name, x in values.items() if x is None and name not in DETECTORS
+    ]
+    return ", ".join(parts).replace("preselect ", "")
+
+
+def _set_axis(ax: Axes, axis: str, name: str, values: list[float], log: bool | None) -> None:
+    positive = sorted({value for value in values if value > 0})
+    if log is None:
+        spans_decades = len(positive) > 2 and positive[-1] >= 100 * positive[0]
+        is_crowded = spans_decades and positive[len(positive) // 2] <= positive[-1] / 8
+        log = is_crowded and min(values) >= 0 and name not in BLURRED_QUANTITIES
+    if log and not positive:
+        raise InputError(f"{name!r} is nowhere above 0, so its axis cannot be logarithmic")
+    if log and min(values) <= 0:
+        getattr(ax, f"set_{axis}scale")("symlog", linthresh=positive[0], linscale=0.5)
+    elif log:
+        getattr(ax, f"set_{axis}scale")("log")
+    else:
+        ax.ticklabel_format(axis=axis, useMathText=True, scilimits=(-3, 5))
+    ax.set(**{f"{axis}label": _LABELS.get(name, plain(name).replace("_", " "))})

@@ -1,0 +1,135 @@
+"""The points of a sweep, from ranges or from a table. All input is checked before any work."""
+
+import hashlib
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from mqsref.errors import InputError
+from mqsref.files.atomic import FilePath
+from mqsref.files.layouts import key_of
+from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
+from mqsref.files.sweep_csv import COLUMNS, DETECTORS, SETUP
+from mqsref.files.tables import Row, Schema, Table, read_table
+from mqsref.inputs.numbers import brief, decimal_text, rejection, shown, to_decimal
+from mqsref.inputs.options import blur_name, blurs_from
+from mqsref.inputs.progressions import MOST_POINTS, Swept, Values, swept_from, too_many
+from mqsref.inputs.setup import FILTERS, Setup
+from mqsref.workflows.sweeps.points import Cells, Point
+
+MOST_DETECTORS = 10_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    count: int
+    point_at: Callable[[int], Point]
+    digest: str  # of all that makes its points
+    labels: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode("utf-8", "replace")).hexdigest()
+
+
+def text_of(value: object) -> str:
+    """The same text for the same number, however it was typed."""
+    number = to_decimal(value)
+    return str(value).lower() if number is None else decimal_text(number)
+
+
+def _checked(options: Mapping[str, Any]) -> Cells:
+    """That no event of m = 0 reaches a threshold is a refusal of one point, and no bad input."""
+    given = {name: value for name, value in options.items() if value is not None}
+    raised: dict[str, Any] = {name: 1 for name in "mg" if to_decimal(given.get(name)) == 0}
+    Setup(**given | raised)
+    return {"preselect": "none", "loss": "0"} | {name: text_of(x) for name, x in given.items()}
+
+
+def _detector_texts(column: str, values: Iterable[Any], blur: str) -> list[str]:
+    return [text_of(entry.resolution) for entry in blurs_from(values, blur)]
+
+
+def detectors_from(given: Mapping[str, Values | None], blur: str) -> dict[str, list[str]]:
+    """`given` and the result are by the columns in DETECTORS."""
+    detectors: dict[str, list[str]] = {column: [] for column in DETECTORS}
+    for column, values in given.items():
+        if values is None or (isinstance(values, list | tuple) and not values):
+            continue
+        swept = swept_from(column, values, whole=column != "resolution")
+        if len(swept) > MOST_DETECTORS:
+            raise InputError(f"`{column}` may have at most {brief(MOST_DETECTORS)} values")
+        detectors[column] = _detector_texts(column, swept, blur)
+    return detectors
+
+
+def _filters(given: object) -> list[str]:
+    names = given.split(",") if isinstance(given, str) else given
+    if not isinstance(names, list | tuple) or not names:
+        raise rejection("preselect", "none, sum or difference, or a list of them", given)
+    return [name.strip() if isinstance(name, str) else name for name in names]
+
+
+def grid_plan(options: Mapping[str, Any], template: Point) -> Plan:
+    """Every combination of the options' values. The last option changes fastest."""
+    axes: dict[str, Swept | list[str]] = {
+        name: _filters(given)
+        if name == "preselect"
+        else swept_from(name, given, name == "threshold")
+        for name in SETUP
+        if (given := options.get(name)) is not None
+    }
+    count = math.prod(map(len, axes.values()))
+    if count > MOST_POINTS:
+        raise too_many(f"the ranges make {brief(count)} setups,")
+    # Each filter is held against the highest threshold, the one that could be too much for it.
+    base: dict[str, Any] = {name: axis[0] for name, axis in axes.items()}
+    if isinstance(thresholds := axes.get("threshold"), Swept):
+        base["threshold"] = max(thresholds.telling())
+    for name, axis in axes.items():
+        for value in axis.telling() if isinstance(axis, Swept) else axis:
+            _checked(base | {name: value})
+
+    def point_at(index: int) -> Point:
+        setup = {"preselect": "none", "loss": "0"}
+        for name, axis in reversed(axes.items()):
+            index, place = divmod(index, len(axis))
+            setup[name] = text_of(axis[place])
+        return template._replace(setup=setup)
+
+    described = {name: getattr(axis, "parts", axis) for name, axis in axes.items()}
+    return Plan(count, point_at, _digest(described, template))
+
+
+def table_plan(path: FilePath, template: Point) -> Plan:
+    """One point for each row. Its own detectors come after those of the `template`."""
+    numeric = (*SETUP_NUMBERS, *DETECTORS)
+    words = (*FILTERS, "normalised", "normalized", "printed", "nan")
+    table = read_table(path, Schema((*numeric, "preselect", "blur"), numeric, words))
+    ours = [name for name in table.other_columns if key_of(name) in COLUMNS]
+    labels = [name for name in table.other_columns if name not in ours]
+    points = [_point_of(table, row, numeric, labels, template) for row in table.rows]
+    notes = table.notes(ours)
+    if labels:
+        notes.append(f"copied the column(s) {', '.join(map(shown, labels[:20]))} as mere text")
+    return Plan(len(points), points.__getitem__, _digest(labels, points), labels, notes)
+
+
+def _point_of(
+    table: Table, row: Row, numeric: Sequence[str], labels: list[str], template: Point
+) -> Point:
+    numbers = {column: table.number(row, column) for column in numeric if column in row.cells}
+    try:
+        setup = _checked(setup_options(row, numbers))
+        blur = blur_name(row.cells.get("blur", template.blur))
+        detectors = {
+            column: _detector_texts(
+                column, [*shared, *([numbers[column]] if column in numbers else [])], blur
+            )
+            for column, shared in template.detectors.items()
+        }
+    except InputError as error:
+        raise table.located(row, error) from None
+    return Point(setup, blur, detectors, template.how, [row.others.get(x, "") for x in labels])
