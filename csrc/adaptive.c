@@ -79,11 +79,12 @@ static mqs_status sum_scene(const scene *scene, tolerances allowed, mqs_indicato
                             double share, mqs_task *task)
 {
     plane_sums sums;
+    side_sums sides;
     sampled_peaks peaks;
-    TRY(sum_wedge(scene, &allowed, &sums, &peaks, share, task));
+    TRY(sum_half_plane(scene, &allowed, &sums, &sides, &peaks, share, task));
     if (scene->blur.half_width == 0) TRY(find_peak(scene, &peaks, &sums, task));
     bool conserving = scene->blur.mirrored || scene->blur.half_width == 0;
-    *indicators = indicators_of(&sums, scene->left_out, scene->error, conserving);
+    *indicators = indicators_of(&sums, &sides, scene->left_out, scene->error, conserving);
     if (!allowed.loosened) indicators->rounding = scene->error + 512.0 * ROUNDOFF;
     /* A band's ends take a like share from all the cells nearby, and never all their loss from one,
      * which at a large m would be more than the tolerance of the largest. */
@@ -109,4 +110,22 @@ mqs_status mqs_adaptive_plane(const mqs_setup *setup, mqs_bounded success, int64
         TRY(status);
     }
     return MQS_OK;
+}
+
+mqs_status mqs_adaptive_read_outs(const mqs_setup *setup, mqs_bounded success, int64_t count,
+                                  const mqs_wedge *wedges, mqs_aim aim, mqs_sides *sides,
+                                  mqs_task *task)
+{
+    scene *scene;
+    double negligible = aim.tolerance * aim.least / 1024.0;
+    mqs_status status =
+        open_scene(setup, success, (mqs_blur){0}, negligible, aim.thorough, task, &scene);
+    for (int64_t at = 0; status == MQS_OK && at < count; at++) {
+        side_sums found = {0};
+        status = sum_wedge(scene, wedges[at], aim.tolerance * PIECE_SHARE * 2.0, aim.least, &found,
+                           1.0 / (double)count, task);
+        sides[at] = sides_of(&found, 8.0 * negligible, scene->error);
+    }
+    free(scene);
+    return status;
 }

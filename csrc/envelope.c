@@ -117,7 +117,9 @@ mqs_counts mqs_highest_counts(const mqs_setup *setup)
     enum { DEPTH = 32 };
     model model = model_of(setup);
     envelope bounds = envelope_of(&model);
-    mqs_counts highest = {0.0, 0.0};
+    wide hits = wide_mul(wide_sqrt(model.source.z), model.detected.hit);
+    wide ratio = wide_div(hits, radius_denominator(&model.source, model.detected));
+    mqs_counts highest = {.decay = -finite_log(ratio)};
     for (int depth = 0; depth < DEPTH; depth++) {
         highest.seen = floor((double)bounds.threshold + (depth + 1) / bounds.decay);
         int64_t n = (int64_t)fmin(highest.seen + 1.0, FARTHEST_COUNT);

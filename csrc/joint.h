@@ -54,6 +54,12 @@ static inline int64_t least_kept(const model *model)
     return model->view == SEES_BEAM ? model->threshold | 1 : model->threshold;
 }
 
+/* About so many more are detected for each one more that is seen. */
+static inline double detected_per_seen(const joint_law *joint)
+{
+    return joint->among_kept.success / (is_tapped(joint) ? joint->miss.high : 1.0);
+}
+
 /* The seen counts that go with these detected ones. */
 span seen_band(const joint_law *joint, odds odds, span detected, double depth);
 span detected_band(const joint_law *joint, span seen, double depth);

@@ -92,9 +92,10 @@ mqs_status mqs_power_mean(const mqs_setup *setup, int p, int q, mqs_bounded *mea
 
 /* The plane (envelope.c, plane.c, cells.c) */
 
-/* The counts, at the filter and at the detector, that about 1e-14 of the kept events exceed. */
+/* The counts, at the filter and at the detector, that about 1e-14 of the kept events exceed. With
+ * no filter, the law of a detected count k falls as e^(-decay k). */
 typedef struct {
-    double seen, detected;
+    double seen, detected, decay;
 } mqs_counts;
 
 mqs_counts mqs_highest_counts(const mqs_setup *setup);
@@ -119,6 +120,26 @@ typedef struct {
 mqs_status mqs_plane(const mqs_setup *setup, mqs_bounded success, int64_t count,
                      const mqs_blur *blurs, double tolerance, mqs_indicators *indicators,
                      mqs_task *task);
+
+/* The cells with k - l >= offset >= 1, k >= lowest_k and l < l_end. */
+typedef struct {
+    int64_t offset, lowest_k, l_end;
+} mqs_wedge;
+
+/* The probability in a wedge and in its transpose, and a bound on the sum of their errors. */
+typedef struct {
+    double ahead, behind, error;
+} mqs_sides;
+
+/* The cutoffs aim at `tolerance` times `least`, a guess at the smaller totals of the two sides.
+ * With `thorough` set, a sum keeps its digits even if it lies wholly in the tails of the bands. */
+typedef struct {
+    double tolerance, least;
+    int thorough;
+} mqs_aim;
+
+mqs_status mqs_read_outs(const mqs_setup *setup, mqs_bounded success, int64_t count,
+                         const mqs_wedge *wedges, mqs_aim aim, mqs_sides *sides, mqs_task *task);
 
 /* Cell i sums the `bin` counts from starts[i] on. The starts rise. */
 typedef struct {
@@ -151,6 +172,10 @@ mqs_status mqs_moments_by_panels(const mqs_setup *setup, mqs_moments *moments, m
 mqs_status mqs_adaptive_plane(const mqs_setup *setup, mqs_bounded success, int64_t count,
                               const mqs_blur *blurs, double tolerance, mqs_indicators *indicators,
                               mqs_task *task);
+
+mqs_status mqs_adaptive_read_outs(const mqs_setup *setup, mqs_bounded success, int64_t count,
+                                  const mqs_wedge *wedges, mqs_aim aim, mqs_sides *sides,
+                                  mqs_task *task);
 
 mqs_status mqs_adaptive_cells(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
                               mqs_axis k, mqs_axis l, double negligible, double *cells,

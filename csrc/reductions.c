@@ -3,8 +3,6 @@
 void add_sums(plane_sums *sums, const plane_sums *part)
 {
     sums->total = pair_add(sums->total, part->total);
-    sums->ahead = pair_add(sums->ahead, part->ahead);
-    sums->behind = pair_add(sums->behind, part->behind);
     sums->overlap = pair_add(sums->overlap, part->overlap);
     sums->separation = pair_add(sums->separation, part->separation);
     sums->peak = fmax(sums->peak, part->peak);
@@ -12,6 +10,24 @@ void add_sums(plane_sums *sums, const plane_sums *part)
     sums->rounding += part->rounding;
     sums->left_out += part->left_out;
     sums->overlap_left_out += part->overlap_left_out;
+}
+
+void add_sides(side_sums *sums, const side_sums *part)
+{
+    sums->ahead = pair_add(sums->ahead, part->ahead);
+    sums->behind = pair_add(sums->behind, part->behind);
+    sums->rounding += part->rounding;
+}
+
+static void add_to_sides(side_sums *sums, double ahead, double behind, double roundings)
+{
+    add_sides(sums, &(side_sums){pair_of(ahead), pair_of(behind),
+                                 (ahead + behind) * roundings * ROUNDOFF});
+}
+
+static bool is_within_wedge(mqs_wedge wedge, span k, span l)
+{
+    return l.end <= wedge.l_end && wedge_start(wedge, l.end - 1) <= k.begin;
 }
 
 plane_sums unknown_cells(double sum, double each)
@@ -25,16 +41,17 @@ static double share_of(strip rows, strip across)
     return rows.cells.begin == across.cells.begin ? 0.5 : 1.0;
 }
 
-/* The sum of the outer product over the cells with k - l >= offset, before scaling. */
-static double product_ahead(const strip_profiles *rows, const strip_profiles *across, mqs_mode mode,
-                            int64_t offset)
+/* The sum of the outer product over the cells in a wedge, before scaling. */
+static double product_within(const strip_profiles *rows, const strip_profiles *across,
+                             mqs_mode mode, mqs_wedge wedge)
 {
     const profile *u = &rows->of[mode], *v = &across->of[other_mode(mode)];
     span k = rows->strip.cells, l = across->strip.cells;
-    if (k.begin - (l.end - 1) >= offset) return u->sum * v->sum;
+    if (is_within_wedge(wedge, k, l)) return u->sum * v->sum;
     pair sum = pair_of(0.0), passed = pair_of(0.0);
-    for (int64_t row = larger(k.begin, l.begin + offset), column = l.begin; row < k.end; row++) {
-        for (; column < l.end && row - column >= offset; column++)
+    int64_t column = l.begin, end = smaller(l.end, wedge.l_end);
+    for (int64_t row = larger(k.begin, wedge_start(wedge, column)); row < k.end; row++) {
+        for (; column < end && wedge_start(wedge, column) <= row; column++)
             passed = pair_plus(passed, v->cells[column - l.begin]);
         sum = pair_plus(sum, u->cells[row - k.begin] * passed.high);
     }
@@ -42,25 +59,30 @@ static double product_ahead(const strip_profiles *rows, const strip_profiles *ac
 }
 
 plane_sums open_tile_sums(const columns *columns, const strip_profiles *rows,
-                          const strip_profiles *across, int64_t offset)
+                          const strip_profiles *across, wedge_sums in_wedges)
 {
     enum { PEAK_ROUNDINGS = 4, SUM_ROUNDINGS = 18 };
-    double mass[2], ahead[2], peak = 0.0, share = share_of(rows->strip, across->strip);
+    double mass[2], scales[2], peak = 0.0, share = share_of(rows->strip, across->strip);
+    double roundings = rows->roundings + across->roundings;
     for (mqs_mode mode = MQS_MODE_K; mode <= MQS_MODE_L; mode++) {
         const profile *u = &rows->of[mode], *v = &across->of[other_mode(mode)];
-        double scale = tile_scale(columns, rows, across, mode);
-        mass[mode] = scale * (u->sum * v->sum);
-        ahead[mode] = scale * product_ahead(rows, across, mode, offset);
-        peak = fmax(peak, scale * (u->peak * v->peak));
+        scales[mode] = tile_scale(columns, rows, across, mode);
+        mass[mode] = scales[mode] * (u->sum * v->sum);
+        peak = fmax(peak, scales[mode] * (u->peak * v->peak));
+    }
+    for (int64_t at = 0; at < in_wedges.count; at++) {
+        mqs_wedge wedge = in_wedges.wedges[at];
+        if (!meets_wedge(wedge, rows->strip.cells, across->strip.cells)) continue;
+        add_to_sides(&in_wedges.sides[at],
+                     scales[MQS_MODE_K] * product_within(rows, across, MQS_MODE_K, wedge),
+                     scales[MQS_MODE_L] * product_within(rows, across, MQS_MODE_L, wedge),
+                     roundings + SUM_ROUNDINGS);
     }
     /* The cosine between two outer products is the product of the cosines of their factors. */
     double x = sqrt(mass[MQS_MODE_K]), y = sqrt(mass[MQS_MODE_L]), total = mass[0] + mass[1];
     double unlikeness = rows->unlikeness + rows->likeness * across->unlikeness;
-    double roundings = rows->roundings + across->roundings;
     return (plane_sums){
         .total = pair_of(share * total),
-        .ahead = pair_of(ahead[MQS_MODE_K]),
-        .behind = pair_of(ahead[MQS_MODE_L]),
         .overlap = pair_of(share * 2.0 * x * y * rows->likeness * across->likeness),
         .separation = pair_of(share * ((x - y) * (x - y) + 2.0 * x * y * unlikeness)),
         .peak = peak,
@@ -83,15 +105,20 @@ static void transpose(const tile *p, tile *q, int64_t blocks)
         }
 }
 
-/* The sum over the cells with row - column >= offset, of a block whose whole sum is known. */
-static double block_ahead(const double *cells, double whole, int64_t offset)
+/* The sum over the cells in a wedge, of a block whose whole sum is known. */
+static double block_within(const double *cells, double whole, span k, span l, mqs_wedge wedge)
 {
-    if (offset <= 1 - BLOCK) return whole;
+    if (is_within_wedge(wedge, k, l)) return whole;
     pair sum = pair_of(0.0);
-    for (int64_t row = larger(offset, 0); row < BLOCK; row++)
-        for (int64_t column = 0; column < BLOCK && row - column >= offset; column++)
-            sum = pair_plus(sum, cells[row * BLOCK + column]);
+    for (int64_t column = l.begin; column < smaller(l.end, wedge.l_end); column++)
+        for (int64_t row = larger(k.begin, wedge_start(wedge, column)); row < k.end; row++)
+            sum = pair_plus(sum, cells[(row - k.begin) * BLOCK + column - l.begin]);
     return sum.high;
+}
+
+static span block_counts(strip strip, int64_t index)
+{
+    return (span){strip.cells.begin + index * BLOCK, strip.cells.begin + (index + 1) * BLOCK};
 }
 
 /* If p and q each lack at most d, with x >= y their roots and x - y <= BALANCE y + e, then
@@ -99,7 +126,7 @@ static double block_ahead(const double *cells, double whole, int64_t offset)
  *     sqrt((x^2 + d)(y^2 + d)) - x y <= (1 + BALANCE / 2) d + e sqrt(d).
  */
 plane_sums cut_tile_sums(const vector_loops *loops, strip rows, strip across, tile *p, tile *q,
-                         int64_t offset, double *lopsided)
+                         wedge_sums in_wedges, double *lopsided)
 {
     double share = share_of(rows, across);
     if (share < 1.0) transpose(p, q, strip_blocks(rows));
@@ -116,11 +143,17 @@ plane_sums cut_tile_sums(const vector_loops *loops, strip rows, strip across, ti
                     if (both[which]->products == 0)
                         memset(both[which]->cells, 0, BLOCK_CELLS * sizeof(double));
                 block_sums block = loops->sum_block(both[0]->cells, both[1]->cells);
-                int64_t within = offset - (rows.cells.begin - across.cells.begin) - (i - j) * BLOCK;
+                span k = block_counts(rows, i), l = block_counts(across, j);
+                for (int64_t at = 0; at < in_wedges.count; at++) {
+                    mqs_wedge wedge = in_wedges.wedges[at];
+                    if (!meets_wedge(wedge, k, l)) continue;
+                    add_to_sides(&in_wedges.sides[at],
+                                 block_within(both[0]->cells, block.p, k, l, wedge),
+                                 block_within(both[1]->cells, block.q, k, l, wedge),
+                                 roundings + BLOCK_ROUNDINGS);
+                }
                 double beyond_balance = 2.0 * block.lopsided * sqrt(lack);
                 part.total = pair_scaled(exact_sum(block.p, block.q), share);
-                part.ahead = pair_of(block_ahead(both[0]->cells, block.p, within));
-                part.behind = pair_of(block_ahead(both[1]->cells, block.q, within));
                 part.overlap = pair_of(share * 2.0 * block.overlap);
                 part.separation = pair_of(share * block.separation);
                 part.peak = block.peak;
@@ -134,8 +167,15 @@ plane_sums cut_tile_sums(const vector_loops *loops, strip rows, strip across, ti
     return sums;
 }
 
-mqs_indicators indicators_of(const plane_sums *sums, double band_loss, double success_error,
-                             bool conserving)
+mqs_sides sides_of(const side_sums *sums, double left_out, double scale_error)
+{
+    double ahead = sums->ahead.high, behind = sums->behind.high;
+    return (mqs_sides){ahead, behind,
+                       sums->rounding + left_out + (scale_error + ROUNDOFF) * (ahead + behind)};
+}
+
+mqs_indicators indicators_of(const plane_sums *sums, const side_sums *above_diagonal,
+                             double band_loss, double success_error, bool conserving)
 {
     double total = sums->total.high, missing = sums->left_out + band_loss;
     double common = sums->rounding + (success_error + ROUNDOFF) * fmax(total, 1.0);
@@ -152,7 +192,7 @@ mqs_indicators indicators_of(const plane_sums *sums, double band_loss, double su
     bool by_separation = conserving && sums->separation.high < 0.5;
     double peak_error = (sums->ceiling - sums->peak + band_loss) / sums->peak;
     return (mqs_indicators){
-        .visibility = pair_sub(sums->ahead, sums->behind).high,
+        .visibility = pair_sub(above_diagonal->ahead, above_diagonal->behind).high,
         .visibility_error = common + missing,
         .distinguishability = by_separation ? sums->separation.high
                                             : pair_plus(pair_negated(sums->overlap), 1.0).high,

@@ -1,6 +1,6 @@
 #include "wedge.h"
 
-/* Each but the last is over k > l. */
+/* Each but the last is over the wedge. */
 enum { AHEAD, BEHIND, OVERLAP, SEPARATION, DIAGONAL, CHANNELS };
 
 /* However little a line holds, its features must still be found. */
@@ -21,12 +21,14 @@ typedef struct {
 
 typedef struct {
     const scene *scene;
+    mqs_wedge region;
+    double log_least;
     tolerances allowed;
     summand over_lines; /* with the present tolerance */
     mqs_task *task;
     desk *desk; /* of the sum over the lines */
     double share_left, share_of_batch;
-    sampled_peaks *peaks;
+    sampled_peaks *peaks; /* NULL if only the two sides are wanted */
     const batch *lines;
     line_sums found[NODES];
 } wedge;
@@ -34,6 +36,7 @@ typedef struct {
 typedef struct {
     line_pair *pair;
     double *peaks;
+    bool with_overlap;
 } line_job;
 
 /* What an error of a cell can do to its root. */
@@ -55,7 +58,7 @@ static void sample_pairs(void *context, const batch *at, samples *channels)
         }
     }
     const samples *p = &channels[AHEAD], *q = &channels[BEHIND];
-    for (int j = 0; j < at->count; j++) {
+    for (int j = 0; job->with_overlap && j < at->count; j++) {
         double x = sqrt(p->values[j]), x_error = root_error(p->values[j], p->errors[j]);
         double y = sqrt(q->values[j]), y_error = root_error(q->values[j], q->errors[j]);
         double both = x_error + y_error + ROUNDOFF * (x + y);
@@ -80,7 +83,8 @@ static double line_tolerance(const wedge *wedge, int64_t l)
             ? joint->detected.decay.high * (double)read.begin
             : joint->decay.high *
                   (double)seen_band(joint, joint->among_kept, read, joint->depth).begin;
-    double log_held = log(sqrt(size) * (1.0 + size)) - decayed - scene->log_success;
+    double log_held =
+        log(sqrt(size) * (1.0 + size)) - decayed - scene->log_success - wedge->log_least;
     return fmin(wedge->over_lines.tolerance * fmax(exp(-log_held) / 16.0, 1.0), LOOSEST);
 }
 
@@ -92,28 +96,32 @@ static void sum_line(void *opaque, void *scratch, int64_t index)
     desk *desk = pair->window.desk;
     line_sums *found = &wedge->found[index];
     int64_t l = count_in(wedge->lines, (int)index);
-    span cells = {l, scene->detected_end + scene->blur.half_width};
+    int64_t start = wedge_start(wedge->region, l);
+    span cells = {wedge->peaks ? l : start, scene->detected_end + scene->blur.half_width};
     *found = (line_sums){0};
     desk->batches = 0;
     desk->most_batches = MOST_BATCHES / NODES;
 
     aim_window(&pair->window, (span){l, l + 1}, true, line_tolerance(wedge, l));
-    layout layout = layout_of((span){l + 1, cells.end});
+    layout layout = layout_of((span){start, cells.end});
     mark_list marks;
     marks.count = 0;
     for (line *line = pair->lines; line < pair->lines + 2; line++) draw_line(line, cells);
     mark_pair(pair, &layout, &marks);
     use_marks(&layout, &marks);
-    line_job job = {pair, found->peaks};
+    line_job job = {pair, found->peaks, wedge->peaks != NULL};
     sum_panels(desk, &layout, NULL,
-               &(summand){sample_pairs, &job, pair->window.tolerance, DIAGONAL, .jointly = true},
+               &(summand){sample_pairs, &job, pair->window.tolerance,
+                          wedge->peaks ? DIAGONAL : OVERLAP, .jointly = true},
                found->sums);
 
-    samples diagonal;
-    batch at = batch_of((run){l, 1, 1}, 0);
-    sample_line(&pair->lines[MQS_MODE_K], &at, &diagonal);
-    found->sums[DIAGONAL] = (estimate){diagonal.values[0], diagonal.errors[0]};
-    found->peaks[MQS_MODE_K] = fmax(found->peaks[MQS_MODE_K], diagonal.values[0]);
+    if (wedge->peaks) {
+        samples diagonal;
+        batch at = batch_of((run){l, 1, 1}, 0);
+        sample_line(&pair->lines[MQS_MODE_K], &at, &diagonal);
+        found->sums[DIAGONAL] = (estimate){diagonal.values[0], diagonal.errors[0]};
+        found->peaks[MQS_MODE_K] = fmax(found->peaks[MQS_MODE_K], diagonal.values[0]);
+    }
     found->batches = desk->batches;
     found->status = desk->status;
 }
@@ -139,9 +147,9 @@ static void sample_lines(void *context, const batch *lines, samples *channels)
         int64_t l = count_in(lines, j);
         if (desk->status == MQS_OK) desk->status = found->status;
         desk->batches += found->batches;
-        for (int channel = 0; channel < CHANNELS; channel++)
+        for (int channel = 0; channel < wedge->over_lines.channels; channel++)
             set_sample(&channels[channel], j, found->sums[channel]);
-        for (int mode = 0; mode < 2; mode++) {
+        for (int mode = 0; wedge->peaks && mode < 2; mode++) {
             double *peak = l < PEAK_LINES ? &wedge->peaks->of_line[l][mode] : &wedge->peaks->beyond;
             *peak = fmax(*peak, found->peaks[mode]);
         }
@@ -152,64 +160,99 @@ static void sample_lines(void *context, const batch *lines, samples *channels)
             fmin(wedge->allowed.aim * pow(10.0, digits), wedge->allowed.fallback);
 }
 
-/* Where the filter's edge meets the diagonal, the lines change abruptly. */
-static void mark_lines(const scene *scene, mark_list *marks)
+/* Near the cell at which the filter's edge leaves the wedge, the lines change abruptly. */
+static void mark_corner(const scene *scene, int64_t k, int64_t l, mark_list *marks)
 {
     const joint_law *joint = &scene->joint;
-    int64_t width = scene->blur.half_width, middle = joint->threshold / 2;
-    add_mark(marks, width);
-    if (joint->model.view == SEES_NOTHING || joint->model.filter != MQS_KEEP_SUM) return;
-    span zone = detected_band(joint, (span){middle, middle + 1}, joint->depth);
-    if (4 * width < zone.end - zone.begin) {
-        mark_zone(marks, zone, LOOSEST);
+    int64_t seen = count_near((double)(k + l) / detected_per_seen(joint));
+    span band = detected_band(joint, (span){seen, seen + 1}, joint->depth);
+    int64_t reach = (band.end - band.begin) / 2, width = scene->blur.half_width;
+    if (l + reach + width < 0) return;
+    if (2 * width < reach) {
+        mark_zone(marks, (span){l - reach, l + reach}, LOOSEST);
         return;
     }
-    for (int64_t shift = -width; shift <= width; shift += width) {
-        add_mark(marks, zone.begin + shift);
-        add_mark(marks, zone.end + shift);
+    for (int64_t side = -1; side <= 1; side++) {
+        add_mark(marks, l + side * width - reach);
+        add_mark(marks, l + side * width + reach + 1);
     }
 }
 
-mqs_status sum_wedge(const scene *scene, tolerances *allowed, plane_sums *sums,
-                     sampled_peaks *peaks, double share, mqs_task *task)
+static void mark_lines(const scene *scene, mqs_wedge region, mark_list *marks)
 {
-    layout layout = layout_of((span){0, scene->detected_end + scene->blur.half_width});
-    double expected_batches =
-        3.0 + log2((double)layout.range.end) / 2.0 + log2(1.0 + (double)scene->blur.half_width);
-    wedge wedge = {
-        .scene = scene,
-        .allowed = *allowed,
-        .over_lines = {sample_lines, &wedge, fmin(allowed->aim, LOOSEST), CHANNELS,
-                       .jointly = true},
-        .task = task,
-        .desk = open_desk(task),
-        .share_left = share,
-        .share_of_batch = share / expected_batches,
-        .peaks = peaks,
-    };
-    if (!wedge.desk) return MQS_NO_MEMORY;
-    *peaks = (sampled_peaks){{{0}}, 0};
+    const joint_law *joint = &scene->joint;
+    add_mark(marks, scene->blur.half_width);
+    if (joint->model.view == SEES_NOTHING) return;
+    int64_t edge = count_near((double)joint->threshold * detected_per_seen(joint));
+    int64_t lowest = region.lowest_k, middle = (edge - region.offset) / 2;
+    if (joint->model.filter == MQS_KEEP_DIFFERENCE) {
+        if (lowest > 0) mark_corner(scene, lowest, lowest - edge, marks);
+    } else if (wedge_start(region, middle) > lowest) {
+        mark_corner(scene, edge - middle, middle, marks);
+    } else {
+        mark_corner(scene, lowest, edge - lowest, marks);
+    }
+}
+
+/* Its scene, region, tolerances, task and peaks are set. */
+static mqs_status sum_lines(wedge *wedge, int channels, double share, estimate *found)
+{
+    const scene *scene = wedge->scene;
+    int64_t end = scene->detected_end + scene->blur.half_width - wedge->region.offset + 1;
+    layout layout = layout_of((span){
+        0, wedge->region.lowest_k < scene->detected_end ? smaller(end, wedge->region.l_end) : 0});
+    double pieces =
+        3.0 + log2((double)larger(end, 1)) / 2.0 + log2(1.0 + (double)scene->blur.half_width);
+    wedge->over_lines = (summand){sample_lines, wedge, fmin(wedge->allowed.aim, LOOSEST), channels,
+                                  .jointly = true};
+    wedge->share_left = share;
+    wedge->share_of_batch = share / pieces;
+    if (!(wedge->desk = open_desk(wedge->task))) return MQS_NO_MEMORY;
+    wedge->desk->most_batches = MOST_BATCHES;
     mark_list marks = {.count = 0};
-    mark_lines(scene, &marks);
+    mark_lines(scene, wedge->region, &marks);
     use_marks(&layout, &marks);
     layout.graded = true;
     layout.graded_from = scene->blur.half_width;
-    layout.alternating = alternating_cells(scene, false, wedge.over_lines.tolerance);
-    wedge.desk->most_batches = MOST_BATCHES;
-    estimate found[CHANNELS];
-    sum_panels(wedge.desk, &layout, NULL, &wedge.over_lines, found);
-    allowed->loosened = wedge.over_lines.tolerance > allowed->aim;
-    mqs_status status = wedge.desk->status;
-    close_desk(wedge.desk);
-    task->from_fraction = task->to_fraction += wedge.share_left;
-
-    for (int channel = 0; channel < CHANNELS; channel++)
+    layout.alternating = alternating_cells(scene, false, wedge->over_lines.tolerance);
+    sum_panels(wedge->desk, &layout, NULL, &wedge->over_lines, found);
+    mqs_status status = wedge->desk->status;
+    close_desk(wedge->desk);
+    wedge->task->from_fraction = wedge->task->to_fraction += wedge->share_left;
+    for (int channel = 0; channel < channels; channel++)
         found[channel] = times(found[channel], 1.0 / CELL_BOOST);
+    return status;
+}
+
+static side_sums sides_among(const estimate *found)
+{
+    return (side_sums){pair_of(found[AHEAD].value), pair_of(found[BEHIND].value),
+                       found[AHEAD].error + found[BEHIND].error};
+}
+
+mqs_status sum_wedge(const scene *scene, mqs_wedge region, double tolerance, double least,
+                     side_sums *sides, double share, mqs_task *task)
+{
+    estimate found[OVERLAP];
+    wedge wedge = {scene, region, log(least), {tolerance, 0.0, false}, .task = task};
+    TRY(sum_lines(&wedge, OVERLAP, share, found));
+    *sides = sides_among(found);
+    return MQS_OK;
+}
+
+mqs_status sum_half_plane(const scene *scene, tolerances *allowed, plane_sums *sums,
+                          side_sums *above_diagonal, sampled_peaks *peaks, double share,
+                          mqs_task *task)
+{
+    estimate found[CHANNELS];
+    wedge wedge = {scene, ABOVE_DIAGONAL, 0.0, *allowed, .task = task, .peaks = peaks};
+    *peaks = (sampled_peaks){{{0}}, 0};
+    TRY(sum_lines(&wedge, CHANNELS, share, found));
+    allowed->loosened = wedge.over_lines.tolerance > allowed->aim;
+    *above_diagonal = sides_among(found);
     estimate total = plus(plus(found[AHEAD], found[BEHIND]), found[DIAGONAL]);
     *sums = (plane_sums){
         .total = pair_of(total.value),
-        .ahead = pair_of(found[AHEAD].value),
-        .behind = pair_of(found[BEHIND].value),
         .overlap = exact_sum(found[OVERLAP].value, found[DIAGONAL].value),
         .separation = pair_of(found[SEPARATION].value),
         .rounding = total.error,
@@ -218,5 +261,5 @@ mqs_status sum_wedge(const scene *scene, tolerances *allowed, plane_sums *sums,
                      total.error,
                  0.0),
     };
-    return status;
+    return MQS_OK;
 }

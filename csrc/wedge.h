@@ -20,7 +20,12 @@ typedef struct {
 } tolerances;
 
 /* `share` is its part of the task. The peaks are times CELL_BOOST. */
-mqs_status sum_wedge(const scene *scene, tolerances *allowed, plane_sums *sums,
-                     sampled_peaks *peaks, double share, mqs_task *task);
+mqs_status sum_half_plane(const scene *scene, tolerances *allowed, plane_sums *sums,
+                          side_sums *above_diagonal, sampled_peaks *peaks, double share,
+                          mqs_task *task);
+
+/* Only the two sides of one wedge. Their total is expected to be `least` or more. */
+mqs_status sum_wedge(const scene *scene, mqs_wedge region, double tolerance, double least,
+                     side_sums *sides, double share, mqs_task *task);
 
 #endif

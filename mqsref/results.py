@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import count
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from mqsref.inputs.numbers import decimal_text, json_number
-from mqsref.inputs.options import IDEAL, Blur
-from mqsref.inputs.setup import Setup, detects_nothing
+from mqsref.inputs.options import IDEAL, READ_OUTS, Blur, Detector, ReadOut
+from mqsref.inputs.setup import Setup, detects_nothing, is_single_photon
 from mqsref.version import __version__
 
 if TYPE_CHECKING:
@@ -29,6 +30,10 @@ QUANTITIES = (
 )
 BLURRED_QUANTITIES = ("visibility", "distinguishability")
 PLANE_QUANTITIES = (*BLURRED_QUANTITIES, "max_probability")
+READ_OUT_QUANTITIES = ("conclusive", "visibility")
+
+# Under this, the kernel takes a probability to have underflowed.
+FLOOR = 1e-280
 
 Real = TypeVar("Real", float, Decimal)
 
@@ -42,6 +47,12 @@ def error_measure(name: str) -> str:
 
 def blurred_name(index: int, quantity: str) -> str:
     return f"blurred[{index}].{quantity}"
+
+
+def read_out_names(read_outs: Sequence[ReadOut]) -> list[str]:
+    """Such as "margins[0]": each is numbered among those of its kind."""
+    numbers = {kind: count() for kind in READ_OUTS}
+    return [f"{entry.kind}s[{next(numbers[entry.kind])}]" for entry in read_outs]
 
 
 def json_value(value: object) -> object:
@@ -76,15 +87,26 @@ def exact_zeros(setup: Setup, blur: Blur) -> tuple[str, ...]:
     return ("visibility",) if blur.printed else BLURRED_QUANTITIES
 
 
+def is_never_conclusive(setup: Setup, read_out: ReadOut) -> bool:
+    return detects_nothing(setup) or (is_single_photon(setup) and read_out.count > 1)
+
+
+def never_conclusive(zero: object) -> dict[str, Estimate]:
+    return {"conclusive": Estimate(zero, 0.0), "visibility": missing("no event is conclusive")}
+
+
 def plane_values(
-    planes: Mapping[Blur, Mapping[str, Estimate]], blurs: Sequence[Blur]
+    found: Mapping[Detector, Mapping[str, Estimate]],
+    blurs: Sequence[Blur],
+    read_outs: Sequence[ReadOut],
 ) -> dict[str, Estimate]:
     """The indicators of each detector, under their names in a result."""
-    return dict(planes[IDEAL]) | {
-        blurred_name(index, name): planes[blur.effective][name]
-        for index, blur in enumerate(blurs)
-        for name in BLURRED_QUANTITIES
-    }
+    values = dict(found[IDEAL])
+    for index, blur in enumerate(blurs):
+        values |= {blurred_name(index, x): found[blur.effective][x] for x in BLURRED_QUANTITIES}
+    for name, read_out in zip(read_out_names(read_outs), read_outs, strict=True):
+        values |= {f"{name}.{x}": found[read_out][x] for x in READ_OUT_QUANTITIES}
+    return values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +116,32 @@ class Blurred(Generic[Real]):
     resolution: Decimal
     visibility: Real | None
     distinguishability: Real | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Margin(Generic[Real]):
+    """The share of events with |k - l| >= margin, and the visibility among them."""
+
+    margin: int
+    conclusive: Real | None
+    visibility: Real | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Click(Generic[Real]):
+    """The share of events in which just one count reaches `click`, and their visibility."""
+
+    click: int
+    conclusive: Real | None
+    visibility: Real | None
+
+
+# The lists of a result: each entry's first field, and then its values.
+DETECTOR_LISTS = {
+    "blurred": ("resolution", BLURRED_QUANTITIES),
+    "margins": ("margin", READ_OUT_QUANTITIES),
+    "clicks": ("click", READ_OUT_QUANTITIES),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,23 +160,27 @@ class Indicators(Generic[Real]):
     variance_l: Real | None
     max_probability: Real | None
     blurred: tuple[Blurred[Real], ...]
+    margins: tuple[Margin[Real], ...]
+    clicks: tuple[Click[Real], ...]
 
     def items(self) -> Iterator[tuple[str, Real | None]]:
         """Each number with its name, such as "mean" or "blurred[0].visibility"."""
         for name in QUANTITIES:
             yield name, getattr(self, name)
-        for index, blurred in enumerate(self.blurred):
-            for name in BLURRED_QUANTITIES:
-                yield blurred_name(index, name), getattr(blurred, name)
+        for field, (_, names) in DETECTOR_LISTS.items():
+            for index, entry in enumerate(getattr(self, field)):
+                for name in names:
+                    yield f"{field}[{index}].{name}", getattr(entry, name)
 
     def to_dict(self) -> dict[str, Any]:
-        blurred = [
-            {"resolution": json_number(entry.resolution)}
-            | {name: json_value(getattr(entry, name)) for name in BLURRED_QUANTITIES}
-            for entry in self.blurred
-        ]
-        values = {name: json_value(getattr(self, name)) for name in QUANTITIES}
-        return values | {"blurred": blurred, "margins": [], "clicks": []}
+        return {name: json_value(getattr(self, name)) for name in QUANTITIES} | {
+            field: [
+                {option: json_number(getattr(entry, option))}
+                | {name: json_value(getattr(entry, name)) for name in names}
+                for entry in getattr(self, field)
+            ]
+            for field, (option, names) in DETECTOR_LISTS.items()
+        }
 
 
 @dataclass(frozen=True, kw_only=True)

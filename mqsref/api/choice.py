@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from mqsref.errors import InputError
-from mqsref.inputs.options import Blur, How, detectors_of
+from mqsref.inputs.options import Blur, How, ReadOut, detectors_of
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
 
@@ -14,9 +14,9 @@ _FINEST_ADAPTIVE = 3e-13
 _FINEST_ADAPTIVE_CELLS = 1e-11
 
 
-def for_plane(setup: Setup, blurs: Iterable[Blur], how: How) -> How:
+def for_plane(setup: Setup, blurs: Iterable[Blur], read_outs: Sequence[ReadOut], how: How) -> How:
     """The same options, with the method by name: tiles, adaptive or reference."""
-    return _given(how) or _named(how, _prefers_adaptive(setup, detectors_of(blurs), how))
+    return _given(how) or _named(how, _prefers_adaptive(setup, detectors_of(blurs), read_outs, how))
 
 
 def for_cells(setup: Setup, axes: Mapping[str, Axis], framed: bool, blur: Blur, how: How) -> How:
@@ -32,7 +32,7 @@ def for_cells(setup: Setup, axes: Mapping[str, Axis], framed: bool, blur: Blur, 
     # Tiles work on every count that a cell reads, and the adaptive method only on the cell.
     widest = max([framed * detected // 256, *(axis.bin for axis in axes.values())])
     reads_area = widest + blur.half_width > 64 and how.tolerance >= _FINEST_ADAPTIVE_CELLS
-    return _named(how, reads_area and _prefers_adaptive(setup, [blur.effective], how))
+    return _named(how, reads_area and _prefers_adaptive(setup, [blur.effective], (), how))
 
 
 def require_one_method(how: How) -> None:
@@ -51,13 +51,20 @@ def _named(how: How, adaptive: bool) -> How:
     return replace(how, method="adaptive" if adaptive else "tiles")
 
 
-def _prefers_adaptive(setup: Setup, detectors: Sequence[Blur], how: How) -> bool:
+def _prefers_adaptive(
+    setup: Setup, detectors: Sequence[Blur], read_outs: Sequence[ReadOut], how: How
+) -> bool:
     from mqsref.kernel.methods import TILES, highest_counts
+    from mqsref.kernel.read_outs import farthest_count
 
     seen, detected = highest_counts(setup)
-    if max(seen, detected + detectors[-1].half_width) > TILES.highest_count:
+    farthest = detected + farthest_count(setup, read_outs)
+    if max(seen, farthest, detected + detectors[-1].half_width) > TILES.highest_count:
         return True
     tiles, adaptive = _seconds(setup, seen, detected, detectors)
+    if read_outs:  # tiles share one more pass among them
+        one_pass = _seconds(setup, seen * farthest // max(detected, 1), farthest, [Blur()])
+        tiles, adaptive = tiles + one_pass[0], adaptive + len(read_outs) * one_pass[1]
     return how.tolerance >= _FINEST_ADAPTIVE and tiles > 1.5 * adaptive
 
 

@@ -17,7 +17,7 @@ from mqsref.inputs.numbers import Number, brief, one_of, whole
 from mqsref.inputs.options import IDEAL, Blur, Progress, blur_name, blurs_from, how_from
 from mqsref.inputs.ranges import FARTHEST_CELL, Axis, Counts, axis_from
 from mqsref.inputs.setup import Setup, checked_setup
-from mqsref.results import Distribution
+from mqsref.results import FLOOR, Distribution
 
 MOST_CELLS = 10**8
 
@@ -75,7 +75,7 @@ def distribution(
     how = choice.for_cells(setup, axes, bool(framed), detector, how)
 
     if how.digits is None:
-        from mqsref.kernel.cells import FLOOR, Grids, require_axis_reach
+        from mqsref.kernel.cells import Grids, require_axis_reach
         from mqsref.kernel.methods import method_of
 
         for name, axis in axes.items():

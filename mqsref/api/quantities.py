@@ -11,10 +11,11 @@ from mqsref.api.formulas import PRECISION
 from mqsref.api.window import figures, window_sums
 from mqsref.errors import RefusedError
 from mqsref.inputs.numbers import wide_context
-from mqsref.inputs.options import IDEAL, Blur, How
+from mqsref.inputs.options import IDEAL, Blur, How, ReadOut
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
 from mqsref.results import (
+    FLOOR,
     PLANE_QUANTITIES,
     QUANTITIES,
     Estimate,
@@ -43,6 +44,7 @@ class Quantity:
     blur: Blur = IDEAL
     cutoff: int | None = None
     window: int | None = None
+    read_out: ReadOut | None = None
 
 
 class Enclosure(NamedTuple):
@@ -93,6 +95,8 @@ def _remembered(compute: Callable[..., Family]) -> Callable[..., Family]:
 def _family_of(quantity: Quantity) -> Quantity:
     if quantity.window is not None:
         return replace(quantity, name="window")
+    if quantity.read_out is not None:
+        return replace(quantity, name="read-out")
     if quantity.name in QUANTITIES:
         return replace(quantity, name="plane" if quantity.name in PLANE_QUANTITIES else "sums")
     return quantity
@@ -119,7 +123,7 @@ class Paths:
         return enclosure(quantity.name, found, absolute=quantity.window is not None)
 
     def _kernel_family(self, family: Quantity) -> Family:
-        from mqsref.kernel import cells, planes, sums
+        from mqsref.kernel import cells, planes, read_outs, sums
 
         setup, name, blur, how = family.setup, family.name, family.blur, self._how
         if family.window is not None:
@@ -128,8 +132,11 @@ class Paths:
             window = window_sums(grids, side, side, [blur], how.progress)
             found = figures(window, [blur], family.window)
             return found | {"distinguishability": found[blurred_name(0, "distinguishability")]}
+        if read_out := family.read_out:
+            how = choice.for_plane(setup, [], [read_out], how)
+            return read_outs.read_out_estimates(setup, [read_out], how)[read_out]
         if name == "plane":
-            return planes.planes(setup, [blur], choice.for_plane(setup, [blur], how))[blur]
+            return planes.planes(setup, [blur], choice.for_plane(setup, [blur], [], how))[blur]
         if name == "sums":
             success = sums.success_of(setup, how)
             return sums.success_estimates(success) | sums.moment_estimates(setup, how)
@@ -139,7 +146,7 @@ class Paths:
         return {name: self._kernel_cell(family) if name == "p" else self._kernel_formula(family)}
 
     def _kernel_cell(self, cell: Quantity) -> Estimate:
-        from mqsref.kernel.cells import FLOOR, Grids, require_axis_reach
+        from mqsref.kernel.cells import Grids, require_axis_reach
         from mqsref.kernel.methods import method_of
 
         axes = _axes_of(cell)
@@ -172,8 +179,9 @@ class Paths:
         reference, name = self._reference_for(family.setup, digits), family.name
         if family.window is not None:
             return reference.window(family.window, family.blur)
-        if name == "plane":
-            return reference.planes([family.blur])[family.blur]
+        if name in ("plane", "read-out"):
+            detector = family.read_out or family.blur
+            return reference.planes([detector])[detector]
         if name == "sums":
             return reference.success_and_moments()
         if name == "N2":

@@ -4,7 +4,14 @@ import click
 
 import mqsref
 from mqsref.cli.console import EXIT_DISAGREEMENT, print_json, print_table, progress_bar
-from mqsref.cli.options import blur_options, how_options, json_option, setup_options, take_setup
+from mqsref.cli.options import (
+    blur_options,
+    how_options,
+    json_option,
+    read_out_options,
+    setup_options,
+    take_setup,
+)
 from mqsref.cli.wording import bound_text, setup_rows, value_text
 
 if TYPE_CHECKING:
@@ -21,6 +28,7 @@ _COVERAGE = {"whole": "Recomputed whole", "sampled": "Sampled", "not_covered": "
 @click.command(epilog=EXAMPLE, short_help="Hold the kernel against the MPFR reference.")
 @setup_options
 @blur_options("Repeat it for several detectors.")
+@read_out_options
 @how_options
 @click.option("--seed", metavar="N", default="0", help="Chooses the samples. Default: 0.")
 @json_option

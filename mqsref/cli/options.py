@@ -76,6 +76,25 @@ def blur_options(resolution_help: str) -> Callable[[Command], Command]:
     )
 
 
+read_out_options = _together(
+    click.option(
+        "--margin",
+        "margins",
+        metavar="D",
+        multiple=True,
+        help="A read-out after the loss, such as an orthogonality filter: an event is conclusive "
+        "if the detected counts differ by D or more. It may be repeated.",
+    ),
+    click.option(
+        "--click",
+        "clicks",
+        metavar="N",
+        multiple=True,
+        help="A read-out by two threshold detectors, such as eyes: an event is conclusive if just "
+        "one of the detected counts reaches N, such as 7. It may be repeated.",
+    ),
+)
+
 how_options = _together(
     click.option(
         "--tol",

@@ -4,9 +4,16 @@ import click
 
 import mqsref
 from mqsref.cli.console import print_json, print_notes, print_table, progress_bar
-from mqsref.cli.options import blur_options, how_options, json_option, setup_options, take_setup
+from mqsref.cli.options import (
+    blur_options,
+    how_options,
+    json_option,
+    read_out_options,
+    setup_options,
+    take_setup,
+)
 from mqsref.cli.wording import bound_text, resolution_text, setup_rows, value_text
-from mqsref.results import BLURRED_QUANTITIES, QUANTITIES, error_measure
+from mqsref.results import DETECTOR_LISTS, QUANTITIES, error_measure
 
 EXAMPLE = """\b
 Example:
@@ -17,6 +24,7 @@ Example:
 @click.command(epilog=EXAMPLE, short_help="Every indicator of a setup, with its error.")
 @setup_options
 @blur_options("Repeat it for several detectors.")
+@read_out_options
 @how_options
 @json_option
 def run(as_json: bool, **options: Any) -> None:
@@ -44,9 +52,11 @@ def _row(name: str, label: str, values: object, errors: object) -> tuple[str, ..
 def _print_result(result: mqsref.Result[Any]) -> None:
     errors = result.error_estimates
     rows = [_row(name, name, result, errors) for name in QUANTITIES]
-    for values, bounds in zip(result.blurred, errors.blurred, strict=True):
-        detector = resolution_text(values.resolution)
-        rows += [_row(name, f"{name}, {detector}", values, bounds) for name in BLURRED_QUANTITIES]
+    for field, (option, names) in DETECTOR_LISTS.items():
+        for values, bounds in zip(getattr(result, field), getattr(errors, field), strict=True):
+            setting = getattr(values, option)
+            detector = resolution_text(setting) if field == "blurred" else f"{option} {setting}"
+            rows += [_row(name, f"{name}, {detector}", values, bounds) for name in names]
     blur = [("blur", result.blur)] if result.blurred else []
     print_table([*setup_rows(result.setup), *blur, ("method", result.method)])
     click.echo()

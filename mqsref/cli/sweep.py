@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from mqsref.cli.console import print_notes, progress_bar
-from mqsref.cli.options import blur_options, how_options, setup_options
+from mqsref.cli.options import blur_options, how_options, read_out_options, setup_options
 from mqsref.errors import RefusedError
 
 EXAMPLE = """\b
@@ -22,6 +22,7 @@ Examples:
     help="Take the setups from a table, one in each row, under headings such as m and loss.",
 )
 @blur_options("Each one adds a row to every setup.")
+@read_out_options
 @how_options
 @click.option("--jobs", metavar="N", help="Work on N setups at once, which share the cores.")
 @click.option(

@@ -17,8 +17,8 @@ from mqsref.results import QUANTITIES
 FORMAT_VERSION = 1
 
 SETUP = ("m", "g", "preselect", "threshold", "tap", "loss")
-DETECTORS = ("resolution",)
-VALUES = QUANTITIES
+DETECTORS = ("resolution", "margin", "click")
+VALUES = (*QUANTITIES, "conclusive")
 FOUND = ("status", "reason", *VALUES, "max_error_estimate", "method")
 COLUMNS = (*SETUP, *DETECTORS, "blur", *FOUND, "tol", "digits", "version", "format_version")
 TEXTS = ("preselect", "blur", "status", "reason", "method", "version")

@@ -1,8 +1,8 @@
-"""The detector's blur, and how a result is to be computed."""
+"""The detectors, and how a result is to be computed."""
 
 import os
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from mqsref.errors import InputError
@@ -13,6 +13,9 @@ Progress = Callable[[float], object]
 DEFAULT_TOLERANCE = 1e-12
 MOST_DIGITS = 1000
 METHODS = ("auto", "tiles", "adaptive")
+READ_OUTS = ("margin", "click")
+
+_NO_END = 2**62
 
 
 @dataclass(frozen=True)
@@ -33,9 +36,41 @@ class Blur:
 IDEAL = Blur()
 
 
+@dataclass(frozen=True)
+class ReadOut:
+    """A selection on the detected counts. P+ is the probability of the cells with
+    k - l >= offset, k >= lowest_k and l < l_end, and P- that of their transposes."""
+
+    kind: str  # one of READ_OUTS
+    count: int
+
+    @property
+    def wedge(self) -> tuple[int, int, int]:
+        """(offset, lowest_k, l_end)"""
+        return (self.count, 0, _NO_END) if self.kind == "margin" else (1, self.count, self.count)
+
+
+Detector = Blur | ReadOut
+
+
 def detectors_of(blurs: Iterable[Blur]) -> list[Blur]:
     """The ideal detector and each different blur, the narrowest first."""
     return sorted({IDEAL, *(blur.effective for blur in blurs)}, key=lambda blur: blur.resolution)
+
+
+def _listed(option: str, numbers: Iterable[Number]) -> Iterator[Number]:
+    try:
+        return iter(None if isinstance(numbers, str | bytes) else numbers)  # type: ignore[arg-type]
+    except TypeError:
+        raise rejection(option, "a list of numbers", numbers) from None
+
+
+def read_outs_from(margins: Iterable[Number], clicks: Iterable[Number]) -> tuple[ReadOut, ...]:
+    return tuple(
+        ReadOut(kind, whole(kind, count, 1, 10**15))
+        for kind, counts in zip(READ_OUTS, (margins, clicks), strict=True)
+        for count in _listed(f"{kind}s", counts)
+    )
 
 
 def blur_name(blur: object) -> str:
@@ -45,10 +80,7 @@ def blur_name(blur: object) -> str:
 
 def blurs_from(resolutions: Iterable[Number], blur: object) -> tuple[Blur, ...]:
     printed = blur_name(blur) == "printed"
-    try:
-        listed = iter(None if isinstance(resolutions, str | bytes) else resolutions)  # type: ignore[arg-type]
-    except TypeError:
-        raise rejection("resolutions", "a list of numbers", resolutions) from None
+    listed = _listed("resolutions", resolutions)
     accepts = (
         "a number from 1 to 1e13 with `blur` printed" if printed else "a number from 0 to 1e13"
     )
@@ -66,6 +98,11 @@ class How:
     digits: int | None = None  # selects the reference
     threads: int = 1
     progress: Progress | None = None
+
+    def within(self, start: float, end: float) -> "How":
+        """For a part of the work, whose progress goes from one fraction of the whole to another."""
+        whole = self.progress
+        return replace(self, progress=whole and (lambda part: whole(start + (end - start) * part)))
 
 
 def how_from(

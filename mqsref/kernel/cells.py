@@ -14,8 +14,7 @@ from mqsref.inputs.setup import Setup
 from mqsref.kernel.binding import c_setup, call, ffi, lib
 from mqsref.kernel.methods import Method, c_blur, method_of, require_plane_reach, stand_in
 from mqsref.kernel.sums import success_of
-
-FLOOR = 1e-280
+from mqsref.results import FLOOR
 
 # How much probability a try may leave out. The deep one costs more, and many grids need none.
 _SHALLOW = 1e-50

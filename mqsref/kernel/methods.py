@@ -18,6 +18,7 @@ class Method(NamedTuple):
     highest_count: int
     limit: str  # the same in words
     plane: Any
+    read_outs: Any
     cells: Any
     marginal: Any
     beyond_reach: str  # why the kernel itself may refuse
@@ -34,14 +35,19 @@ TILES = Method(
     "tiles",
     2 * 10**6,
     "2e6 (past m = 2e4)",
-    *(lib.mqs_plane, lib.mqs_cells, lib.mqs_marginal),
+    *(lib.mqs_plane, lib.mqs_read_outs, lib.mqs_cells, lib.mqs_marginal),
     beyond_reach="this needs tables of more than 2e7 photon counts, where the tiles method ends",
 )
 ADAPTIVE = Method(
     "adaptive",
     FARTHEST_CELL,
     "2e16",
-    *(lib.mqs_adaptive_plane, lib.mqs_adaptive_cells, lib.mqs_adaptive_marginal),
+    *(
+        lib.mqs_adaptive_plane,
+        lib.mqs_adaptive_read_outs,
+        lib.mqs_adaptive_cells,
+        lib.mqs_adaptive_marginal,
+    ),
     beyond_reach="the adaptive method's sums do not settle here, or need counts past 5e17",
 )
 

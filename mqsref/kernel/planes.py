@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mqsref.inputs.options import IDEAL, Blur, How, detectors_of
+from mqsref.inputs.options import IDEAL, Blur, Detector, How, ReadOut, detectors_of
 from mqsref.inputs.setup import Setup, m_of
 from mqsref.kernel.binding import c_setup, call, ffi
 from mqsref.kernel.methods import TILES, c_blur, method_of, require_plane_reach, stand_in
+from mqsref.kernel.read_outs import read_out_estimates
 from mqsref.kernel.sums import moment_estimates, success_estimates, success_of
 from mqsref.results import BLURRED_QUANTITIES, PLANE_QUANTITIES, Estimate, exact_zeros, plane_values
 
@@ -67,10 +68,17 @@ def planes(
     return {blur: _tidied(setup, blur, _estimates_of(blur, found[blur])) for blur in blurs}
 
 
-def estimates(setup: Setup, blurs: Sequence[Blur], how: How) -> dict[str, Estimate]:
+def estimates(
+    setup: Setup, blurs: Sequence[Blur], read_outs: Sequence[ReadOut], how: How
+) -> dict[str, Estimate]:
     """Every value of `run`, by name."""
     detectors = detectors_of(blurs)
     require_plane_reach(setup, detectors[-1].half_width, method_of(how))
     success = success_of(setup, how)
-    indicators = plane_values(planes(setup, detectors, how, success), blurs)
+    passes = len(read_outs) if method_of(how) is not TILES else bool(read_outs)
+    share = len(detectors) / (len(detectors) + passes)
+    found: dict[Detector, dict[str, Estimate]] = {}
+    found.update(planes(setup, detectors, how.within(0, share), success).items())
+    found.update(read_out_estimates(setup, read_outs, how.within(share, 1), success).items())
+    indicators = plane_values(found, blurs, read_outs)
     return success_estimates(success) | moment_estimates(setup, how) | indicators

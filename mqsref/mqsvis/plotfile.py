@@ -8,7 +8,8 @@ import numpy as np
 
 from mqsref.inputs.options import IDEAL
 from mqsref.inputs.ranges import Axis
-from mqsref.kernel.cells import FLOOR, Grids
+from mqsref.kernel.cells import Grids
+from mqsref.results import FLOOR
 
 _CELLS_PER_GRID = 2**20
 _CELLS_PER_WRITE = 2**15

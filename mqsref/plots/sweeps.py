@@ -23,12 +23,14 @@ from mqsref.results import BLURRED_QUANTITIES
 
 MOST_CURVES = 40
 
+_OF_A_DETECTOR = (*BLURRED_QUANTITIES, "conclusive", "max_error_estimate")
 _OPTIONS = (*SETUP, *DETECTORS, "blur")
 _LABELS = {
     "m": "size of the state, $m$",
     "g": "gain, $g$",
     "resolution": r"resolution, $3\sigma$",
     "log10_success_probability": r"$\log_{10}$ of the success probability",
+    "conclusive": "conclusive share of the events",
     "max_probability": "largest $p(k, l)$",
     "mean": "mean of $k + l$",
     "variance": "variance of $k + l$",
@@ -113,7 +115,7 @@ def _rows_of(sweep: Any) -> list[Row]:
         if _is_ideal(row):
             ideal = row
         elif all(row.get(name) == ideal.get(name) for name in SETUP):
-            shared = (name for name in VALUES if name not in BLURRED_QUANTITIES)
+            shared = (name for name in VALUES if name not in _OF_A_DETECTOR)
             row.update({name: ideal.get(name) for name in shared if row.get(name) is None})
     return rows
 
@@ -150,12 +152,13 @@ def _default_x(rows: list[Row], y: str | None, by: str | None) -> str:
 
 
 def _default_y(x: str) -> str:
-    return "visibility" if x == "distinguishability" else "distinguishability"
+    is_read_out = x in ("margin", "click", "conclusive")
+    return "visibility" if is_read_out or x == "distinguishability" else "distinguishability"
 
 
 def _with_values(rows: list[Row], x: str, y: str) -> list[Row]:
     """A value of the setup alone is drawn once, and not once for each detector."""
-    if not {x, y} & {*DETECTORS, *BLURRED_QUANTITIES, "max_error_estimate"}:
+    if not {x, y} & {*DETECTORS, *_OF_A_DETECTOR}:
         rows = list(filter(_is_ideal, rows)) or rows
     for name in {x, y}.difference(COLUMNS):  # a user's own column is text
         for row in rows:

@@ -20,7 +20,7 @@ Key = TypeVar("Key")
 # With these bits to spare, a chain of 1e9 operations on positive numbers stays within rounding().
 _SPARE_BITS = 64
 _FIRST_GUARD_DIGITS = 3
-_MOST_WORKING_DIGITS = 20_000
+MOST_WORKING_DIGITS = 20_000
 
 
 class Bounded(NamedTuple):
@@ -105,14 +105,14 @@ def to_digits(
     that. `guard` is how many are known to cancel, and `name_of` a key gives the error measure.
     """
     working = first_working_digits(digits) + guard
-    while working <= _MOST_WORKING_DIGITS:
+    while working <= MOST_WORKING_DIGITS:
         with working_to(working):
             found = compute(working)
             more = max((_missing_digits(x, digits, working) for x in found.values()), default=0)
             if more == 0:
                 return {key: _estimate(name_of(key), x, digits) for key, x in found.items()}
         working += more + _FIRST_GUARD_DIGITS
-    raise RefusedError(f"more than {_MOST_WORKING_DIGITS} digits cancel here")
+    raise RefusedError(f"more than {MOST_WORKING_DIGITS} digits cancel here")
 
 
 def first_working_digits(digits: int) -> int:

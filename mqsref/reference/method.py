@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
 from functools import cache
 
 from gmpy2 import mpfr
 
-from mqsref.inputs.options import IDEAL, Blur, Progress, detectors_of
+from mqsref.inputs.options import IDEAL, Blur, Detector, Progress, ReadOut, detectors_of
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
 from mqsref.reference import cells, plane, series, sums, window
 from mqsref.reference.digits import (
+    MOST_WORKING_DIGITS,
     Bounded,
     as_decimal,
     first_working_digits,
@@ -19,13 +21,16 @@ from mqsref.reference.digits import (
     working_to,
 )
 from mqsref.reference.model import EVEN, ODD, Model
-from mqsref.reference.reach import MOST_OPERATIONS, BeyondReachError, rate_of
+from mqsref.reference.reach import MOST_OPERATIONS, BeyondReachError, digits_of_rarity, rate_of
 from mqsref.results import (
     BLURRED_QUANTITIES,
     PLANE_QUANTITIES,
+    READ_OUT_QUANTITIES,
     Estimate,
     exact_zeros,
+    is_never_conclusive,
     missing,
+    never_conclusive,
     plane_values,
 )
 
@@ -46,26 +51,28 @@ class Reference:
         self._most_operations = most_operations
         self._success = cache(lambda working: sums.success(Model(setup), working, progress))
 
-    def unreached(self, blurs: Sequence[Blur]) -> dict[str, Estimate]:
+    def unreached(self, blurs: Sequence[Blur], read_outs: Sequence[ReadOut]) -> dict[str, Estimate]:
         """The values of `run` that are beyond reach, at once; refuses if all of them are."""
-        beyond = self._detectors_beyond_reach(blurs)
-        planes = {blur: _absent(blur, beyond.get(blur, "")) for blur in detectors_of(blurs)}
-        return {name: x for name, x in plane_values(planes, blurs).items() if x.reason}
+        detectors = _each_once(blurs, read_outs)
+        beyond = self._detectors_beyond_reach(detectors)
+        planes = {x: _absent(x, beyond.get(x, "")) for x in detectors}
+        return {name: x for name, x in plane_values(planes, blurs, read_outs).items() if x.reason}
 
-    def estimates(self, blurs: Sequence[Blur]) -> dict[str, Estimate]:
+    def estimates(self, blurs: Sequence[Blur], read_outs: Sequence[ReadOut]) -> dict[str, Estimate]:
         """Every value of `run`, by name."""
-        beyond = self._detectors_beyond_reach(blurs)
+        detectors = _each_once(blurs, read_outs)
+        beyond = self._detectors_beyond_reach(detectors)
         found = self.success_and_moments()
-        planes = {blur: _absent(blur, reason) for blur, reason in beyond.items()}
-        reached = [blur for blur in detectors_of(blurs) if blur not in beyond]
+        planes = {x: _absent(x, reason) for x, reason in beyond.items()}
+        reached = [x for x in detectors if x not in beyond]
         while reached:
             try:
                 planes |= self.planes(reached)
                 break
             except BeyondReachError as error:  # so much cancels that it needs more than planned
-                widest = reached.pop()
-                planes[widest] = _absent(widest, str(error))
-        return found | plane_values(planes, blurs)
+                last = reached.pop()
+                planes[last] = _absent(last, str(error))
+        return found | plane_values(planes, blurs, read_outs)
 
     def success_and_moments(self) -> dict[str, Estimate]:
         return to_digits(
@@ -80,40 +87,55 @@ class Reference:
             model = Model(self._setup)
             return math.ceil(2 * math.log10(1 + model.threshold * rate_of(model, detected=False)))
 
-    def _detectors_beyond_reach(self, blurs: Sequence[Blur]) -> dict[Blur, str]:
+    def _guard(self, detectors: Sequence[Detector]) -> int:
+        """A blur makes the distinguishability small, and a far read-out its `conclusive`."""
+        counts = [x.count for x in detectors if isinstance(x, ReadOut) and not self._is_void(x)]
+        with working_to(0):
+            rarity = digits_of_rarity(Model(self._setup), max(counts)) if counts else 0
+        return max(int(any(isinstance(x, Blur) and x != IDEAL for x in detectors)), rarity - 2)
+
+    def _is_void(self, detector: Detector) -> bool:
+        return isinstance(detector, ReadOut) and is_never_conclusive(self._setup, detector)
+
+    def _require_plane_reach(self, detectors: Sequence[Detector], digits: int) -> None:
+        if digits > MOST_WORKING_DIGITS:
+            raise BeyondReachError("conclusive is too small for the reference's fixed point")
+        with working_to(digits):
+            plane.require_plane_reach(Model(self._setup), detectors, digits, self._most_operations)
+
+    def _detectors_beyond_reach(self, detectors: Sequence[Detector]) -> dict[Detector, str]:
         working = first_working_digits(self._digits)
         with working_to(digits := working + self._variance_guard()):
             sums.require_sums_reach(Model(self._setup), sums.VARIANCE_ORDERS, digits)
-        reached: list[Blur] = []
+        reached: list[Detector] = []
         beyond = {}
-        for blur in detectors_of(blurs):
-            with working_to(digits := working + _blur_guard([blur])):
-                try:
-                    model, most = Model(self._setup), self._most_operations
-                    plane.require_plane_reach(model, [*reached, blur], digits, most)
-                    reached.append(blur)
-                except BeyondReachError as error:
-                    beyond[blur] = str(error)
+        for detector in detectors:
+            try:
+                tried = [*reached, detector]
+                self._require_plane_reach(tried, working + self._guard(tried))
+                reached = tried
+            except BeyondReachError as error:
+                beyond[detector] = str(error)
         return beyond
 
-    def planes(self, blurs: Sequence[Blur]) -> dict[Blur, dict[str, Estimate]]:
-        """The indicators for each of some different detectors, which blur or are IDEAL."""
+    def planes(self, detectors: Sequence[Detector]) -> dict[Detector, dict[str, Estimate]]:
+        """The indicators for each of some different detectors. A blur among them does blur."""
+        live = [x for x in detectors if not self._is_void(x)]
 
-        def compute(working: int) -> dict[tuple[Blur, str], Bounded]:
-            model = Model(self._setup)
-            plane.require_plane_reach(model, blurs, working, self._most_operations)
-            found = plane.indicators(model, blurs, working, self._progress)
-            for blur in blurs:
+        def compute(working: int) -> dict[tuple[Detector, str], Bounded]:
+            self._require_plane_reach(live, working)
+            found = plane.indicators(Model(self._setup), live, working, self._progress)
+            for blur in (x for x in live if isinstance(x, Blur)):
                 zeros = exact_zeros(self._setup, blur)
                 found[blur] |= dict.fromkeys(zeros, Bounded(mpfr(0), mpfr(0)))
-            return {(blur, name): x for blur in blurs for name, x in found[blur].items()}
+            return {(x, name): value for x in live for name, value in found[x].items()}
 
-        guard = _blur_guard(blurs)
-        planes: dict[Blur, dict[str, Estimate]] = {blur: {} for blur in blurs}
-        for (blur, name), estimate in to_digits(
-            compute, self._digits, guard, lambda key: key[1]
-        ).items():
-            planes[blur][name] = estimate
+        planes = {x: {} if x in live else never_conclusive(Decimal(0)) for x in detectors}
+        if live:
+            self._require_plane_reach(live, first_working_digits(self._digits) + self._guard(live))
+            found = to_digits(compute, self._digits, self._guard(live), lambda key: key[1])
+            for (detector, name), estimate in found.items():
+                planes[detector][name] = estimate
         return planes
 
     def _each(self, count: int, compute: Callable[[Model, int, int], Bounded]) -> list[Estimate]:
@@ -176,10 +198,13 @@ class Reference:
             }
 
 
-def _blur_guard(blurs: Sequence[Blur]) -> int:
-    """A blur makes the distinguishability small."""
-    return int(any(blur != IDEAL for blur in blurs))
+def _each_once(blurs: Sequence[Blur], read_outs: Sequence[ReadOut]) -> list[Detector]:
+    """The cheapest first."""
+    return [*detectors_of(blurs), *sorted(set(read_outs), key=lambda x: (x.count, x.kind))]
 
 
-def _absent(blur: Blur, reason: str) -> dict[str, Estimate]:
-    return dict.fromkeys(PLANE_QUANTITIES if blur == IDEAL else BLURRED_QUANTITIES, missing(reason))
+def _absent(detector: Detector, reason: str) -> dict[str, Estimate]:
+    blurred = PLANE_QUANTITIES if detector == IDEAL else BLURRED_QUANTITIES
+    return dict.fromkeys(
+        blurred if isinstance(detector, Blur) else READ_OUT_QUANTITIES, missing(reason)
+    )

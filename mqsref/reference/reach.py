@@ -65,6 +65,14 @@ def plane_side(model: Model, digits: int) -> int:
     return min(side, seen_length(model, digits)) if model.sees_beam else side
 
 
+def digits_of_rarity(model: Model, count: int) -> int:
+    """About how many zeros begin the chance that a kept event has a detected count this high."""
+    depth = (count - 1) * rate_of(model, detected=True) - model.threshold * rate_of(
+        model, detected=False
+    )
+    return max(0, math.ceil(depth / math.log(10)))
+
+
 class Steps:
     """Reports the progress of work that comes in equal steps."""
 

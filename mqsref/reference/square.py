@@ -1,11 +1,12 @@
 """A whole square of cells, as the matrix product p = F keep G^T / success."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 
 import gmpy2
 
-from mqsref.inputs.options import IDEAL, Blur, Progress
+from mqsref.inputs.options import IDEAL, Blur, Progress, ReadOut
 from mqsref.reference.detector import blur_weights, blurred
 from mqsref.reference.digits import Real
 from mqsref.reference.fixed import Fixed, FixedPoint
@@ -60,19 +61,32 @@ class Square:
     def total(self, side: int) -> Real:
         return sum(sum(row[:side]) for row in self.cells[:side]) * self.fixed.unit
 
-    def contrasts(self, blur: Blur, side: int) -> tuple[Real, Real, Real]:
-        """P(k > l) - P(k < l), the overlap, and the largest cell, over a square of this side."""
-        p = self.cells
-        if blur != IDEAL:
-            weights = self.fixed.of(blur_weights(blur))
-            for _axis in "lk":
-                rows = (blurred(row, weights, blur, self.fixed, side) for row in p)
-                p = list(map(list, zip(*rows, strict=True)))
-        ahead = overlap = peak = 0
-        for k in range(side):
-            below, above = p[k][:k], [row[k] for row in p[:k]]
-            ahead += sum(below) - sum(above)
-            roots = (gmpy2.isqrt(x * y) for x, y in zip(below, above, strict=True) if x)
-            overlap += p[k][k] + 2 * sum(roots)
-            peak = max(peak, *p[k][:side])
-        return ahead * self.fixed.unit, overlap * self.fixed.unit, peak * self.fixed.unit
+    def blurred(self, blur: Blur, side: int) -> list[Fixed]:
+        """The cells as a detector sees them, over a square of this side."""
+        if blur == IDEAL:
+            return [row[:side] for row in self.cells[:side]]
+        p, weights = self.cells, self.fixed.of(blur_weights(blur))
+        for _axis in "lk":
+            rows = (blurred(row, weights, blur, self.fixed, side) for row in p)
+            p = list(map(list, zip(*rows, strict=True)))
+        return p
+
+    def sides(self, p: Sequence[Fixed], read_outs: Sequence[ReadOut]) -> list[tuple[Real, Real]]:
+        """P+ and P- of each read-out."""
+        sums = [[0, 0] for _ in read_outs]
+        for k, row in enumerate(p if read_outs else ()):
+            for which, cells in enumerate((row[:k], [other[k] for other in p[:k]])):
+                up_to = list(accumulate(cells))
+                for found, (offset, lowest_k, l_end) in zip(
+                    sums, (x.wedge for x in read_outs), strict=True
+                ):
+                    if k >= max(offset, lowest_k):
+                        found[which] += up_to[min(k - offset, l_end - 1)]
+        return [(ahead * self.fixed.unit, behind * self.fixed.unit) for ahead, behind in sums]
+
+    def overlap_and_peak(self, p: Sequence[Fixed]) -> tuple[Real, Real]:
+        overlap = 0
+        for k, row in enumerate(p):
+            roots = (gmpy2.isqrt(x * p[l][k]) for l, x in enumerate(row[:k]) if x)
+            overlap += row[k] + 2 * sum(roots)
+        return overlap * self.fixed.unit, max(map(max, p)) * self.fixed.unit

@@ -15,7 +15,7 @@ def window_values(model: Model, side: int, blur: Blur, digits: int) -> Indicator
     operations, numbers = square_cost(model, side + blur.half_width, digits, blur != IDEAL)
     require_reach("this window", operations + 20 * side**2, numbers)
     square = Square(model, side + blur.half_width, digits, None)
-    found = bounded_indicators(*square.contrasts(blur, side), mpfr(0), square.error, blur)
+    found = square_indicators(square, blur, side, mpfr(0))
     if blur != IDEAL:
         return {"distinguishability": found["distinguishability"]}
 

@@ -4,14 +4,25 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from mqsref.api.indicators import run
+from mqsref.api.common import warn_of
+from mqsref.api.indicators import result_of
 from mqsref.api.quantities import ARITHMETIC, Paths, error_scale
 from mqsref.errors import RefusedError
 from mqsref.inputs.numbers import Number, whole, wide_context
-from mqsref.inputs.options import Blur, Progress, blurs_from, detectors_of, how_from
-from mqsref.inputs.setup import Setup
+from mqsref.inputs.options import (
+    Blur,
+    Progress,
+    ReadOut,
+    blur_name,
+    blurs_from,
+    detectors_of,
+    how_from,
+    read_outs_from,
+)
+from mqsref.inputs.setup import Setup, checked_setup
 from mqsref.results import JSON_FORMAT_VERSION, Estimate, Result, by_reason, json_value, missing
 from mqsref.version import __version__
 from mqsref.workflows.samples import Sample, samples
@@ -75,6 +86,8 @@ def audit(
     *,
     resolutions: Iterable[Number] = (),
     blur: str = "normalised",
+    margins: Iterable[Number] = (),
+    clicks: Iterable[Number] = (),
     tol: Number | None = None,
     method: str = "auto",
     digits: Number | None = None,
@@ -87,34 +100,29 @@ def audit(
     `tol`, `method` and `threads` are for the kernel. `digits` is for the reference, which then
     goes to its whole reach, however long that takes.
     """
-    blurs = blurs_from(resolutions, blur)
+    blurs, read_outs = blurs_from(resolutions, blur), read_outs_from(margins, clicks)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
     seed = whole("seed", seed, 0, 10**20)
     places = max(how.digits or 0, FEWEST_DIGITS)
 
-    def stage(index: int) -> Progress | None:
-        return None if progress is None else lambda fraction: progress((index + fraction) / 3)
-
-    result = run(
-        setup,
-        resolutions=[entry.resolution for entry in blurs],
-        blur=blur,
-        tol=tol,
-        method=method,
-        threads=threads,
-        progress=stage(0),
+    of_kernel = replace(how, digits=None)
+    first, second, third = (of_kernel.within(at / 3, (at + 1) / 3) for at in range(3))
+    result = result_of(
+        checked_setup(setup), blurs, blur_name(blur), read_outs, first, partial(warn_of, depth=2)
     )
 
     from mqsref.reference.method import Reference
 
     limit = [] if how.digits else [PLANE_OPERATIONS]
-    whole_values, left = _compare_values(result, Reference(setup, places, stage(1), *limit), blurs)
+    whole_values, left = _compare_values(
+        result, Reference(setup, places, second.progress, *limit), blurs, read_outs
+    )
     paths = Paths(
-        replace(how, method=result.method, digits=None, progress=None),
+        replace(of_kernel, method=result.method, progress=None),
         None if how.digits else SAMPLE_OPERATIONS,
     )
     chosen = samples(result, detectors_of(blurs)[1:], seed)
-    sampled, kinds, unsampled = _compare_samples(chosen, paths, places, stage(2))
+    sampled, kinds, unsampled = _compare_samples(chosen, paths, places, third.progress)
     return Audit(
         setup=setup,
         seed=seed,
@@ -147,10 +155,13 @@ def _compared(name: str, kernel: Decimal, estimate: float, truth: Decimal) -> Co
 
 
 def _compare_values(
-    result: Result[float], reference: "Reference", blurs: Sequence[Blur]
+    result: Result[float],
+    reference: "Reference",
+    blurs: Sequence[Blur],
+    read_outs: Sequence[ReadOut],
 ) -> tuple[list[Comparison], list[str]]:
     try:
-        truths = reference.estimates(blurs)
+        truths = reference.estimates(blurs, read_outs)
     except RefusedError as error:
         truths = {name: missing(str(error)) for name, _ in result.items()}
     compared, left = [], {}

@@ -122,6 +122,8 @@ def _where(claim: Claim) -> dict[str, Any]:
     )
     if quantity.blur.half_width:
         where["resolution"] = json_number(quantity.blur.resolution)
+    if quantity.read_out is not None:
+        where[quantity.read_out.kind] = quantity.read_out.count
     optional = {"cutoff": quantity.cutoff, "window": quantity.window}
     optional_text = {"blur": "printed"} if quantity.blur.printed else {}
     return where | optional_text | {name: x for name, x in optional.items() if x is not None}

@@ -11,24 +11,35 @@ from mqsref.files.layouts import key_of
 from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
 from mqsref.files.tables import Row, Schema, read_table
 from mqsref.inputs.numbers import exact, one_of, shown, whole
-from mqsref.inputs.options import IDEAL, Blur, blurs_from
-from mqsref.inputs.ranges import LARGEST_COUNT
+from mqsref.inputs.options import IDEAL, READ_OUTS, Blur, ReadOut, blurs_from, read_outs_from
+from mqsref.inputs.ranges import FARTHEST_CELL, LARGEST_COUNT
 from mqsref.inputs.setup import FILTERS, Setup
-from mqsref.results import BLURRED_QUANTITIES, MOMENTS, PLANE_QUANTITIES, QUANTITIES
+from mqsref.results import (
+    BLURRED_QUANTITIES,
+    MOMENTS,
+    PLANE_QUANTITIES,
+    QUANTITIES,
+    READ_OUT_QUANTITIES,
+)
 
-_READ_OUTS = ("margin", "click")
 _COLUMNS = (
-    *(*SETUP_NUMBERS, "preselect", "resolution", "blur", "state", *_READ_OUTS),
+    *(*SETUP_NUMBERS, "preselect", "resolution", "blur", "state", *READ_OUTS),
     *("quantity", "value", "tolerance", "n", "k", "l", "cutoff", "window"),
 )
 _OPTION_WORDS = (*FILTERS, "normalised", "normalized", "printed", "phi", "perp", "dynamic", "nan")
 
 _ONLY_IN_WINDOW = ("total", "visibility_prim")
 _IN_WINDOW = (*_ONLY_IN_WINDOW, *PLANE_QUANTITIES, *MOMENTS)
-_NAMES = {name.lower(): name for name in (*QUANTITIES, "N2", *SERIES, "p", *_ONLY_IN_WINDOW)}
+_NAMES = {
+    name.lower(): name for name in (*QUANTITIES, "conclusive", "N2", *SERIES, "p", *_ONLY_IN_WINDOW)
+}
 _ALIASES = {"\u1e21": "Gbar", "g_bar": "Gbar", "total_probability_sum": "total"}
 _ALIASES |= {"maximal_value": "max_probability"}
-_BLURRED = re.compile(r"blurred(?:_|\[\d+\]\.)(visibility|distinguishability)")
+
+# As `run` and `audit` name them: blurred_visibility, margins[0].conclusive.
+_OF_A_DETECTOR = re.compile(
+    r"(blurred|margin|click)s?(?:_|\[\d+\]\.)(visibility|distinguishability|conclusive)"
+)
 
 
 class Claim(NamedTuple):
@@ -39,8 +50,8 @@ class Claim(NamedTuple):
 
 
 def _name_of(key: str) -> str | None:
-    blurred = _BLURRED.fullmatch(key)
-    return blurred[1] if blurred else _NAMES.get(key) or _ALIASES.get(key)
+    listed = _OF_A_DETECTOR.fullmatch(key)
+    return listed[2] if listed else _NAMES.get(key) or _ALIASES.get(key)
 
 
 def read_claims(path: FilePath) -> tuple[list[Claim], list[str]]:
@@ -66,16 +77,15 @@ def _claim(row: Row, numbers: dict[str, Any]) -> Claim:
     for column in ("quantity", "value"):
         if column not in row.cells:
             raise InputError(f"`{column}` is empty")
-    for column in _READ_OUTS:
-        if column in row.cells:
-            raise InputError(f"`{column}` is a read-out, which this version does not compute")
     key = key_of(row.cells["quantity"])
     name = _name_of(key)
     if name is None:
         known = ", ".join(_NAMES.values())
         raise InputError(f"`quantity` {shown(row.cells['quantity'])} is none of {known}")
-    if _BLURRED.fullmatch(key) and "resolution" not in numbers:
-        raise InputError("`resolution` is empty, and a blurred quantity needs it")
+    if listed := _OF_A_DETECTOR.fullmatch(key):
+        column = listed[1].replace("blurred", "resolution")
+        if column not in numbers:
+            raise InputError(f"`{column}` is empty, and {key} needs it")
 
     setup, blur, window = (
         Setup(**setup_options(row, numbers)),
@@ -95,6 +105,7 @@ def _claim(row: Row, numbers: dict[str, Any]) -> Claim:
         blur,
         _count(numbers, "cutoff") if name in SERIES else None,
         window if name in _IN_WINDOW else None,
+        _read_out(numbers, name, blur, window),
     )
     tolerance = numbers.get("tolerance")
     if tolerance is not None:
@@ -106,7 +117,29 @@ def _blur(row: Row, numbers: dict[str, Any], name: str) -> Blur:
     """The other quantities are unblurred by definition."""
     resolutions = [numbers["resolution"]] if "resolution" in numbers else []
     blurs = blurs_from(resolutions, row.cells.get("blur", "normalised"))
-    return blurs[0].effective if blurs and name in (*BLURRED_QUANTITIES, "p") else IDEAL
+    return (
+        blurs[0].effective if blurs and name in (*BLURRED_QUANTITIES, "conclusive", "p") else IDEAL
+    )
+
+
+def _read_out(numbers: dict[str, Any], name: str, blur: Blur, window: int | None) -> ReadOut | None:
+    given = read_outs_from(*([numbers[kind]] if kind in numbers else [] for kind in READ_OUTS))
+    if not given:
+        if name == "conclusive":
+            raise InputError("`margin` and click are both empty, and conclusive needs one of them")
+        return None
+    kind = given[0].kind
+    if name in ("distinguishability", "p", "max_probability", *MOMENTS, *_ONLY_IN_WINDOW):
+        raise InputError(
+            f"`{kind}` gives only conclusive and visibility: leave it empty for {name}"
+        )
+    if name not in READ_OUT_QUANTITIES:  # it comes before any detector
+        return None
+    if len(given) > 1 or blur != IDEAL or window is not None:
+        raise InputError(
+            f"`{kind}` reads the plain counts: give it no other read-out, blur or window"
+        )
+    return given[0]
 
 
 def _count(numbers: dict[str, Any], column: str, lowest: int = 0) -> int | None:
@@ -122,4 +155,5 @@ def _indices(row: Row, numbers: dict[str, Any], name: str) -> tuple[int, ...]:
     for column in columns:
         if column not in numbers:
             raise InputError(f"`{column}` is empty, and {name} needs it")
-    return tuple(whole(column, numbers[column], 0, LARGEST_COUNT) for column in columns)
+    highest = FARTHEST_CELL if name == "p" else LARGEST_COUNT
+    return tuple(whole(column, numbers[column], 0, highest) for column in columns)

@@ -49,6 +49,8 @@ def sweep(
     table: FilePath | None = None,
     resolutions: Values | None = None,
     blur: str = "normalised",
+    margins: Values | None = None,
+    clicks: Values | None = None,
     tol: Number | None = None,
     method: str = "auto",
     digits: Number | None = None,
@@ -134,11 +136,15 @@ def _plan_of(
     settings: Mapping[str, str],
     table: FilePath | None,
     resolutions: Values | None,
+    margins: Values | None,
+    clicks: Values | None,
     blur: str,
     **setup: Any,
 ) -> plans.Plan:
     blur = blur_name(blur)
-    detectors = plans.detectors_from({"resolution": resolutions}, blur)
+    detectors = plans.detectors_from(
+        {"resolution": resolutions, "margin": margins, "click": clicks}, blur
+    )
     template = Point({}, blur, detectors, dict(settings), [])
     if table is None:
         plan = plans.grid_plan(setup, template)

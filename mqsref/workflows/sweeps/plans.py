@@ -13,7 +13,7 @@ from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
 from mqsref.files.sweep_csv import COLUMNS, DETECTORS, SETUP
 from mqsref.files.tables import Row, Schema, Table, read_table
 from mqsref.inputs.numbers import brief, decimal_text, rejection, shown, to_decimal
-from mqsref.inputs.options import blur_name, blurs_from
+from mqsref.inputs.options import blur_name, blurs_from, read_outs_from
 from mqsref.inputs.progressions import MOST_POINTS, Swept, Values, swept_from, too_many
 from mqsref.inputs.setup import FILTERS, Setup
 from mqsref.workflows.sweeps.points import Cells, Point
@@ -49,6 +49,9 @@ def _checked(options: Mapping[str, Any]) -> Cells:
 
 
 def _detector_texts(column: str, values: Iterable[Any], blur: str) -> list[str]:
+    if column != "resolution":
+        counts = (values, ()) if column == "margin" else ((), values)
+        return [str(entry.count) for entry in read_outs_from(*counts)]
     return [text_of(entry.resolution) for entry in blurs_from(values, blur)]
 
 
