@@ -28,15 +28,6 @@ static void *open_pair(void *opaque)
     return open_line_pair(grid->scene, grid->task);
 }
 
-/* A cell near the cutoffs has an absolute error, and any other a relative one. */
-static void record_error(const scene *scene, estimate cell, mqs_cell_error *error)
-{
-    if (cell.error <= 100.0 * scene->left_out)
-        error->absolute = fmax(error->absolute, cell.error);
-    else
-        error->relative = fmax(error->relative, cell.error / cell.value);
-}
-
 static void fill_line(void *opaque, void *scratch, int64_t index)
 {
     const grid *grid = opaque;
@@ -58,10 +49,8 @@ static void fill_line(void *opaque, void *scratch, int64_t index)
         estimate cell;
         layout layout = layout_of((span){along.starts[at], along.starts[at] + along.bin});
         sum_panels(desk, &layout, fitted, &summand, &cell);
-        cell = times(cell, 1.0 / CELL_BOOST);
         grid->cells[at * grid->along_stride + index * grid->across_stride] =
-            cell.value > scene->left_out ? cell.value : 0.0;
-        record_error(scene, cell, &grid->outcomes[index].error);
+            finished_cell(scene, cell, &grid->outcomes[index].error);
     }
     grid->outcomes[index].status = desk->status;
 }

@@ -96,7 +96,7 @@ double fit_exponential(curve_panel *panel, const rule *rule, const samples *give
         logs.values[j] = log(given->values[j] / peak);
         range = fmax(range, -logs.values[j]);
         /* A sample near a cutoff has few digits, which must not count against the larger ones. */
-        if (given->errors[j] < 1e-11 * given->values[j])
+        if (given->errors[j] < 2e-11 * given->values[j])
             inherited = fmax(inherited, given->errors[j] / given->values[j]);
         else
             faint_error = fmax(faint_error, given->errors[j]);

@@ -1,6 +1,7 @@
 #include "lines.h"
 
 #include "band_sums.h"
+#include "filter.h"
 #include "keeping.h"
 
 /* A cell is open if the filter rejects under e^-OPEN_DEPTH of it. */
@@ -207,6 +208,10 @@ static void draw_cut(line *line, span wanted)
     const scene *scene = window->scene;
     if (!is_empty(wanted)) line->cut = cut_counts(line, wanted);
     if (is_empty(line->cut)) return;
+    kept_region region = kept_region_of(&scene->joint.model);
+    span own = seen_layout(line, line->mode, wanted).range;
+    span partners = seen_layout(line, other_mode(line->mode), window->weights->support).range;
+    if (openness_of(&region, own, partners) == CLOSED) return;
     fit_partners(line);
     double weight =
         terms_total(&scene->joint, line->mode, scene->seen_end) * (double)scene->seen_end;
@@ -220,9 +225,7 @@ static void draw_cut(line *line, span wanted)
 static void sample_open(const line *line, const batch *at, int first, int end, samples *cells)
 {
     if (first >= end) return;
-    batch part = {.count = end - first, .origin = count_in(at, first)};
-    for (int j = 0; j < NODES; j++)
-        part.offsets[j] = at->offsets[first + j < end ? first + j : end - 1] - at->offsets[first];
+    batch part = part_of(at, first, end);
     samples open;
     sample_detected_law(line, line->mode, line->window->scene->log_open_scale, line->open_from,
                         line->open_factor, &part, &open);
@@ -340,4 +343,26 @@ const curve *fit_line(line *line, span wanted)
     layout.alternating = alternating_cells(scene, true, line->window->tolerance);
     fit(line->window, layout, sample_line, line, cell_size(scene), &line->blurred);
     return &line->blurred;
+}
+
+int64_t edge_of(const scene *scene)
+{
+    return count_near((double)scene->joint.threshold * detected_per_seen(&scene->joint));
+}
+
+void mark_corner(const scene *scene, int64_t k, int64_t l, mark_list *marks)
+{
+    const joint_law *joint = &scene->joint;
+    int64_t seen = count_near((double)(k + l) / detected_per_seen(joint));
+    span band = detected_band(joint, (span){seen, seen + 1}, joint->depth);
+    int64_t reach = (band.end - band.begin) / 2, width = scene->blur.half_width;
+    if (l + reach + width < 0) return;
+    if (2 * width < reach) {
+        mark_zone(marks, (span){l - reach, l + reach}, 1.0);
+        return;
+    }
+    for (int64_t side = -1; side <= 1; side++) {
+        add_mark(marks, l + side * width - reach);
+        add_mark(marks, l + side * width + reach + 1);
+    }
 }

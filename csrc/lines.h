@@ -59,4 +59,10 @@ const curve *fit_line(line *line, span wanted);
  * the parity of k + l along the filter's edge, which a sum over a line cancels. */
 span alternating_cells(const scene *scene, bool at_edge, double tolerance);
 
+/* The sum or the difference of the detected counts along the filter's edge. */
+int64_t edge_of(const scene *scene);
+
+/* Marks a sum over lines whose path meets that edge at this cell, and so changes abruptly. */
+void mark_corner(const scene *scene, int64_t k, int64_t l, mark_list *marks);
+
 #endif

@@ -185,6 +185,11 @@ mqs_status mqs_adaptive_marginal(const mqs_setup *setup, mqs_bounded success, mq
                                  mqs_mode mode, mqs_axis axis, double negligible, double *cells,
                                  mqs_cell_error *error, mqs_task *task);
 
+/* The law of the sum or of the difference, whose axis may start below 0 (diagonals.c). */
+mqs_status mqs_adaptive_diagonals(const mqs_setup *setup, mqs_bounded success, mqs_filter of,
+                                  mqs_axis axis, double negligible, double *cells,
+                                  mqs_cell_error *error, mqs_task *task);
+
 /* cdef: end */
 
 #endif

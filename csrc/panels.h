@@ -6,7 +6,7 @@
 #include "layouts.h"
 #include "pair.h"
 
-enum { MOST_CHANNELS = 7 };
+enum { MOST_CHANNELS = 16 };
 
 /* Fills one `samples` for each channel. It may start sums of its own. */
 typedef void sampler(void *context, const batch *at, samples *channels);
@@ -66,6 +66,15 @@ sampler sample_ones;
 static inline int64_t count_in(const batch *at, int index)
 {
     return at->origin + (int64_t)at->offsets[index];
+}
+
+/* The counts from the index `first` up to `end`. */
+static inline batch part_of(const batch *at, int first, int end)
+{
+    batch part = {.count = end - first, .origin = count_in(at, first)};
+    for (int j = 0; j < NODES; j++)
+        part.offsets[j] = at->offsets[first + j < end ? first + j : end - 1] - at->offsets[first];
+    return part;
 }
 
 static inline void set_sample(samples *samples, int index, estimate found)

@@ -43,3 +43,14 @@ mqs_status open_scene(const mqs_setup *setup, mqs_bounded success, mqs_blur blur
     (*opened)->each_cell = each_cell;
     return fill_scene(*opened, &model, success, blur, task);
 }
+
+/* A cell near the cutoffs has an absolute error, and any other a relative one. */
+double finished_cell(const scene *scene, estimate cell, mqs_cell_error *error)
+{
+    cell = times(cell, 1.0 / CELL_BOOST);
+    if (cell.error <= 100.0 * scene->left_out)
+        error->absolute = fmax(error->absolute, cell.error);
+    else
+        error->relative = fmax(error->relative, cell.error / fabs(cell.value));
+    return cell.value > scene->left_out ? cell.value : 0.0;
+}

@@ -25,4 +25,7 @@ typedef struct {
 mqs_status open_scene(const mqs_setup *setup, mqs_bounded success, mqs_blur blur, double negligible,
                       bool each_cell, const mqs_task *task, scene **opened);
 
+/* Takes the boost off a cell, and widens `error` to cover it. */
+double finished_cell(const scene *scene, estimate cell, mqs_cell_error *error);
+
 #endif

@@ -160,30 +160,12 @@ static void sample_lines(void *context, const batch *lines, samples *channels)
             fmin(wedge->allowed.aim * pow(10.0, digits), wedge->allowed.fallback);
 }
 
-/* Near the cell at which the filter's edge leaves the wedge, the lines change abruptly. */
-static void mark_corner(const scene *scene, int64_t k, int64_t l, mark_list *marks)
-{
-    const joint_law *joint = &scene->joint;
-    int64_t seen = count_near((double)(k + l) / detected_per_seen(joint));
-    span band = detected_band(joint, (span){seen, seen + 1}, joint->depth);
-    int64_t reach = (band.end - band.begin) / 2, width = scene->blur.half_width;
-    if (l + reach + width < 0) return;
-    if (2 * width < reach) {
-        mark_zone(marks, (span){l - reach, l + reach}, LOOSEST);
-        return;
-    }
-    for (int64_t side = -1; side <= 1; side++) {
-        add_mark(marks, l + side * width - reach);
-        add_mark(marks, l + side * width + reach + 1);
-    }
-}
-
 static void mark_lines(const scene *scene, mqs_wedge region, mark_list *marks)
 {
     const joint_law *joint = &scene->joint;
     add_mark(marks, scene->blur.half_width);
     if (joint->model.view == SEES_NOTHING) return;
-    int64_t edge = count_near((double)joint->threshold * detected_per_seen(joint));
+    int64_t edge = edge_of(scene);
     int64_t lowest = region.lowest_k, middle = (edge - region.offset) / 2;
     if (joint->model.filter == MQS_KEEP_DIFFERENCE) {
         if (lowest > 0) mark_corner(scene, lowest, lowest - edge, marks);

@@ -220,14 +220,17 @@ class Distribution:
 
     `p[i, j]` sums `bin_k` counts from `k[i]` on and `bin_l` counts from `l[j]` on. A marginal has
     one axis, and None for the other. Every cell above `floor` is right to `relative_error`.
+    The marginals "sum" and "difference" have the axis `counts`, with `bin_counts`, and no other.
     If `sampled`, a framed axis has gaps, and a cell is the mean over its counts along that axis.
     """
 
     p: NDArray[Any]
     k: NDArray[np.int64] | None
     l: NDArray[np.int64] | None
+    counts: NDArray[np.int64] | None
     bin_k: int | None
     bin_l: int | None
+    bin_counts: int | None
     sampled: bool
     relative_error: float
     floor: float

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from mqsref.errors import InputError
+from mqsref.errors import InputError, RefusedError
 from mqsref.inputs.options import Blur, How, ReadOut, detectors_of
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
@@ -33,6 +33,20 @@ def for_cells(setup: Setup, axes: Mapping[str, Axis], framed: bool, blur: Blur, 
     widest = max([framed * detected // 256, *(axis.bin for axis in axes.values())])
     reads_area = widest + blur.half_width > 64 and how.tolerance >= _FINEST_ADAPTIVE_CELLS
     return _named(how, reads_area and _prefers_adaptive(setup, [blur.effective], (), how))
+
+
+def for_diagonals(setup: Setup, axis: Axis | None, blur: Blur, how: How) -> How:
+    """Tiles add up the whole area, which is quick only for a small one; but only they blur it."""
+    if how.digits is not None:
+        raise RefusedError(
+            "the reference does not give the `marginal` sum or difference: leave `digits` out"
+        )
+    from mqsref.kernel.methods import highest_counts
+
+    seen, detected = highest_counts(setup)
+    farthest = max(detected, *((-axis.starts[0], axis.end) if axis else (0,)))
+    is_small = farthest <= 2000 and seen <= 50_000
+    return _given(how) or _named(how, not (is_small or blur.half_width))
 
 
 def require_one_method(how: How) -> None:

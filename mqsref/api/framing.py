@@ -1,5 +1,6 @@
 """Finds the counts that hold the probability, for an axis that the user left out."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
 from mqsref.kernel.cells import Grids
 from mqsref.kernel.methods import TILES
+from mqsref.kernel.sums import moment_estimates
 
 # The most cells along an axis, and the probability that may lie beyond each of its ends.
 PICTURE_FRAME = (256, 1e-7)
@@ -19,20 +21,30 @@ _SURVEY_CELLS = 2048
 
 
 def framed_axes(
-    setup: Setup, modes: list[str], blur: Blur, bin: int | None, marginal: str | None, how: How
+    setup: Setup, modes: list[str], blur: Blur, bin: int | None, is_grid: bool, how: How
 ) -> list[Axis]:
     quiet = choice.for_cells(setup, {}, True, blur, How(threads=how.threads)) if how.digits else how
     grids = Grids(setup, replace(quiet, progress=None))
-    most_cells, tail = PICTURE_FRAME if marginal is None else MARGINAL_FRAME
+    most_cells, tail = PICTURE_FRAME if is_grid else MARGINAL_FRAME
     spans = [_occupied(grids, mode, blur, tail) for mode in modes]
-    if bin is None and marginal is None and grids.extent(blur) > TILES.highest_count:
+    if bin is None and is_grid and grids.extent(blur) > TILES.highest_count:
         return [_sampled(*span, most_cells) for span in spans]
     return [_binned(*span, bin, most_cells) for span in spans]
 
 
-def is_sampled(axis: Axis) -> bool:
-    """Of a framed axis: whether it leaves gaps."""
-    return isinstance(axis.starts, range) and axis.starts.step > axis.bin
+def framed_diagonals(setup: Setup, marginal: str, blur: Blur, bin: int | None, how: How) -> Axis:
+    most_cells, tail = MARGINAL_FRAME
+    grids = Grids(setup, choice.for_cells(setup, {}, True, blur, How(threads=how.threads)))
+    (k_begin, k_end), (l_begin, l_end) = (_occupied(grids, mode, blur, tail) for mode in "kl")
+    if marginal == "difference":
+        return _binned(k_begin - l_end + 1, k_end - l_begin, bin, most_cells)
+    # A filter on the sum can make that far narrower than either count. Its upper tail is about
+    # exponential, and its lower one no longer than a Gaussian's.
+    moments = moment_estimates(setup, how)
+    mean, spread = moments["mean"].value or 0.0, math.sqrt(moments["variance"].value or 0.0)
+    margin = 2 * blur.half_width + 20
+    begin, end = int(mean - 9 * spread) - margin, int(mean + 30 * spread) + margin
+    return _binned(max(begin, k_begin + l_begin), min(end, k_end + l_end - 1), bin, most_cells)
 
 
 def _binned(begin: int, end: int, bin: int | None, most_cells: int) -> Axis:

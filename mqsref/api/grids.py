@@ -14,7 +14,7 @@ from mqsref.api.common import (
 )
 from mqsref.errors import InputError
 from mqsref.inputs.numbers import Number, brief, one_of, whole
-from mqsref.inputs.options import IDEAL, Blur, Progress, blur_name, blurs_from, how_from
+from mqsref.inputs.options import IDEAL, Blur, How, Progress, blur_name, blurs_from, how_from
 from mqsref.inputs.ranges import FARTHEST_CELL, Axis, Counts, axis_from
 from mqsref.inputs.setup import Setup, checked_setup
 from mqsref.results import FLOOR, Distribution
@@ -24,6 +24,8 @@ MOST_CELLS = 10**8
 # The aim where none is given. A cell of 1e-280 loses three digits to its exponent alone.
 CELL_TOLERANCE = 1e-10
 
+DIAGONALS = ("sum", "difference")
+
 _SWAPPED = {"k": "l", "l": "k"}
 
 
@@ -32,6 +34,7 @@ def distribution(
     *,
     k: Counts | None = None,
     l: Counts | None = None,
+    counts: Counts | None = None,
     bin: Number | None = None,
     state: str = "phi",
     marginal: str | None = None,
@@ -43,10 +46,11 @@ def distribution(
     threads: Number | None = None,
     progress: Progress | None = None,
 ) -> Distribution:
-    """p(k, l) on a grid, or with `marginal` "k" or "l" the law of that count alone.
+    """p(k, l) on a grid, or with `marginal` "k", "l", "sum" or "difference" the law of that alone.
 
-    `k` and `l` are rising counts: a list, a `range`, or text such as "0:200:10" (both ends
-    included). An axis that is left out frames the probability, at a size that can be drawn:
+    `k` and `l`, or `counts` for k + l and k - l, are rising counts: a list, a `range`, or text
+    such as "0:200:10" (both ends included).
+    An axis that is left out frames the probability, at a size that can be drawn:
     in bins, or past counts of 2e6 sampled as the means of 2x2 blocks. With `bin`, each cell sums
     that many counts along each axis. `state` "perp" gives the orthogonal state, p(l, k). `tol`
     applies to the relative error of the cells, and without one the aim is 1e-10. With `digits` the
@@ -54,60 +58,44 @@ def distribution(
     """
     setup = checked_setup(setup)
     state = one_of("state", state, ("phi", "perp"))
-    marginal = None if marginal is None else one_of("marginal", marginal, ("k", "l"))
+    marginal = None if marginal is None else one_of("marginal", marginal, ("k", "l", *DIAGONALS))
     width = None if bin is None else whole("bin", bin, 1, FARTHEST_CELL)
     (detector,) = blurs_from([] if resolution is None else [resolution], blur) or (IDEAL,)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
     how = how if how.binding else replace(how, tolerance=CELL_TOLERANCE)
-    asked = {"k": k, "l": l}
-    if marginal is not None and asked.pop(_SWAPPED[marginal]) is not None:
-        other = _SWAPPED[marginal]
-        raise InputError(f"`marginal` {marginal} sums over all {other}, so leave `{other}` out")
+    asked = _asked({"k": k, "l": l, "counts": counts}, marginal)
+    lowest = -FARTHEST_CELL if marginal == "difference" else 0
     axes = {
-        name: axis_from(name, counts, width or 1)
-        for name, counts in asked.items()
-        if counts is not None
+        name: axis_from(name, given, width or 1, lowest)
+        for name, given in asked.items()
+        if given is not None
     }
     _require_size(axes)
-    mode_of = _SWAPPED if state == "perp" else {"k": "k", "l": "l"}
     cautions = blur_cautions([detector]) + parity_cautions(axes, "use an odd step, or `bin`")
     framed = sorted(asked.keys() - axes.keys())
-    how = choice.for_cells(setup, axes, bool(framed), detector, how)
-
-    if how.digits is None:
-        from mqsref.kernel.cells import Grids, require_axis_reach
-        from mqsref.kernel.methods import method_of
-
-        for name, axis in axes.items():
-            require_axis_reach(name, axis, detector, method_of(how))
-    sampled: list[str] = []
-    if framed:
-        from mqsref.api.framing import framed_axes, is_sampled
-
-        found = framed_axes(setup, [mode_of[x] for x in framed], detector, width, marginal, how)
-        axes |= zip(framed, found, strict=True)
-        sampled = [name for name in framed if is_sampled(axes[name])]
-        _require_size(axes)
-    by_mode = {mode_of[name]: axis for name, axis in axes.items()}
-    if how.digits is None:
-        (p, error), floor = Grids(setup, how).to_floor(by_mode, detector), FLOOR
+    if marginal in DIAGONALS:
+        how = choice.for_diagonals(setup, axes.get("counts"), detector, how)
+        p, error = _diagonals(setup, axes, marginal, state, width, detector, how)
     else:
-        p, error = _reference_cells(setup, by_mode, detector, how.digits, how.progress)
-        floor = 0.0
+        how = choice.for_cells(setup, axes, bool(framed), detector, how)
+        p, error = _cells(setup, axes, framed, state, width, detector, how)
 
+    sampled = [name for name in framed if axes[name].has_gaps]
     if sampled:
         p /= 2 ** len(sampled)
     cautions += tolerance_cautions("the cells", error, how)
     warn_of(cautions)
     return Distribution(
-        p=p.T if state == "perp" else p,
+        p=p,
         k=axes["k"].as_array() if "k" in axes else None,
         l=axes["l"].as_array() if "l" in axes else None,
+        counts=axes["counts"].as_array() if "counts" in axes else None,
         bin_k=axes["k"].bin if "k" in axes else None,
         bin_l=axes["l"].bin if "l" in axes else None,
+        bin_counts=axes["counts"].bin if "counts" in axes else None,
         sampled=bool(sampled),
         relative_error=error,
-        floor=floor,
+        floor=FLOOR if how.digits is None else 0.0,
         setup=setup,
         state=state,
         marginal=marginal,
@@ -116,6 +104,75 @@ def distribution(
         notes=(*cautions, *_sampling_notes(sampled)),
         method=how.method,
     )
+
+
+def _asked(given: Mapping[str, Counts | None], marginal: str | None) -> dict[str, Counts | None]:
+    """The axes that the distribution has, with what was given for them."""
+    names = ["k", "l"] if marginal is None else ["counts" if marginal in DIAGONALS else marginal]
+    for name, counts in given.items():
+        if counts is not None and name not in names:
+            if name == "counts":
+                raise InputError("`counts` is only for the `marginal` sum or difference")
+            remedy = ", and give its range as `counts`" * (marginal in DIAGONALS)
+            raise InputError(
+                f"`marginal` {marginal} sums over all {name}, so leave `{name}` out{remedy}"
+            )
+    return {name: given[name] for name in names}
+
+
+def _cells(
+    setup: Setup,
+    axes: dict[str, Axis],
+    framed: list[str],
+    state: str,
+    width: int | None,
+    blur: Blur,
+    how: How,
+) -> tuple[Any, float]:
+    """Adds the `framed` axes to `axes`."""
+    mode_of = _SWAPPED if state == "perp" else {"k": "k", "l": "l"}
+    if how.digits is None:
+        from mqsref.kernel.cells import Grids, require_axis_reach
+        from mqsref.kernel.methods import method_of
+
+        for name, axis in axes.items():
+            require_axis_reach(name, axis, blur, method_of(how))
+    if framed:
+        from mqsref.api.framing import framed_axes
+
+        is_grid = len(axes) + len(framed) == 2
+        found = framed_axes(setup, [mode_of[x] for x in framed], blur, width, is_grid, how)
+        axes |= zip(framed, found, strict=True)
+        _require_size(axes)
+    by_mode = {mode_of[name]: axis for name, axis in axes.items()}
+    if how.digits is None:
+        p, error = Grids(setup, how).to_floor(by_mode, blur)
+    else:
+        p, error = _reference_cells(setup, by_mode, blur, how.digits, how.progress)
+    return p.T if state == "perp" else p, error
+
+
+def _diagonals(
+    setup: Setup,
+    axes: dict[str, Axis],
+    marginal: str,
+    state: str,
+    width: int | None,
+    blur: Blur,
+    how: How,
+) -> tuple[Any, float]:
+    """Adds the axis to `axes` if it was left out."""
+    from mqsref.api.framing import framed_diagonals
+    from mqsref.kernel.diagonals import diagonal_law
+
+    is_mirrored = state == "perp" and marginal == "difference"
+    if not axes:
+        axis = framed_diagonals(setup, marginal, blur, width, how)
+        axes["counts"] = axis.mirrored() if is_mirrored else axis
+        _require_size(axes)
+    axis = axes["counts"].mirrored() if is_mirrored else axes["counts"]
+    p, error = diagonal_law(setup, marginal, axis, blur.effective, how)
+    return p[::-1] if is_mirrored else p, error
 
 
 def _sampling_notes(sampled: list[str]) -> list[str]:
@@ -143,7 +200,8 @@ def _reference_cells(
 def _require_size(axes: Mapping[str, Axis]) -> None:
     count = math.prod(len(axis.starts) for axis in axes.values())
     if count > MOST_CELLS:
+        names = " and ".join(f"`{name}`" for name in axes)
         raise InputError(
-            f"`k` and `l` may span at most {brief(MOST_CELLS)} cells (800 MB), not {brief(count)}: "
-            "narrow them, give a step, or use a larger `bin`"
+            f"{names} may span at most {brief(MOST_CELLS)} cells (800 MB), "
+            f"not {brief(count)}: narrow them, give a step, or use a larger `bin`"
         )

@@ -34,7 +34,14 @@ Examples:
     default="phi",
     help="phi (the default), or the orthogonal state perp, in which k and l change places.",
 )
-@click.option("--marginal", metavar="k|l", help="The law of this count alone, whatever the other.")
+@click.option(
+    "--marginal",
+    metavar="k|l|sum|difference",
+    help="The law of one count alone, or the histogram of k+l or of k-l.",
+)
+@click.option(
+    "--counts", metavar="RANGE", help="The range of the sum or the difference, such as -50:50."
+)
 @how_options
 @click.option(
     "-o",
@@ -66,7 +73,10 @@ def _print_summary(found: mqsref.Distribution, output: str) -> None:
     if found.resolution:
         rows.append(("blur", f"{found.blur}, {resolution_text(found.resolution)}"))
     rows.append(("state", found.state))
-    for name, starts, width in (("k", found.k, found.bin_k), ("l", found.l, found.bin_l)):
+    axes = [("k", found.k, found.bin_k), ("l", found.l, found.bin_l)]
+    if found.counts is not None:
+        axes = [(str(found.marginal), found.counts, found.bin_counts)]
+    for name, starts, width in axes:
         if starts is None or width is None:
             rows.append((name, "summed over"))
         else:

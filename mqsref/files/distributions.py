@@ -19,8 +19,8 @@ from mqsref.results import Distribution
 NPZ_FORMAT_VERSION = 1
 
 _LINES_PER_WRITE = 50_000
-_AXES = ("k", "l")
-_CSV_HEADER = re.compile(rb"(k,l|k|l),p\r?\n")
+_AXES = ("k", "l", "counts")
+_CSV_HEADER = re.compile(rb"(k,l|k|l|sum|difference),p\r?\n")
 
 
 def checked_format(path: FilePath, option: str) -> str:
@@ -70,6 +70,8 @@ def _write_csv(distribution: Distribution, file: BinaryIO, progress: Progress | 
 
     p = distribution.p
     axes = {"k": distribution.k, "l": distribution.l}
+    if distribution.counts is not None:
+        axes = {str(distribution.marginal): distribution.counts}
     present = {name: axis for name, axis in axes.items() if axis is not None}
     file.write(",".join([*present, "p\n"]).encode())
     line = "%d," * p.ndim + "%s\n"
@@ -123,6 +125,9 @@ def _grid(
         name: x if name == "preselect" or x is None else Decimal(str(x))
         for name, x in setup.items()
     }
+    if "counts" in axes:
+        name = str(entries["marginal"])
+        axes, widths = {name: axes["counts"]}, {name: widths["counts"]}
     return Grid(density, axes, widths, exact | options)
 
 

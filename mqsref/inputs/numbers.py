@@ -98,7 +98,7 @@ def exact(option: str, value: object, accepts: str, low: Number, high: Number) -
 
 
 def whole(option: str, value: object, low: int, high: int) -> int:
-    accepts = f"a whole number from {low} to {brief(high)}"
+    accepts = f"a whole number from {low if low >= 0 else '-' + brief(-low)} to {brief(high)}"
     number = exact(option, value, accepts, low, high)
     if number != int(number):
         raise rejection(option, accepts, value)

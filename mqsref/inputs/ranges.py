@@ -31,6 +31,17 @@ class Axis:
     def end(self) -> int:
         return self.starts[-1] + self.bin
 
+    @property
+    def has_gaps(self) -> bool:
+        return len(self.starts) > 1 and self.starts[1] - self.starts[0] > self.bin
+
+    def mirrored(self) -> "Axis":
+        """Of the same bins with the opposite sign."""
+        last, starts = 1 - self.bin, self.starts
+        if isinstance(starts, range):
+            return Axis(range(last - starts[-1], last - starts[0] + 1, starts.step), self.bin)
+        return Axis([last - start for start in reversed(starts)], self.bin)
+
     def as_array(self) -> Any:
         import numpy as np
 
@@ -39,15 +50,15 @@ class Axis:
         return np.array(self.starts, dtype=np.int64)
 
 
-def axis_from(option: str, counts: Counts, bin: int) -> Axis:
+def axis_from(option: str, counts: Counts, bin: int, lowest: int = 0) -> Axis:
     """Where a range has no step of its own, its bins lie side by side."""
     if isinstance(counts, str):
-        return Axis(_range_from_text(option, counts, bin), bin)
+        return Axis(_range_from_text(option, counts, bin, lowest), bin)
     if isinstance(counts, range):
         if not counts or counts.step < 0:
             raise rejection(option, "one or more rising counts", counts)
         for count in (counts[0], counts[-1]):
-            whole(option, count, 0, FARTHEST_CELL)
+            whole(option, count, lowest, FARTHEST_CELL)
         step = bin if counts.step == 1 else counts.step
         return Axis(range(counts.start, counts.stop, step), bin)
     try:
@@ -56,16 +67,16 @@ def axis_from(option: str, counts: Counts, bin: int) -> Axis:
         listed = [counts]
     if len(listed) > LONGEST_LIST:
         raise InputError(f"`{option}` may list at most {brief(LONGEST_LIST)} counts: give a range")
-    starts = [whole(option, count, 0, FARTHEST_CELL) for count in listed]
+    starts = [whole(option, count, lowest, FARTHEST_CELL) for count in listed]
     if not starts or any(later <= earlier for earlier, later in pairwise(starts)):
         raise rejection(option, "one or more rising counts", listed)
     return Axis(starts, bin)
 
 
-def _range_from_text(option: str, text: str, default_step: int) -> Sequence[int]:
+def _range_from_text(option: str, text: str, default_step: int, lowest: int) -> Sequence[int]:
     parts = [part.strip() for part in text.split(":")]
     try:
-        first, last = (whole(option, end, 0, FARTHEST_CELL) for end in (parts * 2)[:2])
+        first, last = (whole(option, end, lowest, FARTHEST_CELL) for end in (parts * 2)[:2])
         if len(parts) > 3 or last < first:
             raise InputError
         if len(parts) < 3:
@@ -75,7 +86,7 @@ def _range_from_text(option: str, text: str, default_step: int) -> Sequence[int]
     except InputError:
         raise rejection(option, _ACCEPTS, text) from None
     accepts = "a geometric range from 1 or more, by a factor of at least 1.001"
-    if first == 0:
+    if first <= 0:
         raise rejection(option, accepts, text)
     return _geometric(first, last, Fraction(exact(option, parts[2][1:], accepts, "1.001", "1e15")))
 

@@ -44,9 +44,11 @@ class Grids:
         self._setup = stand_in(setup, self._method)
         # One more pair of photons has about this chance, in a stand-in for a smaller m.
         raised = self._setup.threshold and self._setup.m != setup.m
-        self._substitution = (
+        self.substitution = (
             float(self._setup.m or 0) * (setup.threshold + 1) ** 2 if raised else 0.0
         )
+
+        self.is_lossless = setup.tap is None and setup.loss == 0
 
     @cached_property
     def success(self) -> Any:
@@ -77,7 +79,7 @@ class Grids:
             how=self._how,
             beyond_reach=self._method.beyond_reach,
         )
-        return Cells(p, error.relative, error.absolute + self._substitution)
+        return Cells(p, error.relative, error.absolute + self.substitution)
 
     def to_floor(self, axes: Mapping[str, Axis], blur: Blur) -> tuple[NDArray[np.float64], float]:
         """The cells, and the relative error of all those above FLOOR."""

@@ -9,7 +9,7 @@ from mqsref.inputs.options import How, ReadOut
 from mqsref.inputs.setup import Setup
 from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib
 from mqsref.kernel.methods import TILES, highest_counts, method_of, stand_in
-from mqsref.kernel.sums import success_of
+from mqsref.kernel.sums import log_of, success_of
 from mqsref.results import (
     FLOOR,
     READ_OUT_QUANTITIES,
@@ -34,8 +34,7 @@ _LOST = dict.fromkeys(READ_OUT_QUANTITIES, missing("conclusive is lost among the
 def _log_guesses(setup: Setup, read_outs: Sequence[ReadOut], success: Any) -> dict[ReadOut, float]:
     """A conclusive event has a count that reaches the read-out's, whose law is about geometric."""
     decay = lib.mqs_highest_counts(c_setup(setup)).decay
-    log_success = math.log(success.value.high) + success.value.exponent * math.log(2)
-    return {entry: -decay * (entry.count - 1) - log_success for entry in read_outs}
+    return {entry: -decay * (entry.count - 1) - log_of(success) for entry in read_outs}
 
 
 def farthest_count(setup: Setup, read_outs: Sequence[ReadOut]) -> int:

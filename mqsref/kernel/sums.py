@@ -44,6 +44,10 @@ def success_of(setup: Setup, how: How, form: str = "best") -> Any:
     return _sum(lib.mqs_success, setup, _FORMS[form], result="mqs_bounded", how=how)
 
 
+def log_of(success: Any) -> float:
+    return float(math.log(success.value.high) + success.value.exponent * math.log(2))
+
+
 def normalisation_of(success: Any) -> Decimal:
     """|N|^2, to the 18 digits that the sums are good for."""
     wide = success.value

@@ -89,16 +89,18 @@ def indicators(
         model, side + 2 * max((x.half_width for x in blurs), default=0), digits, progress
     )
     outside = max(1 - square.total(side), 0) + square.error + rounding()
-    found: dict[Detector, Indicators] = {}
-    for blur in blurs:
-        cells = square.blurred(blur, side + blur.half_width)
-        (sides,) = square.sides(cells, [VISIBILITY])
-        found[blur] = bounded_indicators(
-            sides, *square.overlap_and_peak(cells), outside, square.error, blur
-        )
+    found: dict[Detector, Indicators] = {
+        blur: square_indicators(square, blur, side + blur.half_width, outside) for blur in blurs
+    }
     for read_out, sides in zip(read_outs, square.sides(square.cells, read_outs), strict=True):
         found[read_out] = bounded_read_out(sides, outside + square.error)
     return found
+
+
+def square_indicators(square: Square, blur: Blur, side: int, outside: Real) -> Indicators:
+    cells = square.blurred(blur, side)
+    (sides,) = square.sides(cells, [VISIBILITY])
+    return bounded_indicators(sides, *square.overlap_and_peak(cells), outside, square.error, blur)
 
 
 def _product_sides(u: Sequence[Real], v: Sequence[Real], read_out: ReadOut) -> Sides:

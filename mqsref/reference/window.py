@@ -5,7 +5,7 @@ from gmpy2 import mpfr
 from mqsref.inputs.options import IDEAL, Blur
 from mqsref.reference.digits import Bounded, positive, quotient, variance
 from mqsref.reference.model import Model
-from mqsref.reference.plane import Indicators, bounded_indicators
+from mqsref.reference.plane import Indicators, square_indicators
 from mqsref.reference.reach import require_reach
 from mqsref.reference.square import Square, square_cost
 

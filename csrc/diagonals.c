@@ -1,0 +1,211 @@
+/* The adaptive method: the law of k + l or of k - l. Each value is a sum along one diagonal of the
+ * plane, and the law is a curve through such values. */
+#include "lines.h"
+
+#define SUM_TOLERANCE 5e-13
+#define FIT_TOLERANCE 1e-11
+
+/* The first scene is quick, and the second keeps the digits of values far out in a tail. */
+enum { QUICK, DEEP };
+#define QUICK_NEGLIGIBLE 1e-30
+
+typedef struct {
+    scene *scenes[2];
+    mqs_task *task;
+    desk *desk;
+    int64_t slope; /* the diagonal t holds the cells with k = t + slope * l */
+    mqs_mode mode; /* of the larger count, if the law is of the difference */
+    /* Diagonals that run along the filter's edge change with l alike, and so share their lines. */
+    int group_size;
+    const batch *diagonals;
+    samples *found;
+    mqs_status statuses[NODES];
+} histogram;
+
+typedef struct {
+    const histogram *histogram;
+    line *line;
+    window *window;
+    batch diagonals;
+    double line_tolerance;
+} group;
+
+static void sample_lines(void *context, const batch *lines, samples *channels)
+{
+    const group *group = context;
+    for (int j = 0; j < lines->count; j++) {
+        int64_t l = count_in(lines, j);
+        batch cells = group->diagonals;
+        cells.origin += group->histogram->slope * l;
+        samples found;
+        aim_window(group->window, (span){l, l + 1}, false, group->line_tolerance);
+        draw_line(group->line, (span){cells.origin, count_in(&cells, cells.count - 1) + 1});
+        sample_line(group->line, &cells, &found);
+        for (int at = 0; at < cells.count; at++)
+            set_sample(&channels[at], j, (estimate){found.values[at], found.errors[at]});
+    }
+}
+
+static void add_lines(group *group, span lines, estimate *sums)
+{
+    const scene *scene = group->window->scene;
+    int64_t slope = group->histogram->slope, t = group->diagonals.origin;
+    mark_list marks = {.count = 0};
+    group->line_tolerance = SUM_TOLERANCE;
+    if (group->histogram->group_size == 1) {
+        int64_t crossing = slope * (edge_of(scene) - t) / 2;
+        mark_corner(scene, t + slope * crossing, crossing, &marks);
+        /* Only the lines near the crossing are costly, and they hold a small part of the sum. */
+        double held = fmin((double)crossing, 1.0 / scene->joint.detected.decay.high);
+        if (marks.count > 1 && !scene->each_cell)
+            group->line_tolerance *=
+                fmax(held / (double)(marks.at[marks.count - 1] - marks.at[0]), 1.0);
+    }
+    layout layout = layout_of(common_part(lines, (span){0, scene->detected_end}));
+    layout.graded = true;
+    layout.alternating = alternating_cells(scene, false, SUM_TOLERANCE);
+    use_marks(&layout, &marks);
+    estimate found[MOST_CHANNELS];
+    summand summand = {sample_lines, group, SUM_TOLERANCE, .channels = group->diagonals.count};
+    sum_panels(group->window->desk, &layout, NULL, &summand, found);
+    for (int at = 0; at < summand.channels; at++) sums[at] = plus(sums[at], found[at]);
+}
+
+/* Each half of a diagonal of k + l is summed over its smaller count. */
+static void sum_group(const histogram *histogram, line_pair *pair, batch diagonals, estimate *sums)
+{
+    group all = {histogram, &pair->lines[histogram->mode], &pair->window, diagonals, 0.0};
+    for (int at = 0; at < diagonals.count; at++) sums[at] = (estimate){0.0, 0.0};
+    if (histogram->slope > 0) {
+        add_lines(&all, (span){0, HIGHEST_COUNT}, sums);
+        return;
+    }
+    for (mqs_mode mode = MQS_MODE_K; mode <= MQS_MODE_L; mode++) {
+        int64_t shared = (diagonals.origin + 1 + parity_of(mode)) / 2;
+        all.line = &pair->lines[mode];
+        add_lines(&all, (span){0, shared}, sums);
+        for (int at = 1; at < diagonals.count; at++) {
+            group one = all;
+            one.diagonals = part_of(&diagonals, at, at + 1);
+            add_lines(&one, (span){shared, (one.diagonals.origin + 1 + parity_of(mode)) / 2},
+                      &sums[at]);
+        }
+    }
+}
+
+static void fill_group(void *opaque, void *scratch, int64_t index)
+{
+    histogram *histogram = opaque;
+    line_pair *pair = scratch;
+    int first = (int)index * histogram->group_size;
+    batch diagonals =
+        part_of(histogram->diagonals, first,
+                (int)smaller(first + histogram->group_size, histogram->diagonals->count));
+    estimate sums[MOST_CHANNELS];
+    bool is_sound = false;
+    for (int depth = QUICK; depth <= DEEP && !is_sound; depth++) {
+        const scene *scene = pair->window.scene = histogram->scenes[depth];
+        double lost = CELL_BOOST * scene->left_out * fmin(scene->joint.detected.decay.high, 1.0);
+        sum_group(histogram, pair, diagonals, sums);
+        is_sound = true;
+        for (int at = 0; at < diagonals.count; at++) {
+            bool is_impossible = sums[at].value == 0.0 && scene->joint.horizon == HIGHEST_COUNT &&
+                                 !is_tapped(&scene->joint) && count_in(&diagonals, at) % 2 == 0;
+            is_sound &= is_impossible || sums[at].error + lost <= FIT_TOLERANCE * sums[at].value;
+            if (depth == QUICK && !is_impossible) sums[at].error += lost;
+        }
+    }
+    for (int at = 0; at < diagonals.count; at++) set_sample(histogram->found, first + at, sums[at]);
+    histogram->statuses[index] = pair->window.desk->status;
+}
+
+static void *open_pair(void *opaque)
+{
+    const histogram *histogram = opaque;
+    return open_line_pair(histogram->scenes[QUICK], histogram->task);
+}
+
+static void sample_diagonals(void *context, const batch *diagonals, samples *found)
+{
+    histogram *histogram = context;
+    desk *desk = histogram->desk;
+    int64_t groups = (diagonals->count + histogram->group_size - 1) / histogram->group_size;
+    histogram->diagonals = diagonals;
+    histogram->found = found;
+    *found = (samples){{0}, {0}};
+    double share = (1.0 - histogram->task->to_fraction) / 40.0;
+    if (desk->status == MQS_OK)
+        desk->status = run_in_parallel((parallel_loop){open_pair, fill_group, close_line_pair},
+                                       histogram, groups, share, histogram->task);
+    for (int64_t at = 0; at < groups && desk->status == MQS_OK; at++)
+        desk->status = histogram->statuses[at];
+}
+
+static void fit_law(histogram *histogram, span wanted, curve *law)
+{
+    const scene *scene = histogram->scenes[DEEP];
+    mark_list marks = {.count = 0};
+    if (scene->joint.model.view != SEES_NOTHING) mark_corner(scene, 0, edge_of(scene), &marks);
+    layout layout = layout_of(common_part(wanted, (span){0, 2 * scene->detected_end}));
+    layout.graded = true;
+    layout.alternating = (span){0, scene->joint.horizon};
+    use_marks(&layout, &marks);
+    fit_panels(histogram->desk, &layout,
+               &(summand){sample_diagonals, histogram, FIT_TOLERANCE, .channels = 1},
+               CELL_BOOST * scene->left_out / (double)scene->detected_end, law);
+}
+
+/* Of the difference, the second curve holds the values below 0, mirrored. */
+static void fill_bins(histogram *histogram, mqs_axis axis, curve *laws, double *cells,
+                      mqs_cell_error *error)
+{
+    const scene *scene = histogram->scenes[DEEP];
+    span all = {axis.starts[0], axis.starts[axis.count - 1] + axis.bin};
+    fit_law(histogram, all, &laws[0]);
+    histogram->mode = MQS_MODE_L;
+    if (histogram->slope > 0)
+        fit_law(histogram, (span){larger(1 - all.end, 1), 1 - all.begin}, &laws[1]);
+    *error = (mqs_cell_error){0.0, 0.0};
+    for (int64_t at = 0; at < axis.count; at++) {
+        span bin = {axis.starts[at], axis.starts[at] + axis.bin};
+        layout sides[] = {layout_of(bin), layout_of((span){1 - bin.end, 1 - bin.begin})};
+        estimate sums[2];
+        for (int side = 0; side < 2; side++)
+            sum_panels(histogram->desk, &sides[side], &laws[side],
+                       &(summand){sample_ones, NULL, SUM_TOLERANCE, .channels = 1}, &sums[side]);
+        cells[at] = finished_cell(scene, plus(sums[0], sums[1]), error);
+    }
+    error->relative += scene->error;
+    error->absolute += 16.0 * scene->left_out;
+}
+
+mqs_status mqs_adaptive_diagonals(const mqs_setup *setup, mqs_bounded success, mqs_filter of,
+                                  mqs_axis axis, double negligible, double *cells,
+                                  mqs_cell_error *error, mqs_task *task)
+{
+    if (of == MQS_KEEP_ALL || axis.count < 1 || axis.bin < 1) return MQS_BAD_INPUT;
+    model model = model_of(setup);
+    histogram histogram = {
+        .task = task,
+        .desk = open_desk(task),
+        .slope = of == MQS_KEEP_SUM ? -1 : 1,
+        .mode = MQS_MODE_K,
+        .group_size = model.view == SEES_NOTHING || model.filter == of ? MOST_CHANNELS : 1,
+    };
+    curve laws[2] = {{0}, {0}};
+    mqs_status status = histogram.desk ? MQS_OK : MQS_NO_MEMORY;
+    for (int depth = QUICK; depth <= DEEP && status == MQS_OK; depth++)
+        status =
+            open_scene(setup, success, (mqs_blur){0}, depth == DEEP ? negligible : QUICK_NEGLIGIBLE,
+                       depth == DEEP, task, &histogram.scenes[depth]);
+    if (status == MQS_OK) {
+        fill_bins(&histogram, axis, laws, cells, error);
+        status = histogram.desk->status;
+    }
+    for (int at = 0; at < 2; at++) {
+        free_curve(&laws[at]);
+        free(histogram.scenes[at]);
+    }
+    close_desk(histogram.desk);
+    return status;
+}

@@ -1,0 +1,125 @@
+"""The laws of k + l and of k - l, by either method."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mqsref.errors import RefusedError
+from mqsref.inputs.numbers import brief
+from mqsref.inputs.options import Blur, How
+from mqsref.inputs.ranges import Axis
+from mqsref.inputs.setup import Setup
+from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib
+from mqsref.kernel.cells import DEEPEST, Cells, Grids
+from mqsref.kernel.methods import TILES, method_of, stand_in
+from mqsref.kernel.sums import log_of
+from mqsref.results import FLOOR
+
+# Tiles add up every cell, at a few nanoseconds each.
+MOST_CELLS = 3e10
+
+_SHALLOW = 1e-30
+_BLOCK = 2048
+
+
+def diagonal_law(
+    setup: Setup, marginal: str, axis: Axis, blur: Blur, how: How
+) -> tuple[NDArray[np.float64], float]:
+    """The bins of the "sum" or the "difference", and the relative error of all above FLOOR."""
+    if method_of(how) is TILES:
+        cells = _FromTiles(setup, marginal, blur, how).to_floor(axis)
+    else:
+        cells = _by_adaptive(setup, marginal, axis, blur, how)
+    return cells.p, cells.relative + cells.absolute / FLOOR
+
+
+def _by_adaptive(setup: Setup, marginal: str, axis: Axis, blur: Blur, how: How) -> Cells:
+    if blur.half_width:
+        raise RefusedError(
+            f"the adaptive method does not blur the `marginal` {marginal}, and tiles do so only to "
+            "about m = 1000: leave `resolution` out"
+        )
+    grids, starts = Grids(setup, how), axis.as_array()
+    p, error = np.empty(len(starts)), ffi.new("mqs_cell_error *")
+    call(
+        lib.mqs_adaptive_diagonals,
+        *(c_setup(stand_in(setup, method_of(how))), grids.success),
+        lib.MQS_KEEP_SUM if marginal == "sum" else lib.MQS_KEEP_DIFFERENCE,
+        [ffi.from_buffer("int64_t[]", starts), len(starts), axis.bin],
+        *(DEEPEST, ffi.from_buffer("double[]", p), error),
+        how=how,
+        beyond_reach=method_of(how).beyond_reach,
+    )
+    return Cells(p, error.relative, error.absolute + grids.substitution)
+
+
+class _FromTiles:
+    def __init__(self, setup: Setup, marginal: str, blur: Blur, how: How) -> None:
+        self._grids, self._how = Grids(setup, replace(how, progress=None)), how
+        self._sign, self._blur = 1 if marginal == "sum" else -1, blur
+        self._decay = lib.mqs_highest_counts(c_setup(stand_in(setup, TILES))).decay
+
+    def to_floor(self, axis: Axis) -> Cells:
+        """Only the runs of diagonals that need it get the deep try."""
+        wanted = range(axis.starts[0], axis.end)
+        law, relative, absolute = self._within(_SHALLOW, wanted)
+        is_faint = law * 1e-12 < absolute
+        is_faint[:-1] |= law[1:] * 1e-12 < absolute  # parity would break each run into pieces
+        if not self._blur.half_width and self._grids.is_lossless:
+            is_faint[wanted.start % 2 :: 2] = False  # all events have an odd sum
+            is_faint[1:] |= is_faint[:-1].copy()
+        ends = np.flatnonzero(np.diff(is_faint, prepend=False, append=False)).reshape(-1, 2)
+        deepest = 0.0
+        for begin, end in ends.tolist():
+            law[begin:end], deep_relative, deep_absolute = self._within(DEEPEST, wanted[begin:end])
+            relative, deepest = max(relative, deep_relative), max(deepest, deep_absolute)
+        first = axis.as_array() - wanted.start
+        bins = np.add.reduceat(
+            np.append(law, 0.0), np.column_stack([first, first + axis.bin]).ravel()
+        )[::2]
+        return Cells(bins, relative + 1e-12 + axis.bin * ROUNDOFF, deepest * axis.bin)
+
+    def _smaller_count(self, negligible: float) -> int:
+        """Under `negligible` has both counts past this, by Chernoff's bound on each one's tail."""
+        count, depth = 1.0, -math.log(negligible) - log_of(self._grids.success)
+        for _ in range(4):
+            count = 2 + (depth / 2 + 2 * math.log(count + 2) + 3) / self._decay
+        return int(count) + self._blur.half_width
+
+    def _blocks(self, negligible: float, wanted: range) -> Iterator[tuple[range, range]]:
+        reach = self._smaller_count(negligible)
+        side = wanted.stop if self._sign > 0 else reach + max(wanted.stop, 0)
+        for start in range(0, side, _BLOCK):
+            k = range(start, min(start + _BLOCK, side))
+            if self._sign > 0:
+                first, end = wanted.start - k[-1], wanted.stop - k[0]
+            else:
+                first, end = k[0] - wanted[-1], k[-1] - wanted[0] + 1
+            end = min(end, reach) if k[0] >= reach else end
+            for column in range(max(first, 0), end, 4 * _BLOCK):
+                yield k, range(column, min(column + 4 * _BLOCK, end))
+
+    def _within(self, negligible: float, wanted: range) -> Cells:
+        reach = self._smaller_count(negligible)
+        TILES.require_reach(max(wanted.stop, -wanted.start, reach), "the counts of this `marginal`")
+        blocks = list(self._blocks(negligible, wanted))
+        if (count := sum(len(k) * len(l) for k, l in blocks)) > MOST_CELLS:
+            raise RefusedError(
+                f"this `marginal` would take tiles {brief(count)} cells, past their limit of "
+                f"{brief(MOST_CELLS)}: narrow `counts`, or leave `resolution` out and use adaptive"
+            )
+        law, relative, absolute = np.zeros(len(wanted)), 0.0, 0.0
+        for done, (k, l) in enumerate(blocks):
+            cells = self._grids.within(negligible, {"k": Axis(k), "l": Axis(l)}, self._blur)
+            relative, absolute = max(relative, cells.relative), max(absolute, cells.absolute)
+            for row, count in zip(cells.p[:, :: self._sign], k, strict=True):
+                place = count + (l[0] if self._sign > 0 else -l[-1]) - wanted.start
+                part = row[max(-place, 0) : max(len(law) - place, 0)]
+                law[max(place, 0) : max(place, 0) + len(part)] += part
+            if self._how.progress is not None:
+                self._how.progress(done / len(blocks))
+        terms = 2 * reach
+        return Cells(law, relative + terms * ROUNDOFF, absolute * len(blocks) + 2 * negligible)
