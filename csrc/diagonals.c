@@ -15,7 +15,10 @@ typedef struct {
     desk *desk;
     int64_t slope; /* the diagonal t holds the cells with k = t + slope * l */
     mqs_mode mode; /* of the larger count, if the law is of the difference */
-    /* Diagonals that run along the filter's edge change with l alike, and so share their lines. */
+    /* Diagonals share their lines if they run along the filter's edge, or cross it close together.
+     */
+    bool crosses_edge;
+    int64_t edge_width;
     int group_size;
     const batch *diagonals;
     samples *found;
@@ -52,7 +55,7 @@ static void add_lines(group *group, span lines, estimate *sums)
     int64_t slope = group->histogram->slope, t = group->diagonals.origin;
     mark_list marks = {.count = 0};
     group->line_tolerance = SUM_TOLERANCE;
-    if (group->histogram->group_size == 1) {
+    if (group->histogram->crosses_edge) {
         int64_t crossing = slope * (edge_of(scene) - t) / 2;
         mark_corner(scene, t + slope * crossing, crossing, &marks);
         /* Only the lines near the crossing are costly, and they hold a small part of the sum. */
@@ -129,6 +132,8 @@ static void sample_diagonals(void *context, const batch *diagonals, samples *fou
 {
     histogram *histogram = context;
     desk *desk = histogram->desk;
+    bool is_spread = diagonals->offsets[diagonals->count - 1] > (double)histogram->edge_width;
+    histogram->group_size = histogram->crosses_edge && is_spread ? 1 : MOST_CHANNELS;
     int64_t groups = (diagonals->count + histogram->group_size - 1) / histogram->group_size;
     histogram->diagonals = diagonals;
     histogram->found = found;
@@ -145,7 +150,16 @@ static void fit_law(histogram *histogram, span wanted, curve *law)
 {
     const scene *scene = histogram->scenes[DEEP];
     mark_list marks = {.count = 0};
-    if (scene->joint.model.view != SEES_NOTHING) mark_corner(scene, 0, edge_of(scene), &marks);
+    if (scene->joint.model.view != SEES_NOTHING) {
+        int64_t edge = edge_of(scene);
+        mark_corner(scene, 0, edge, &marks);
+        int64_t width = histogram->edge_width = marks.at[marks.count - 1] - marks.at[0] + NODES;
+        /* Past the corner of the edge, the law goes as a root of the distance from it. */
+        for (int64_t gap = 2 * width; histogram->crosses_edge && gap < edge; gap *= 4) {
+            add_mark(&marks, edge + gap);
+            if (histogram->slope > 0) add_mark(&marks, edge - gap);
+        }
+    }
     layout layout = layout_of(common_part(wanted, (span){0, 2 * scene->detected_end}));
     layout.graded = true;
     layout.alternating = (span){0, scene->joint.horizon};
@@ -190,7 +204,7 @@ mqs_status mqs_adaptive_diagonals(const mqs_setup *setup, mqs_bounded success, m
         .desk = open_desk(task),
         .slope = of == MQS_KEEP_SUM ? -1 : 1,
         .mode = MQS_MODE_K,
-        .group_size = model.view == SEES_NOTHING || model.filter == of ? MOST_CHANNELS : 1,
+        .crosses_edge = model.view != SEES_NOTHING && model.filter != of,
     };
     curve laws[2] = {{0}, {0}};
     mqs_status status = histogram.desk ? MQS_OK : MQS_NO_MEMORY;

@@ -46,7 +46,7 @@ def for_diagonals(setup: Setup, axis: Axis | None, blur: Blur, how: How) -> How:
     seen, detected = highest_counts(setup)
     farthest = max(detected, *((-axis.starts[0], axis.end) if axis else (0,)))
     is_small = farthest <= 2000 and seen <= 50_000
-    return _given(how) or _named(how, not (is_small or blur.half_width))
+    return _given(how) or _named(how, not (is_small or (blur.half_width and farthest <= 1e5)))
 
 
 def require_one_method(how: How) -> None:

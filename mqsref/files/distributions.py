@@ -191,6 +191,10 @@ def _read_csv(file: BinaryIO, names: list[str]) -> Grid:
     """It has neither the setup nor the bins, so each cell counts as one count."""
     import numpy as np
 
+    file.seek(-1, os.SEEK_END)
+    if file.read() != b"\n":
+        raise ValueError("cut short")
+    file.seek(0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a file with no rows
         *counts, p = np.loadtxt(file, delimiter=",", skiprows=1, ndmin=2).T

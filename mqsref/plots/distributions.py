@@ -98,6 +98,7 @@ def _framed(density: Any, lines: list[_Line], frame: _Frame) -> tuple[Any, list[
         size = -(-(last - first) // frame.most_cells)
         if size > 1 or (last - first > frame.most_stripes and _alternates(shares[first:last])):
             size += size % 2
+        last -= (last - first) % size  # a last cell of one parity would be a stripe
         starts = np.arange(0, last - first, size)
         kept = np.moveaxis(density, axis, -1)[..., first:last]
         means = np.add.reduceat(kept, starts, axis=-1) / np.diff([*starts, last - first])

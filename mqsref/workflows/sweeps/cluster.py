@@ -1,9 +1,10 @@
 """A sweep's workers on a Dask cluster."""
 
 import logging
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from mqsref.errors import RefusedError
@@ -44,15 +45,33 @@ def _other_version(worker: str, version: str) -> RefusedError:
 
 
 @contextmanager
-def _quiet(name: str) -> Iterator[None]:
+def _quiet() -> Iterator[None]:
     """Dask logs a traceback for each failure that is reported here in one line."""
-    logger = logging.getLogger(name)
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    names = [x for x in logging.root.manager.loggerDict if x.startswith(("distributed", "tornado"))]
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
+
+
+def _in_time(call: Callable[[], Any]) -> Any:
+    """Dask's own timeout does not cover a scheduler that accepts a connection and stays silent."""
+    outcome: Future[Any] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(call())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    if not wait([outcome], CONNECT_SECONDS + 1).done:
+        raise TimeoutError
+    return outcome.result()
 
 
 @contextmanager
@@ -88,9 +107,11 @@ def on_cluster(
         check()
         return client.submit(rows_or_version, __version__, tuple(point), threads, pure=False)
 
-    with _quiet("distributed"):
+    with _quiet():
         try:
-            client: Any = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            client: Any = _in_time(
+                lambda: distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            )
         except (OSError, TimeoutError):
             raise RefusedError(
                 f"the `scheduler` at {shown(address)} did not answer in {CONNECT_SECONDS} s"
@@ -106,4 +127,5 @@ def on_cluster(
                 warn(["the scheduler has no workers yet, so the sweep waits for one"])
             yield Workers(submit, rows_of, _UNDER_WAY, check)
         finally:
-            client.close(timeout=CONNECT_SECONDS)
+            with suppress(OSError):
+                _in_time(client.close)
