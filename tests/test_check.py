@@ -145,7 +145,7 @@ def test_encodings(table, encoding):
         ("m,quantity,value\n1e999999999,mean,21", "row 2, column m"),
         ("m,quantity,value\n5,A,1", "row 2, column tap"),
         ("m,k,quantity,value\n5,1,p,1", "row 2, column l"),
-        ("m,margin,quantity,value\n5,3,visibility,1", "row 2, column margin"),
+        ("m,margin,quantity,value\n5,3,distinguishability,1", "row 2, column margin"),
         ("m,threshold,quantity,value\n5,3,mean,1", "row 2, column threshold: .*sum.*difference"),
         ("m tap n quantity value\n1 0.1 2 A 0.6\n1 0.1 2 A 6.5 e-2", "row 3: .*line up"),
         ("m,loss,quantity,value\n-,%,-,-\n5,1,mean,20.79", "row 2: .*units"),

@@ -20,7 +20,7 @@ from mqsref import InputError, MqsrefWarning, Setup
 from mqsref.inputs.progressions import swept_from
 from tests.helpers import assert_refused, command, installed
 
-LONG = "mqsref sweep -m 5:7:0.01 --preselect difference --threshold 4 --loss 0.1 --margin 3 --threads 1"
+LONG = "mqsref sweep -m 5:7:0.01 --preselect sum --threshold 4 --loss 0.1 --margin 3 --threads 1"
 POINTS = 201
 
 

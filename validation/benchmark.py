@@ -1,6 +1,6 @@
-"""The speed targets, the gain from a second thread, and the comparison with other programs.
+"""The speed targets, the ratios between runs, and the comparison with other programs.
 
-python -m validation.benchmark [JOB ... | threads | rivals] [--picture FILE]
+python -m validation.benchmark [JOB ... | ratios | sweep | rivals] [--picture FILE]
 """
 
 import argparse
@@ -62,6 +62,7 @@ JOBS = {
         200,
         repeats=1,
     ),
+    "margins": Job("mqsref sweep -g 4.4 --loss 0.98 --margin 1:100 -o a.csv", 10, 200),
     "tiles": Job(f"mqsref run -m 1000 --threshold 200 {_MAIN}", 5, 200),
     "tiles-1e4": Job(f"mqsref run -m 1e4 --threshold 2000 {_MAIN}", 150, 400, repeats=1),
     "reference": Job(
@@ -81,7 +82,24 @@ JOBS = {
     "far-tile": Job(f"mqsvis_tile 1000 200 0.1 {_N2} 1000 21 20 11 plot1.txt plot2.txt", 1, 100),
 }
 
-LEAST_GAIN = 1.7
+_SMALL_SWEEP = "mqsref sweep -m 1:5:0.004 --preselect difference --threshold 2 --loss 0.1 -o a.csv"
+
+# The time of one command over that of another, start-up aside, and its least and largest value.
+RATIOS = {
+    "one thread / two, m = 1000": (
+        f"{_PAPER} --resolution 15",
+        "--threads 1",
+        "--threads 2",
+        1.7,
+        None,
+    ),
+    "one thread / two, m = 1e13": (f"mqsref run {_HUGE}", "--threads 1", "--threads 2", 1.7, None),
+    "one job / two, 1001 small setups": (_SMALL_SWEEP, "--jobs 1", "--jobs 2", 1.7, None),
+    "with a margin / without, m = 1000": (_PAPER, "--margin 300", "", None, 2),
+    "with a click / without, m = 1e13": (f"mqsref run {_HUGE}", "--click 2e13", "", None, 2),
+}
+
+MOST_OVERHEAD_MS = 5
 
 
 def meets_targets(names: list[str]) -> bool:
@@ -98,20 +116,34 @@ def meets_targets(names: list[str]) -> bool:
     return all(row[-1] == "met" for row in rows)
 
 
-def gains_from_a_thread() -> bool:
-    gains = {}
-    for name in ("four-blurs", "1e13"):
-        commands = ["mqsref run -m 0", *(f"{JOBS[name].command} --threads {n}" for n in (1, 2))]
-        rounds = [[run_once(command).seconds for command in commands] for _ in range(7)]
-        gains[name] = statistics.median((one - start) / (two - start) for start, one, two in rounds)
-    headers = ["job", f"two threads against one, start-up aside (at least {LEAST_GAIN})"]
-    print(f"{tabulate(gains.items(), headers, floatfmt='.3g')}\n")
-    return min(gains.values()) >= LEAST_GAIN
+def meets_ratios() -> bool:
+    rows = []
+    for name, (command, one, other, least, most) in RATIOS.items():
+        commands = ["mqsref run -m 0", f"{command} {one}", f"{command} {other}"]
+        rounds = [[run_once(line).seconds for line in commands] for _ in range(5)]
+        ratio = statistics.median((x - start) / (y - start) for start, x, y in rounds)
+        met = (least or 0) <= ratio <= (most or ratio)
+        rows.append((name, ratio, least, most, "met" if met else "MISSED"))
+    print(
+        f"{tabulate(rows, ['times', 'ratio', 'at least', 'at most', 'target'], floatfmt='.3g')}\n"
+    )
+    return all(row[-1] == "met" for row in rows)
+
+
+def sweeps_lightly() -> bool:
+    """The points are all but free, so their whole time bounds the sweep's own."""
+    rows = []
+    for points in (1000, 20_000):
+        timing = run_once(f"mqsref sweep -m 0 --loss {1 / points}:1:{1 / points} -o a.csv")
+        rows.append((points, 1000 * timing.seconds / points, timing.megabytes))
+    headers = ["points of a sweep", f"ms for each (under {MOST_OVERHEAD_MS})", "MB"]
+    print(f"{tabulate(rows, headers, floatfmt='.3g')}\n")
+    return max(row[1] for row in rows) < MOST_OVERHEAD_MS and rows[1][2] < 1.2 * rows[0][2]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.benchmark", description=__doc__)
-    everything = [*JOBS, "threads", "rivals"]
+    everything = [*JOBS, "ratios", "sweep", "rivals"]
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(everything))
     parser.add_argument("--picture", metavar="FILE", help="draw the rivals' times against m")
     options = parser.parse_args()
@@ -122,7 +154,8 @@ def main() -> int:
     jobs = [name for name in parts if name in JOBS]
     outcomes = [
         not jobs or meets_targets(jobs),
-        "threads" not in parts or gains_from_a_thread(),
+        "ratios" not in parts or meets_ratios(),
+        "sweep" not in parts or sweeps_lightly(),
         "rivals" not in parts or rivals.compare(options.picture),
     ]
     return int(not all(outcomes))
