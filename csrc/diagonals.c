@@ -49,6 +49,12 @@ static void sample_lines(void *context, const batch *lines, samples *channels)
     }
 }
 
+/* What the cutoffs may take from one value of the law. */
+static double lost_from_each(const scene *scene)
+{
+    return CELL_BOOST * scene->left_out * fmin(scene->joint.detected.decay.high, 1.0);
+}
+
 static void add_lines(group *group, span lines, estimate *sums)
 {
     const scene *scene = group->window->scene;
@@ -70,6 +76,7 @@ static void add_lines(group *group, span lines, estimate *sums)
     use_marks(&layout, &marks);
     estimate found[MOST_CHANNELS];
     summand summand = {sample_lines, group, SUM_TOLERANCE, .channels = group->diagonals.count};
+    summand.besides = 1e-6 * lost_from_each(scene) / SUM_TOLERANCE;
     sum_panels(group->window->desk, &layout, NULL, &summand, found);
     for (int at = 0; at < summand.channels; at++) sums[at] = plus(sums[at], found[at]);
 }
@@ -108,7 +115,7 @@ static void fill_group(void *opaque, void *scratch, int64_t index)
     bool is_sound = false;
     for (int depth = QUICK; depth <= DEEP && !is_sound; depth++) {
         const scene *scene = pair->window.scene = histogram->scenes[depth];
-        double lost = CELL_BOOST * scene->left_out * fmin(scene->joint.detected.decay.high, 1.0);
+        double lost = lost_from_each(scene);
         sum_group(histogram, pair, diagonals, sums);
         is_sound = true;
         for (int at = 0; at < diagonals.count; at++) {

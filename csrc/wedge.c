@@ -19,6 +19,12 @@ typedef struct {
     mqs_status status;
 } line_sums;
 
+/* A thread's memory and its rules last from one batch of lines to the next. */
+typedef struct {
+    line_pair *pair;
+    bool taken;
+} seat;
+
 typedef struct {
     const scene *scene;
     mqs_wedge region;
@@ -31,6 +37,7 @@ typedef struct {
     sampled_peaks *peaks; /* NULL if only the two sides are wanted */
     const batch *lines;
     line_sums found[NODES];
+    seat seats[NODES];
 } wedge;
 
 typedef struct {
@@ -91,7 +98,7 @@ static double line_tolerance(const wedge *wedge, int64_t l)
 static void sum_line(void *opaque, void *scratch, int64_t index)
 {
     wedge *wedge = opaque;
-    line_pair *pair = scratch;
+    line_pair *pair = ((seat *)scratch)->pair;
     const scene *scene = wedge->scene;
     desk *desk = pair->window.desk;
     line_sums *found = &wedge->found[index];
@@ -126,11 +133,17 @@ static void sum_line(void *opaque, void *scratch, int64_t index)
     found->status = desk->status;
 }
 
-static void *open_pair(void *opaque)
+/* No batch has more threads than lines, so a seat is always free. */
+static void *take_seat(void *opaque)
 {
-    const wedge *wedge = opaque;
-    return open_line_pair(wedge->scene, wedge->task);
+    wedge *wedge = opaque;
+    seat *seat = wedge->seats;
+    while (__atomic_test_and_set(&seat->taken, __ATOMIC_ACQUIRE)) seat++;
+    if (!seat->pair) seat->pair = open_line_pair(wedge->scene, wedge->task);
+    return seat->pair ? seat : NULL;
 }
+
+static void leave_seat(void *opaque) { __atomic_clear(&((seat *)opaque)->taken, __ATOMIC_RELEASE); }
 
 static void sample_lines(void *context, const batch *lines, samples *channels)
 {
@@ -140,7 +153,7 @@ static void sample_lines(void *context, const batch *lines, samples *channels)
     wedge->share_left -= share;
     wedge->lines = lines;
     if (desk->status == MQS_OK)
-        desk->status = run_in_parallel((parallel_loop){open_pair, sum_line, close_line_pair}, wedge,
+        desk->status = run_in_parallel((parallel_loop){take_seat, sum_line, leave_seat}, wedge,
                                        lines->count, share, wedge->task);
     for (int j = 0; j < lines->count; j++) {
         const line_sums *found = &wedge->found[j];
@@ -200,6 +213,8 @@ static mqs_status sum_lines(wedge *wedge, int channels, double share, estimate *
     sum_panels(wedge->desk, &layout, NULL, &wedge->over_lines, found);
     mqs_status status = wedge->desk->status;
     close_desk(wedge->desk);
+    for (seat *seat = wedge->seats; seat < wedge->seats + NODES; seat++)
+        if (seat->pair) close_line_pair(seat->pair);
     wedge->task->from_fraction = wedge->task->to_fraction += wedge->share_left;
     for (int channel = 0; channel < channels; channel++)
         found[channel] = times(found[channel], 1.0 / CELL_BOOST);

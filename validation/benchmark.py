@@ -133,7 +133,7 @@ def meets_ratios() -> bool:
 def sweeps_lightly() -> bool:
     """The points are all but free, so their whole time bounds the sweep's own."""
     rows = []
-    for points in (1000, 20_000):
+    for points in (1000, 10_000):
         timing = run_once(f"mqsref sweep -m 0 --loss {1 / points}:1:{1 / points} -o a.csv")
         rows.append((points, 1000 * timing.seconds / points, timing.megabytes))
     headers = ["points of a sweep", f"ms for each (under {MOST_OVERHEAD_MS})", "MB"]

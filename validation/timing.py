@@ -47,6 +47,7 @@ def run_once(command: str) -> Timing:
         with subprocess.Popen(
             [Path(sys.executable).with_name(program), *arguments],
             stdout=output,
+            stderr=subprocess.DEVNULL,
             env=os.environ | _TWO_THREADS | checkout,
             cwd=scratch,
         ) as process:

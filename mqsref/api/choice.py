@@ -102,7 +102,7 @@ def _seconds(
         cut_cells = side * min(side, 550 + 1.2 * spread + 4 * width)
         products = min(seen, (spread + width) * seen_per_detected)  # in each of those
         tiles += 2e-7 * side + 7e-10 * detected * width
-        tiles += filtered * cut_cells * (2.6e-9 + 4.7e-11 * products)
+        tiles += filtered * cut_cells * (6e-9 + 4.7e-11 * products)
 
     one_plane = (0.6 if setup.tap else 0.15) if filtered else 0.015
     return tiles, one_plane * sum(1 + 0.6 * math.log1p(width) for width in widths)

@@ -5,6 +5,7 @@ import sys
 import threading
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,9 @@ def to_decimal(high: float, low: float, exponent: int) -> Decimal:
     return wide_context(30).multiply(digits, context.power(2, exponent))
 
 
+@lru_cache(maxsize=8)
 def c_setup(setup: Setup) -> Any:
+    """One run asks for it a dozen times, and the kernel only reads it."""
     tap, loss = Fraction(setup.tap or 0), Fraction(setup.loss)
     numbers = [to_wide(value) for value in (m_of(setup), tap, 1 - tap, loss, 1 - loss)]
     return ffi.new("mqs_setup *", [*numbers, _FILTERS[setup.preselect], setup.threshold])

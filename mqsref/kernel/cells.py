@@ -41,22 +41,18 @@ class Grids:
 
     def __init__(self, setup: Setup, how: How) -> None:
         self._how, self._method = how, method_of(how)
-        self._setup = stand_in(setup, self._method)
+        self.setup = stand_in(setup, self._method)
         # One more pair of photons has about this chance, in a stand-in for a smaller m.
-        raised = self._setup.threshold and self._setup.m != setup.m
-        self.substitution = (
-            float(self._setup.m or 0) * (setup.threshold + 1) ** 2 if raised else 0.0
-        )
-
-        self.is_lossless = setup.tap is None and setup.loss == 0
+        raised = self.setup.threshold and self.setup.m != setup.m
+        self.substitution = float(self.setup.m or 0) * (setup.threshold + 1) ** 2 if raised else 0.0
 
     @cached_property
     def success(self) -> Any:
-        return success_of(self._setup, self._how)
+        return success_of(self.setup, self._how)
 
     def extent(self, blur: Blur) -> int:
         """A count that next to no event reaches."""
-        return require_plane_reach(self._setup, blur.half_width, self._method)
+        return require_plane_reach(self.setup, blur.half_width, self._method)
 
     def within(self, negligible: float, axes: Mapping[str, Axis], blur: Blur) -> Cells:
         """To an absolute error of a few times `negligible`, besides rounding."""
@@ -74,7 +70,7 @@ class Grids:
         error = ffi.new("mqs_cell_error *")
         call(
             self._method.marginal if len(axes) == 1 else self._method.cells,
-            *(c_setup(self._setup), self.success, c_blur(blur), *place, negligible),
+            *(c_setup(self.setup), self.success, c_blur(blur), *place, negligible),
             *(ffi.from_buffer("double[]", p), error),
             how=self._how,
             beyond_reach=self._method.beyond_reach,

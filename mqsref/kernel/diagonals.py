@@ -1,8 +1,9 @@
 """The laws of k + l and of k - l, by either method."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
 from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib
 from mqsref.kernel.cells import DEEPEST, Cells, Grids
-from mqsref.kernel.methods import TILES, method_of, stand_in
+from mqsref.kernel.methods import TILES, decay_of, method_of
 from mqsref.kernel.sums import log_of
 from mqsref.results import FLOOR
 
@@ -22,6 +23,7 @@ from mqsref.results import FLOOR
 MOST_CELLS = 3e10
 
 _SHALLOW = 1e-30
+_TRUNCATION = 1e-12  # the relative error that the shallow try may add
 _BLOCK = 2048
 
 
@@ -29,27 +31,41 @@ def diagonal_law(
     setup: Setup, marginal: str, axis: Axis, blur: Blur, how: How
 ) -> tuple[NDArray[np.float64], float]:
     """The bins of the "sum" or the "difference", and the relative error of all above FLOOR."""
+    grids = Grids(setup, replace(how, progress=None))
+    within: Callable[[float, Axis], Cells]
     if method_of(how) is TILES:
-        cells = _FromTiles(setup, marginal, blur, how).to_floor(axis)
-    else:
-        cells = _by_adaptive(setup, marginal, axis, blur, how)
-    return cells.p, cells.relative + cells.absolute / FLOOR
-
-
-def _by_adaptive(setup: Setup, marginal: str, axis: Axis, blur: Blur, how: How) -> Cells:
-    if blur.half_width:
+        within = _FromTiles(grids, marginal, blur, how).bins
+    elif blur.half_width:
         raise RefusedError(
             f"the adaptive method does not blur the `marginal` {marginal}, and tiles do so only to "
             "about m = 1000: leave `resolution` out"
         )
-    grids, starts = Grids(setup, how), axis.as_array()
+    else:
+        within = partial(_by_adaptive, grids, marginal, how)
+    p, relative, absolute = within(_SHALLOW, axis)
+
+    # Only the runs of bins that need it get the deep try.
+    is_faint = p * _TRUNCATION < absolute
+    if axis.bin == 1 and not blur.half_width and setup.tap is None and setup.loss == 0:
+        is_faint &= axis.as_array() % 2 == 1  # no event has an even sum
+    is_faint[1:] |= is_faint[:-1].copy()  # parity would break a run into pieces
+    ends = np.flatnonzero(np.diff(is_faint, prepend=False, append=False)).reshape(-1, 2)
+    errors = [relative + _TRUNCATION]
+    for begin, end in ends.tolist():
+        p[begin:end], relative, absolute = within(DEEPEST, Axis(axis.starts[begin:end], axis.bin))
+        errors.append(relative + absolute / FLOOR)
+    return p, max(errors)
+
+
+def _by_adaptive(grids: Grids, marginal: str, how: How, negligible: float, axis: Axis) -> Cells:
+    starts = axis.as_array()
     p, error = np.empty(len(starts)), ffi.new("mqs_cell_error *")
     call(
         lib.mqs_adaptive_diagonals,
-        *(c_setup(stand_in(setup, method_of(how))), grids.success),
+        *(c_setup(grids.setup), grids.success),
         lib.MQS_KEEP_SUM if marginal == "sum" else lib.MQS_KEEP_DIFFERENCE,
         [ffi.from_buffer("int64_t[]", starts), len(starts), axis.bin],
-        *(DEEPEST, ffi.from_buffer("double[]", p), error),
+        *(negligible, ffi.from_buffer("double[]", p), error),
         how=how,
         beyond_reach=method_of(how).beyond_reach,
     )
@@ -57,30 +73,17 @@ def _by_adaptive(setup: Setup, marginal: str, axis: Axis, blur: Blur, how: How) 
 
 
 class _FromTiles:
-    def __init__(self, setup: Setup, marginal: str, blur: Blur, how: How) -> None:
-        self._grids, self._how = Grids(setup, replace(how, progress=None)), how
+    def __init__(self, grids: Grids, marginal: str, blur: Blur, how: How) -> None:
+        self._grids, self._how = grids, how
         self._sign, self._blur = 1 if marginal == "sum" else -1, blur
-        self._decay = lib.mqs_highest_counts(c_setup(stand_in(setup, TILES))).decay
+        self._decay = decay_of(grids.setup)
 
-    def to_floor(self, axis: Axis) -> Cells:
-        """Only the runs of diagonals that need it get the deep try."""
-        wanted = range(axis.starts[0], axis.end)
-        law, relative, absolute = self._within(_SHALLOW, wanted)
-        is_faint = law * 1e-12 < absolute
-        is_faint[:-1] |= law[1:] * 1e-12 < absolute  # parity would break each run into pieces
-        if not self._blur.half_width and self._grids.is_lossless:
-            is_faint[wanted.start % 2 :: 2] = False  # all events have an odd sum
-            is_faint[1:] |= is_faint[:-1].copy()
-        ends = np.flatnonzero(np.diff(is_faint, prepend=False, append=False)).reshape(-1, 2)
-        deepest = 0.0
-        for begin, end in ends.tolist():
-            law[begin:end], deep_relative, deep_absolute = self._within(DEEPEST, wanted[begin:end])
-            relative, deepest = max(relative, deep_relative), max(deepest, deep_absolute)
-        first = axis.as_array() - wanted.start
-        bins = np.add.reduceat(
-            np.append(law, 0.0), np.column_stack([first, first + axis.bin]).ravel()
-        )[::2]
-        return Cells(bins, relative + 1e-12 + axis.bin * ROUNDOFF, deepest * axis.bin)
+    def bins(self, negligible: float, axis: Axis) -> Cells:
+        law, relative, absolute = self._within(negligible, range(axis.starts[0], axis.end))
+        first = axis.as_array() - axis.starts[0]
+        ends = np.column_stack([first, first + axis.bin]).ravel()
+        bins = np.add.reduceat(np.append(law, 0.0), ends)[::2]
+        return Cells(bins, relative + axis.bin * ROUNDOFF, absolute * axis.bin)
 
     def _smaller_count(self, negligible: float) -> int:
         """Under `negligible` has both counts past this, by Chernoff's bound on each one's tail."""

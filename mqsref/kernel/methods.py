@@ -3,6 +3,7 @@
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from mqsref.errors import RefusedError
@@ -64,10 +65,19 @@ def c_blur(blur: Blur, fallback: float = 0.0) -> Any:
     return [to_wide(Fraction(blur.resolution)), blur.half_width, blur.printed, fallback]
 
 
+@lru_cache(maxsize=8)
+def _counts_of(setup: Setup) -> Any:
+    return lib.mqs_highest_counts(c_setup(setup))
+
+
 def highest_counts(setup: Setup) -> tuple[int, int]:
     """The counts at the filter and at the detector that about 1e-14 of the kept events exceed."""
-    counts = lib.mqs_highest_counts(c_setup(setup))
-    return int(counts.seen), int(counts.detected)
+    return int(_counts_of(setup).seen), int(_counts_of(setup).detected)
+
+
+def decay_of(setup: Setup) -> float:
+    """With no filter, the law of a detected count k falls as exp(-decay k)."""
+    return float(_counts_of(setup).decay)
 
 
 def require_filter_reach(setup: Setup, method: Method) -> None:

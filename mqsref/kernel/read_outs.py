@@ -7,8 +7,8 @@ from typing import Any
 from mqsref.errors import RefusedError
 from mqsref.inputs.options import How, ReadOut
 from mqsref.inputs.setup import Setup
-from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib
-from mqsref.kernel.methods import TILES, highest_counts, method_of, stand_in
+from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi
+from mqsref.kernel.methods import TILES, decay_of, highest_counts, method_of, stand_in
 from mqsref.kernel.sums import log_of, success_of
 from mqsref.results import (
     FLOOR,
@@ -33,14 +33,13 @@ _LOST = dict.fromkeys(READ_OUT_QUANTITIES, missing("conclusive is lost among the
 
 def _log_guesses(setup: Setup, read_outs: Sequence[ReadOut], success: Any) -> dict[ReadOut, float]:
     """A conclusive event has a count that reaches the read-out's, whose law is about geometric."""
-    decay = lib.mqs_highest_counts(c_setup(setup)).decay
+    decay = decay_of(setup)
     return {entry: -decay * (entry.count - 1) - log_of(success) for entry in read_outs}
 
 
 def farthest_count(setup: Setup, read_outs: Sequence[ReadOut]) -> int:
     """About how far out the read-outs look, but for those so far out that they must underflow."""
-    counts = lib.mqs_highest_counts(c_setup(setup))
-    beyond = counts.detected + (_LOG_POLYNOMIAL - math.log(FLOOR)) / counts.decay
+    beyond = highest_counts(setup)[1] + (_LOG_POLYNOMIAL - math.log(FLOOR)) / decay_of(setup)
     return max((entry.count for entry in read_outs if entry.count < 2 * beyond), default=0)
 
 
