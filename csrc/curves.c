@@ -106,7 +106,7 @@ double fit_exponential(curve_panel *panel, const rule *rule, const samples *give
     double added = missing_coefficients(of_logs) + 3.0 * INTERPOLATION_ROUNDING * (range + 1.0);
     panel->form = EXPONENTIAL;
     panel->peak = peak;
-    panel->relative = inherited + added;
+    panel->relative = inherited + added + (WORST_POINT - 1.0) * missing_coefficients(of_logs);
     panel->inherited = faint_error;
     panel->absolute = 0.0;
     return added;

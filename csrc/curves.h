@@ -69,6 +69,10 @@ void fit_polynomial(curve_panel *panel, const rule *rule, const samples *samples
 double fit_exponential(curve_panel *panel, const rule *rule, const samples *samples,
                        const batch_loops *loops, weighing *of_logs);
 
+/* A single value can err by this many times the missing coefficients: on a short run, or where the
+ * samples alternate. In a sum over the panel that averages out. */
+#define WORST_POINT 8.0
+
 /* The size of the first coefficients that a polynomial lacks, judged from its last four. */
 double missing_coefficients(const weighing *weighed);
 

@@ -2,8 +2,8 @@
  * plane, and the law is a curve through such values. */
 #include "lines.h"
 
-#define SUM_TOLERANCE 5e-13
-#define FIT_TOLERANCE 1e-11
+#define SUM_TOLERANCE 3e-13
+#define FIT_TOLERANCE 4e-12
 
 /* The first scene is quick, and the second keeps the digits of values far out in a tail. */
 enum { QUICK, DEEP };
@@ -20,6 +20,7 @@ typedef struct {
     bool crosses_edge;
     int64_t edge_width;
     int group_size;
+    int deepest; /* of the scenes that may be tried */
     const batch *diagonals;
     samples *found;
     mqs_status statuses[NODES];
@@ -113,7 +114,7 @@ static void fill_group(void *opaque, void *scratch, int64_t index)
                 (int)smaller(first + histogram->group_size, histogram->diagonals->count));
     estimate sums[MOST_CHANNELS];
     bool is_sound = false;
-    for (int depth = QUICK; depth <= DEEP && !is_sound; depth++) {
+    for (int depth = QUICK; depth <= histogram->deepest && !is_sound; depth++) {
         const scene *scene = pair->window.scene = histogram->scenes[depth];
         double lost = lost_from_each(scene);
         sum_group(histogram, pair, diagonals, sums);
@@ -153,48 +154,86 @@ static void sample_diagonals(void *context, const batch *diagonals, samples *fou
         desk->status = histogram->statuses[at];
 }
 
-static void fit_law(histogram *histogram, span wanted, curve *law)
+/* A law is three curves: before the filter's edge, on it, and past it. Of the difference, three
+ * more hold the values below 0, mirrored. */
+enum { PARTS = 3, CURVES = 2 * PARTS };
+
+static span bin_of(mqs_axis axis, int64_t index, bool mirrored)
 {
-    const scene *scene = histogram->scenes[DEEP];
-    mark_list marks = {.count = 0};
-    if (scene->joint.model.view != SEES_NOTHING) {
-        int64_t edge = edge_of(scene);
-        mark_corner(scene, 0, edge, &marks);
-        int64_t width = histogram->edge_width = marks.at[marks.count - 1] - marks.at[0] + NODES;
-        /* Past the corner of the edge, the law goes as a root of the distance from it. */
-        for (int64_t gap = 2 * width; histogram->crosses_edge && gap < edge; gap *= 4) {
-            add_mark(&marks, edge + gap);
-            if (histogram->slope > 0) add_mark(&marks, edge - gap);
-        }
-    }
-    layout layout = layout_of(common_part(wanted, (span){0, 2 * scene->detected_end}));
-    layout.graded = true;
-    layout.alternating = (span){0, scene->joint.horizon};
-    use_marks(&layout, &marks);
-    fit_panels(histogram->desk, &layout,
-               &(summand){sample_diagonals, histogram, FIT_TOLERANCE, .channels = 1},
-               CELL_BOOST * scene->left_out / (double)scene->detected_end, law);
+    span bin = {axis.starts[index], axis.starts[index] + axis.bin};
+    return mirrored ? (span){larger(1 - bin.end, 1), 1 - bin.begin} : bin;
 }
 
-/* Of the difference, the second curve holds the values below 0, mirrored. */
+/* Whether a bin that meets these counts always holds them all, and as many again past them. */
+static bool is_within_bins(span counts, mqs_axis axis, bool mirrored)
+{
+    for (int64_t at = 0; at < axis.count; at++) {
+        span bin = bin_of(axis, at, mirrored);
+        bool holds = bin.begin <= counts.begin && bin.end >= 2 * counts.end - counts.begin;
+        if (!holds && !is_empty(common_part(bin, counts))) return false;
+    }
+    return true;
+}
+
+static span mark_edge(histogram *histogram, mark_list *marks)
+{
+    const scene *scene = histogram->scenes[DEEP];
+    if (scene->joint.model.view == SEES_NOTHING) return (span){0, 0};
+    /* A diagonal that runs along the edge feels it most at its far end. */
+    int64_t edge = edge_of(scene);
+    mark_corner(scene,
+                histogram->crosses_edge || histogram->slope < 0 ? 0 : 2 * scene->detected_end, edge,
+                marks);
+    span zone = {larger(marks->at[0], 0), marks->at[marks->count - 1]};
+    int64_t width = histogram->edge_width = zone.end - zone.begin + NODES;
+    /* Past the corner of the edge, the law goes as a root of the distance from it. */
+    for (int64_t gap = 2 * width; histogram->crosses_edge && gap < edge; gap *= 4) {
+        add_mark(marks, edge + gap);
+        if (histogram->slope > 0) add_mark(marks, edge - gap);
+    }
+    return zone;
+}
+
+static void fit_law(histogram *histogram, mqs_axis axis, bool mirrored, curve *parts)
+{
+    const scene *scene = histogram->scenes[DEEP];
+    span first = bin_of(axis, 0, mirrored), last = bin_of(axis, axis.count - 1, mirrored);
+    span wanted = mirrored ? (span){last.begin, first.end} : (span){first.begin, last.end};
+    mark_list marks = {.count = 0};
+    span zone = mark_edge(histogram, &marks);
+    const int64_t ends[] = {0, zone.begin, zone.end, larger(2 * scene->detected_end, zone.end)};
+    histogram->mode = mirrored ? MQS_MODE_L : MQS_MODE_K;
+    for (int part = 0; part < PARTS; part++) {
+        /* The tail of the edge is the slowest part by far, and counts for nothing in a wide bin. */
+        bool is_hidden = part == 1 && is_within_bins(zone, axis, mirrored);
+        layout layout = layout_of(common_part(wanted, (span){ends[part], ends[part + 1]}));
+        layout.graded = true;
+        layout.alternating = (span){0, scene->joint.horizon};
+        use_marks(&layout, &marks);
+        histogram->deepest = is_hidden ? QUICK : DEEP;
+        fit_panels(histogram->desk, &layout,
+                   &(summand){sample_diagonals, histogram, FIT_TOLERANCE, .channels = 1},
+                   is_hidden ? 0.0 : CELL_BOOST * scene->left_out / (double)scene->detected_end,
+                   &parts[part]);
+    }
+}
+
 static void fill_bins(histogram *histogram, mqs_axis axis, curve *laws, double *cells,
                       mqs_cell_error *error)
 {
     const scene *scene = histogram->scenes[DEEP];
-    span all = {axis.starts[0], axis.starts[axis.count - 1] + axis.bin};
-    fit_law(histogram, all, &laws[0]);
-    histogram->mode = MQS_MODE_L;
-    if (histogram->slope > 0)
-        fit_law(histogram, (span){larger(1 - all.end, 1), 1 - all.begin}, &laws[1]);
+    fit_law(histogram, axis, false, laws);
+    if (histogram->slope > 0) fit_law(histogram, axis, true, laws + PARTS);
     *error = (mqs_cell_error){0.0, 0.0};
     for (int64_t at = 0; at < axis.count; at++) {
-        span bin = {axis.starts[at], axis.starts[at] + axis.bin};
-        layout sides[] = {layout_of(bin), layout_of((span){1 - bin.end, 1 - bin.begin})};
-        estimate sums[2];
-        for (int side = 0; side < 2; side++)
-            sum_panels(histogram->desk, &sides[side], &laws[side],
-                       &(summand){sample_ones, NULL, SUM_TOLERANCE, .channels = 1}, &sums[side]);
-        cells[at] = finished_cell(scene, plus(sums[0], sums[1]), error);
+        estimate sum = {0.0, 0.0}, part;
+        for (int index = 0; index < CURVES; index++) {
+            layout bin = layout_of(bin_of(axis, at, index >= PARTS));
+            sum_panels(histogram->desk, &bin, &laws[index],
+                       &(summand){sample_ones, NULL, SUM_TOLERANCE, .channels = 1}, &part);
+            sum = plus(sum, part);
+        }
+        cells[at] = finished_cell(scene, sum, error);
     }
     error->relative += scene->error;
     error->absolute += 16.0 * scene->left_out;
@@ -213,7 +252,7 @@ mqs_status mqs_adaptive_diagonals(const mqs_setup *setup, mqs_bounded success, m
         .mode = MQS_MODE_K,
         .crosses_edge = model.view != SEES_NOTHING && model.filter != of,
     };
-    curve laws[2] = {{0}, {0}};
+    curve laws[CURVES] = {{0}};
     mqs_status status = histogram.desk ? MQS_OK : MQS_NO_MEMORY;
     for (int depth = QUICK; depth <= DEEP && status == MQS_OK; depth++)
         status =
@@ -223,10 +262,8 @@ mqs_status mqs_adaptive_diagonals(const mqs_setup *setup, mqs_bounded success, m
         fill_bins(&histogram, axis, laws, cells, error);
         status = histogram.desk->status;
     }
-    for (int at = 0; at < 2; at++) {
-        free_curve(&laws[at]);
-        free(histogram.scenes[at]);
-    }
+    for (int at = 0; at < CURVES; at++) free_curve(&laws[at]);
+    for (int depth = QUICK; depth <= DEEP; depth++) free(histogram.scenes[depth]);
     close_desk(histogram.desk);
     return status;
 }

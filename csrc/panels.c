@@ -154,7 +154,10 @@ static void fit_to_each_value(const job *job, const rule *rule, const samples *f
         if (*place != BY_PARITY) *place = IN_THE_MIDDLE;
         return;
     }
-    tally->inherited = fmin(panel->relative - added, 1e-12) + fmin(job->floor / panel->peak, 0.1);
+    tally->inherited =
+        fmin(panel->relative - added - (WORST_POINT - 1.0) * missing_coefficients(&of_logs),
+             1e-12) +
+        fmin(job->floor / panel->peak, 0.1);
     *place = cut_place_of(&of_logs);
 }
 

@@ -30,7 +30,7 @@ def folder(tmp_path_factory):
 
 
 def test_sweep_chooses_its_axes_and_curves(folder, ax):
-    assert mqsref.plot_sweep(folder / "sweep.csv", ax=ax) is ax
+    assert mqsref.plot_sweep(folder / "sweep.csv", y="distinguishability", ax=ax) is ax
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("loss", "distinguishability")
     assert [line.get_label() for line in ax.lines] == ["threshold 0", "threshold 9"]
     last = mqsref.run(Setup(m=2, preselect="sum", threshold=9, loss=0.8))
@@ -129,3 +129,27 @@ def test_without_matplotlib_the_message_names_the_install(folder):
     )
     line = [sys.executable, "-c", script, "plot", "p.npz", "-o", "x.png"]
     assert_refused(subprocess.run(line, cwd=folder, capture_output=True, text=True), "mqsref[plot]")
+
+
+def test_margins_and_clicks_each_make_one_curve(ax):
+    mqsref.plot_sweep(
+        mqsref.sweep(m=3, loss=0.1, margins="1:5", clicks="1:4"), x="conclusive", ax=ax
+    )
+    assert {line.get_label(): len(line.get_xdata()) for line in ax.lines} == {
+        "margin": 5,
+        "click": 4,
+    }
+
+
+def test_geometric_counts_keep_their_places(ax):
+    found = mqsref.distribution(Setup(m=30, loss=0.5), marginal="l", l="1:256:x2")
+    mqsref.plot_distribution(found, ax=ax)
+    assert ax.get_xscale() == "log"
+    assert ax.lines[0].get_xydata().tolist() == np.column_stack([found.l, found.p]).tolist()
+
+
+def test_refused_rows_are_mentioned(ax):
+    with pytest.warns(mqsref.MqsrefWarning):
+        rows = mqsref.sweep(m=[0, 1, 2], preselect="sum", threshold=2)
+    with pytest.warns(mqsref.MqsrefWarning, match="1 of 3 rows were refused, and are not drawn"):
+        mqsref.plot_sweep(rows, ax=ax)

@@ -196,3 +196,12 @@ def test_histogram_at_the_largest_m():
 )
 def test_histograms_that_are_refused(options, words, tmp_path):
     assert_refused(command(f"mqsref distribution {options} -o", tmp_path / "d.npz"), *words)
+
+
+def test_estimate_of_a_histogram_covers_parity_that_is_dying_out():
+    setup = Setup(m=8.71, preselect="difference", threshold=2, loss=0.0264)
+    one, other = (
+        mqsref.distribution(setup, marginal="sum", method=x) for x in ("tiles", "adaptive")
+    )
+    assert one.relative_error + other.relative_error < 1e-10
+    np.testing.assert_allclose(other.p, one.p, rtol=one.relative_error + other.relative_error)

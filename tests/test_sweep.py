@@ -306,3 +306,10 @@ def test_scheduler_that_does_not_answer(dask):
     assert_refused(
         subprocess.run(line, capture_output=True, text=True, timeout=60), "did not answer"
     )
+
+
+def test_columns_with_no_heading_of_their_own_are_copied_too(tmp_path):
+    (tmp_path / "t.csv").write_text("m,note,note,\n1,a,b,c\n")
+    with pytest.warns(MqsrefWarning, match="column 4"):
+        (row,) = mqsref.sweep(table=tmp_path / "t.csv")
+    assert list(row.values())[:3] == ["a", "b", "c"]

@@ -37,7 +37,7 @@ Examples:
 @click.option(
     "--marginal",
     metavar="k|l|sum|difference",
-    help="The law of one count alone, or the histogram of k+l or of k-l.",
+    help="The law of one count alone, or the histogram of k+l or of k-l (without --digits).",
 )
 @click.option(
     "--counts", metavar="RANGE", help="The range of the sum or the difference, such as -50:50."

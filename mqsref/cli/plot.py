@@ -24,7 +24,12 @@ _SWEEP, _DISTRIBUTION = ("x", "y", "by", "log_x"), ("marginal",)
 @click.option(
     "--x", "-x", metavar="COLUMN", help="Of a sweep: by default the option with the most values."
 )
-@click.option("--y", "-y", metavar="COLUMN", help="Of a sweep: by default the distinguishability.")
+@click.option(
+    "--y",
+    "-y",
+    metavar="COLUMN",
+    help="Of a sweep: by default the distinguishability, or with read-outs the visibility.",
+)
 @click.option(
     "--by", metavar="COLUMN", help="Of a sweep: one curve for each value, such as of threshold."
 )

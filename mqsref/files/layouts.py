@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -39,6 +40,15 @@ class Layout:
     header: list[Cell]
     names: list[str]
     commented: bool
+
+    @cached_property
+    def headings(self) -> list[str]:
+        """As they stand, but with its number for a column whose heading is empty or taken."""
+        texts: list[str] = []
+        for number, cell in enumerate(self.header, 1):
+            is_own = cell.text and cell.text not in texts
+            texts.append(cell.text if is_own else f"{cell.text} (column {number})".lstrip())
+        return texts
 
     def is_percent(self, index: int) -> bool:
         return bool(_PERCENT.search(self.header[index].text))

@@ -209,9 +209,9 @@ class _Reader:
             if name and text.lower() not in empty
         }
         others = {
-            heading.text: text
-            for heading, name, text in zip(layout.header, layout.names, placed, strict=False)
-            if heading.text and not name
+            heading: text
+            for heading, name, text in zip(layout.headings, layout.names, placed, strict=False)
+            if text and not name
         }
         self.rows.append(Row(number, cells, others))
 

@@ -48,7 +48,7 @@ def diagonal_law(
     is_faint = p * _TRUNCATION < absolute
     if axis.bin == 1 and not blur.half_width and setup.tap is None and setup.loss == 0:
         is_faint &= axis.as_array() % 2 == 1  # no event has an even sum
-    is_faint[1:] |= is_faint[:-1].copy()  # parity would break a run into pieces
+    is_faint[1:-1] |= is_faint[:-2] & is_faint[2:]  # parity would break a run into pieces
     ends = np.flatnonzero(np.diff(is_faint, prepend=False, append=False)).reshape(-1, 2)
     errors = [relative + _TRUNCATION]
     for begin, end in ends.tolist():

@@ -24,14 +24,19 @@ _CURVE = {False: _Frame(120, 4096, 1e-3), True: _Frame(120, 4096, 1e-9)}
 
 
 class _Line(NamedTuple):
-    """The counts that the cells of one axis stand for: from edges[i] to edges[i + 1]."""
+    """The cell at centres[i] of one axis stands for the counts from edges[i] to edges[i + 1]."""
 
+    centres: Any
     edges: Any
     averaged: bool = False
 
     @property
-    def centres(self) -> Any:
-        return (self.edges[:-1] + self.edges[1:]) / 2
+    def scale(self) -> str:
+        """A geometric range is drawn on its own scale."""
+        steps = np.diff(self.centres)
+        return (
+            "log" if len(steps) > 2 and self.edges[0] > 0 and steps[-1] > 8 * steps[0] else "linear"
+        )
 
 
 def plot_distribution(
@@ -62,19 +67,21 @@ def plot_distribution(
         remark = _draw_cut(ax, grid, (wide or list(grid.axes))[0], log)
     else:
         remark = _draw_marginals(ax, grid, list(grid.axes) if chosen == "both" else [chosen], log)
-    set_title(ax, setup_text(grid.options) or "the cells of a CSV, which has no setup", remark)
+    set_title(
+        ax,
+        setup_text(grid.options) or "from a CSV: no setup, and each bin's p as it was saved",
+        remark,
+    )
     return ax
 
 
 def _line_of(starts: Any, width: int) -> _Line:
     centres = starts + (width - 1) / 2
     if len(starts) == 1:
-        return _Line(np.array([centres[0] - width / 2, centres[0] + width / 2]))
+        return _Line(centres, centres[0] + np.array([-width, width]) / 2)
     between = (centres[:-1] + centres[1:]) / 2
-    first = (
-        max(2 * centres[0] - between[0], -0.5) if starts[0] >= 0 else 2 * centres[0] - between[0]
-    )
-    return _Line(np.concatenate([[first], between, [2 * centres[-1] - between[-1]]]))
+    first = max(2 * centres[0] - between[0], -0.5 if starts[0] >= 0 else -np.inf)
+    return _Line(centres, np.concatenate([[first], between, [2 * centres[-1] - between[-1]]]))
 
 
 def _shares(density: Any, lines: list[_Line], axis: int) -> Any:
@@ -99,11 +106,11 @@ def _framed(density: Any, lines: list[_Line], frame: _Frame) -> tuple[Any, list[
         if size > 1 or (last - first > frame.most_stripes and _alternates(shares[first:last])):
             size += size % 2
         last -= (last - first) % size  # a last cell of one parity would be a stripe
-        starts = np.arange(0, last - first, size)
         kept = np.moveaxis(density, axis, -1)[..., first:last]
-        means = np.add.reduceat(kept, starts, axis=-1) / np.diff([*starts, last - first])
+        means = kept.reshape(*kept.shape[:-1], -1, size).mean(axis=-1)
         density = np.moveaxis(means, -1, axis)
-        lines[axis] = _Line(lines[axis].edges[[*(first + starts), last]], size > 1)
+        centres = lines[axis].centres[first:last].reshape(-1, size).mean(axis=1)
+        lines[axis] = _Line(centres, lines[axis].edges[first : last + 1 : size], size > 1)
     return density, lines
 
 
@@ -130,7 +137,7 @@ def _draw_map(ax: Axes, grid: Grid, log: bool) -> str:
     peak, positive = float(density.max()), density[density > 0]
     colours = colormaps[COLOUR_MAP]
     if log:
-        lowest = min(max(float(positive.min()), 1e-12 * peak), peak / 10)
+        lowest = max(float(positive.min()) / 10, 1e-12 * peak)  # keeps the least apart from 0
         norm, extend = LogNorm(lowest, peak), "min" if density.min() < lowest else "neither"
         colours = colours.with_extremes(bad=colours(0.0))
     else:
@@ -147,6 +154,9 @@ def _draw_map(ax: Axes, grid: Grid, log: bool) -> str:
     ax.locator_params(integer=True)
     ax.set(xlabel="photons detected, $k$", ylabel="photons detected, $l$")
     ax.ticklabel_format(useMathText=True, scilimits=(-3, 5))
+    for line, set_scale in zip(lines, (ax.set_xscale, ax.set_yscale), strict=True):
+        if line.scale != "linear":
+            set_scale(line.scale)
     return _remark(lines)
 
 
@@ -164,6 +174,8 @@ def _draw_laws(ax: Axes, laws: dict[str, tuple[Any, _Line]], log: bool) -> str:
         lines.append(framed)
     ax.locator_params(axis="x", integer=True)
     ax.ticklabel_format(useMathText=True, scilimits=(-3, 5))
+    if all(line.scale == "log" for line in lines):
+        ax.set_xscale("log")
     ax.set_yscale("log") if log else ax.set_ylim(bottom=0)
     ax.set_ylabel(next(iter(laws)) if len(laws) == 1 else "probability of each count")
     if len(laws) > 1:
@@ -194,5 +206,5 @@ def _draw_marginals(ax: Axes, grid: Grid, names: list[str], log: bool) -> str:
     }
     ax.set_xlabel("photons detected" + (f", {_count_label(names[0])}" if len(names) == 1 else ""))
     total = _shares(grid.density, lines, 0).sum()
-    partial = f"from cells that add up to about {total:.2g}" * bool(abs(total - 1) > 0.005)
+    partial = f"from cells that stand for a total of {total:.2g}" * bool(abs(total - 1) > 0.005)
     return ", ".join(filter(None, [_draw_laws(ax, laws, log), partial]))

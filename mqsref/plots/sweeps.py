@@ -5,11 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from mqsref.api.common import warn_of
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
 from mqsref.files.saved_sweeps import read_sweep
 from mqsref.files.sweep_csv import COLUMNS, DETECTORS, SETUP, VALUES
 from mqsref.inputs.numbers import rejection, to_decimal
+from mqsref.inputs.options import READ_OUTS
 from mqsref.plots.canvas import (
     Axes,
     axes_or_new,
@@ -52,16 +54,23 @@ def plot_sweep(
     """Draws the column `y` of a sweep's rows, or of its CSV, against `x`.
 
     There is a curve for each value of `by`, and of any other option that varies. Left out, `x` is
-    the option with the most values, and `y` the distinguishability. An axis is logarithmic if its
-    values span several decades, unless `log` or `log_x` says otherwise.
+    the option with the most values, and `y` the distinguishability, or with read-outs the
+    visibility. An axis is logarithmic if its values
+    span several decades, unless `log` or `log_x` says otherwise.
     """
     rows = _rows_of(sweep)
     columns = list(dict.fromkeys(name for row in rows for name in row))
     x, y, by = (_column(*named, columns) for named in (("x", x), ("y", y), ("by", by)))
+    _mention_refusals(rows)
     x = x or _default_x(rows, y, by)
-    y = y or _default_y(x)
+    y = y or _default_y(rows, x)
     shown = _with_values(rows, x, y)
-    varying = [name for name in _OPTIONS if len({row.get(name) for row in shown}) > 1]
+    options = _OPTIONS
+    kinds = [kind for kind in READ_OUTS if any(row.get(kind) is not None for row in shown)]
+    if len(kinds) > 1 and x == "conclusive" and {y, by}.isdisjoint(READ_OUTS):
+        _join_read_outs(shown)
+        options = (*_OPTIONS, "read-out", "count")
+    varying = [name for name in options if len({row.get(name) for row in shown}) > 1]
     # A result on the x axis is traced out by the option with the most values.
     along = x if x in _OPTIONS else _richest(shown, [name for name in varying if name != by]) or x
     telling = _telling(
@@ -151,9 +160,29 @@ def _default_x(rows: list[Row], y: str | None, by: str | None) -> str:
     return x
 
 
-def _default_y(x: str) -> str:
-    is_read_out = x in ("margin", "click", "conclusive")
-    return "visibility" if is_read_out or x == "distinguishability" else "distinguishability"
+def _default_y(rows: list[Row], x: str) -> str:
+    """The visibility is the one value that every detector gives."""
+    has_read_outs = any(row.get(name) is not None for row in rows for name in READ_OUTS)
+    return (
+        "visibility"
+        if x == "distinguishability" or (has_read_outs and x != "visibility")
+        else "distinguishability"
+    )
+
+
+def _mention_refusals(rows: list[Row]) -> None:
+    refused = sum(row.get("status") == "refused" for row in rows)
+    if refused == len(rows):
+        raise InputError("this sweep has no rows but refused ones, so there is nothing to draw")
+    warn_of([f"{refused} of {len(rows)} rows were refused, and are not drawn"] * bool(refused), 2)
+
+
+def _join_read_outs(rows: list[Row]) -> None:
+    """Gives margins and clicks one column of counts, so that each kind makes one curve."""
+    for row in rows:
+        for kind in READ_OUTS:
+            if (count := row.pop(kind, None)) is not None:
+                row.update({"read-out": kind, "count": count})
 
 
 def _with_values(rows: list[Row], x: str, y: str) -> list[Row]:
@@ -210,7 +239,7 @@ def _curve_label(values: Mapping[str, Any]) -> str:
     parts += [
         f"no {plain(name)}" for name, x in values.items() if x is None and name not in DETECTORS
     ]
-    return ", ".join(parts).replace("preselect ", "")
+    return ", ".join(parts).replace("preselect ", "").replace("read-out ", "")
 
 
 def _set_axis(ax: Axes, axis: str, name: str, values: list[float], log: bool | None) -> None:

@@ -84,6 +84,8 @@ def grid_plan(options: Mapping[str, Any], template: Point) -> Plan:
         for name in SETUP
         if (given := options.get(name)) is not None
     }
+    if len(names := axes.get("preselect", [])) > 1 and "none" in map(text_of, names):
+        raise InputError("`preselect` none cannot be in a list: a `threshold` of 0 is no filter")
     count = math.prod(map(len, axes.values()))
     if count > MOST_POINTS:
         raise too_many(f"the ranges make {brief(count)} setups,")
@@ -111,8 +113,9 @@ def table_plan(path: FilePath, template: Point) -> Plan:
     numeric = (*SETUP_NUMBERS, *DETECTORS)
     words = (*FILTERS, "normalised", "normalized", "printed", "nan")
     table = read_table(path, Schema((*numeric, "preselect", "blur"), numeric, words))
-    ours = [name for name in table.other_columns if key_of(name) in COLUMNS]
-    labels = [name for name in table.other_columns if name not in ours]
+    others = dict.fromkeys([*table.other_columns, *(x for row in table.rows for x in row.others)])
+    ours = [name for name in others if key_of(name) in COLUMNS]
+    labels = [name for name in others if name not in ours]
     points = [_point_of(table, row, numeric, labels, template) for row in table.rows]
     notes = table.notes(ours)
     if labels:
