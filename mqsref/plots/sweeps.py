@@ -65,7 +65,7 @@ def plot_sweep(
     x = x or _default_x(rows, y, by)
     y = y or _default_y(rows, x)
     shown = _with_values(rows, x, y)
-    options = _OPTIONS
+    options: Sequence[str] = _OPTIONS
     kinds = [kind for kind in READ_OUTS if any(row.get(kind) is not None for row in shown)]
     if len(kinds) > 1 and x == "conclusive" and {y, by}.isdisjoint(READ_OUTS):
         _join_read_outs(shown)
