@@ -23,7 +23,7 @@ demo: all
 	$(BIN)/mqsref run -m 1000 --preselect difference --threshold 200 --loss 0.1 --resolution 150
 
 test check: demo $(VENV)/tools
-	$(BIN)/pytest
+	OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: all $(VENV)/tools
 	$(BIN)/ruff check .

@@ -39,6 +39,7 @@ def test_links():
     assert links
     for page, link in links:
         name, _, anchor = link.partition("#")
-        headings = re.findall(r"^#+ (.*)", (page.parent / name).read_text(), re.MULTILINE)
-        anchors = [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
-        assert not anchor or anchor in anchors, link
+        assert (page.parent / name).is_file(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / name).read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]

@@ -143,7 +143,7 @@ def _draw_map(ax: Axes, grid: Grid, log: bool) -> str:
     else:
         # One thin row along an axis, where the law is singular, would leave all the rest dark.
         top = float(np.quantile(positive, 0.99)) if positive.size > 2000 else peak
-        norm, extend = Normalize(0, top), "max" if top < peak else "neither"  # type: ignore[assignment]
+        norm, extend = Normalize(0, top), "max" if top < peak else "neither"
     mesh = ax.pcolormesh(
         lines[0].edges, lines[1].edges, density.T, cmap=colours, norm=norm, rasterized=True
     )
