@@ -35,6 +35,7 @@ typedef struct {
 typedef struct {
     int threads;
     int widest_vector; /* in doubles; 0 takes the widest that the processor has */
+    int other_nodes;   /* moves the adaptive method's nodes, for a second opinion on its sums */
     int stop;
     int64_t done, total;
     double from_fraction, to_fraction;

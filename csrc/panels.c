@@ -45,7 +45,7 @@ desk *open_desk(const mqs_task *task)
     desk->batches = desk->piece_count = desk->piece_capacity = 0;
     desk->most_batches = INT64_MAX;
     desk->pieces = NULL;
-    open_rule_book(&desk->rules, desk->loops);
+    open_rule_book(&desk->rules, desk->loops, task->other_nodes);
     return desk;
 }
 

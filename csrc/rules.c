@@ -17,7 +17,7 @@ static void euler_maclaurin_factors(double *factors)
 
 /* Euler and Maclaurin's formula is exact on the Chebyshev polynomials. It gives the trapezoid sum
  * of each as a polynomial in the step, and a cosine transform turns those into weights. */
-void open_rule_book(rule_book *book, const batch_loops *loops)
+void open_rule_book(rule_book *book, const batch_loops *loops, bool other_nodes)
 {
     const double pi = 0x1.921fb54442d18p1;
     double factors[HALF], cosines[2 * DEGREE];
@@ -38,7 +38,11 @@ void open_rule_book(rule_book *book, const batch_loops *loops)
                                              (degree ? 2.0 : 1.0) * (j ? 1.0 : 0.5) / DEGREE;
         }
     }
-    for (int j = 0; j < HALF; j++) book->fractions[j] = pow(sin(pi * j / (2 * DEGREE)), 2.0);
+    for (int j = 0; j < HALF; j++) {
+        double moved = other_nodes ? j + 0.1 * sin(2.0 * pi * j / DEGREE) : j;
+        book->fractions[j] = pow(sin(pi * j / (2 * DEGREE)), 2.0);
+        book->node_fractions[j] = pow(sin(pi * moved / (2 * DEGREE)), 2.0);
+    }
     memset(book->lengths, 0, sizeof book->lengths);
 }
 
@@ -50,7 +54,7 @@ static void place_nodes(const rule_book *book, rule *rule)
     for (int64_t j = 0, node = -1; j < HALF; j++) {
         int64_t odd = j % 2;
         int64_t nearest =
-            (int64_t)(0.5 * (last * book->fractions[j] - (double)odd) + 0.5) * 2 + odd;
+            (int64_t)(0.5 * (last * book->node_fractions[j] - (double)odd) + 0.5) * 2 + odd;
         node = nearest > node ? nearest : node + 1;
         rule->nodes[j] = (double)node;
         rule->nodes[DEGREE - j] = last - (double)node;

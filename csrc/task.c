@@ -1,4 +1,10 @@
+#define _DEFAULT_SOURCE /* for MAP_ANONYMOUS */
 #include "task.h"
+
+#ifdef _OPENMP
+#include <pthread.h>
+#include <sys/mman.h>
+#endif
 
 #ifdef __SSE2__
 #include <xmmintrin.h>
@@ -35,6 +41,26 @@ int mqs_has_openmp(void)
 #endif
 }
 
+#ifdef _OPENMP
+/* OpenMP ends the process if it cannot get a thread's stack, or its own few bytes. This gives the
+ * largest team, up to `wanted`, for which there is room; 0 if there is none. */
+static int affordable_threads(int wanted)
+{
+    size_t stack = (size_t)8 << 20;
+    pthread_attr_t defaults;
+    if (pthread_attr_init(&defaults) == 0) {
+        pthread_attr_getstacksize(&defaults, &stack);
+        pthread_attr_destroy(&defaults);
+    }
+    for (; wanted > 0; wanted /= 2) {
+        size_t size = (size_t)(wanted - 1) * stack + ((size_t)2 << 20);
+        void *room = mmap(NULL, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        if (room != MAP_FAILED && munmap(room, size) == 0) break;
+    }
+    return wanted;
+}
+#endif
+
 mqs_status run_in_parallel(parallel_loop loop, void *job, int64_t items, double share,
                            mqs_task *task)
 {
@@ -43,7 +69,9 @@ mqs_status run_in_parallel(parallel_loop loop, void *job, int64_t items, double 
     task->total = items;
     task->to_fraction += share;
 #ifdef _OPENMP
-#pragma omp parallel num_threads((int)larger(1, smaller(task->threads, items)))
+    int threads = affordable_threads((int)larger(1, smaller(task->threads, items)));
+    if (threads == 0) return MQS_NO_MEMORY;
+#pragma omp parallel num_threads(threads)
 #endif
     if (items > 0) {
         unsigned subnormals = flush_subnormals();

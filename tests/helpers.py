@@ -1,5 +1,6 @@
 import json
 import os
+import resource
 import subprocess
 import sys
 from fractions import Fraction
@@ -42,6 +43,10 @@ def assert_within_estimates(result, truths):
     assert truths
     for name, truth in truths.items():
         assert error_of(name, values[name], truth) <= estimates[name], name
+
+
+def address_space():
+    return int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 
 
 def installed(program):

@@ -5,8 +5,6 @@ import zipfile
 from decimal import Decimal
 
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 from tabulate import tabulate
 
 import mqsref
@@ -228,25 +226,3 @@ def test_a_workbook_is_named_as_one(tmp_path):
         workbook.writestr("xl/workbook.xml", "")
     assert_refused(command("mqsref check", tmp_path / "table.xlsx"), "workbook", "CSV")
     assert_refused(command("mqsref check", tmp_path / "absent.csv"), "absent.csv", "No such file")
-
-
-@settings(
-    derandomize=True,
-    max_examples=400,
-    database=None,
-    deadline=None,
-    suppress_health_check=[HealthCheck.function_scoped_fixture],
-)
-@given(
-    st.sampled_from(sorted(FORMS)),
-    st.integers(0, 600),
-    st.integers(0, 4),
-    st.text('09.,;"e-%^x# \t\n\u00b2', max_size=4),
-)
-def test_a_damaged_table_is_read_or_refused_in_one_line(table, form, place, length, inserted):
-    text = FORMS[form]
-    try:
-        outcome = len(read_claims(table(text[:place] + inserted + text[place + length :]))[0])
-    except InputError as error:
-        outcome = str(error)
-    assert len(outcome.splitlines()) == 1 if isinstance(outcome, str) else outcome <= len(ROWS) + 1

@@ -6,8 +6,6 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import mqsref
 from mqsref import InputError, Setup
@@ -70,13 +68,3 @@ def test_bad_arguments(options):
 def test_bad_counts(counts):
     with pytest.raises(InputError, match="`k`"):
         mqsref.distribution(Setup(m=1), k=counts, l=0)
-
-
-@settings(derandomize=True, max_examples=300, database=None, deadline=None)
-@given(st.text("0123456789.eE+- _", max_size=12) | st.text(max_size=5))
-def test_any_text_is_a_number_or_a_one_line_error(text):
-    try:
-        outcome = Setup(m=text).m
-    except InputError as error:
-        outcome = str(error)
-    assert len(outcome.splitlines()) == 1 if isinstance(outcome, str) else outcome == Decimal(text)

@@ -12,11 +12,9 @@ from decimal import Decimal
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import mqsref
-from mqsref import InputError, MqsrefWarning, Setup
+from mqsref import MqsrefWarning, Setup
 from mqsref.inputs.progressions import swept_from
 from tests.helpers import assert_refused, command, installed
 
@@ -41,16 +39,6 @@ def test_ranges_are_exact(text, expected):
 
 def test_geometric_range_of_whole_numbers():
     assert list(swept_from("threshold", "1:6:x1.4", whole=True)) == [1, 2, 3, 4, 5]
-
-
-@settings(derandomize=True, database=None, deadline=None, max_examples=300)
-@given(st.lists(st.sampled_from([*"0129.:,x-e ", "1e999999999", "1e-999", "nan"]), max_size=9))
-def test_any_range_gives_numbers_or_an_error(parts):
-    try:
-        swept = swept_from("loss", "".join(parts))
-    except InputError:
-        return
-    assert all(number.is_finite() for number in swept.telling())
 
 
 def test_rows_are_those_of_run(tmp_path):

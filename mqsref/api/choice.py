@@ -75,14 +75,14 @@ def _prefers_adaptive(
     farthest = detected + farthest_count(setup, read_outs)
     if max(seen, farthest, detected + detectors[-1].half_width) > TILES.highest_count:
         return True
-    tiles, adaptive = _seconds(setup, seen, detected, detectors)
+    tiles, adaptive = expected_seconds(setup, seen, detected, detectors)
     if read_outs:  # tiles share one more pass among them
-        one_pass = _seconds(setup, seen * farthest // max(detected, 1), farthest, [Blur()])
+        one_pass = expected_seconds(setup, seen * farthest // max(detected, 1), farthest, [Blur()])
         tiles, adaptive = tiles + one_pass[0], adaptive + len(read_outs) * one_pass[1]
     return how.tolerance >= _FINEST_ADAPTIVE and tiles > 1.5 * adaptive
 
 
-def _seconds(
+def expected_seconds(
     setup: Setup, seen: int, detected: int, detectors: Sequence[Blur]
 ) -> tuple[float, float]:
     """Of tiles and of the adaptive method, on one core.

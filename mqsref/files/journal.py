@@ -31,8 +31,8 @@ Rows = list[list[str]]
 class Journal:
     """Points come in nearly their order, so a few numbers say which of them are done."""
 
-    def __init__(self, file: BinaryIO, path: str) -> None:
-        self._file, self.path = file, path
+    def __init__(self, file: BinaryIO, path: str, width: int) -> None:
+        self._file, self.path, self._width = file, path, width
         self.first_open = 0
         self._done_beyond: set[int] = set()
         self._synced = time.monotonic()
@@ -97,10 +97,19 @@ class Journal:
         """Up to the first that is not whole; each with its length."""
         while line := self._file.readline(_LONGEST_LINE):
             checksum, _, record = line.partition(b" ")
-            if checksum != b"%08x" % zlib.crc32(record) or not record:
+            if checksum != b"%08x" % zlib.crc32(record) or not record.endswith(b"\n"):
                 return
-            index, _, rows = record.partition(b" ")
-            yield int(index), json.loads(rows), len(line)
+            number, _, text = record.partition(b" ")
+            try:
+                index, rows = int(number), json.loads(text)
+            except (ValueError, RecursionError):
+                return
+            if index < 0 or not (isinstance(rows, list) and rows and all(map(self._is_row, rows))):
+                return
+            yield index, rows, len(line)
+
+    def _is_row(self, cells: object) -> bool:
+        return isinstance(cells, list) and list(map(type, cells)) == [str] * self._width
 
     def _append(self, line: bytes) -> None:
         """Past every buffer of this process, so that killing it loses nothing."""
@@ -155,16 +164,17 @@ def _locked(path: str, output: FilePath) -> BinaryIO:
 
 
 @contextmanager
-def journal_for(output: FilePath) -> Iterator[Journal]:
-    """It is removed once the block has ended well, or if nothing was written to it."""
+def journal_for(output: FilePath, width: int) -> Iterator[Journal]:
+    """Of rows with `width` cells. It is removed once the block has ended well, or if nothing was
+    written to it."""
     if is_stream(output):
         with tempfile.TemporaryFile("a+b") as scratch:
-            yield Journal(scratch, "the temporary file")
+            yield Journal(scratch, "the temporary file", width)
         return
     path = os.path.realpath(output) + SUFFIX
     with _locked(path, output) as file:
         try:
-            yield Journal(file, path)
+            yield Journal(file, path, width)
         except BaseException:
             if os.fstat(file.fileno()).st_size == 0:
                 os.unlink(path)

@@ -15,7 +15,7 @@ COMMENT = re.compile(r"\s*(#|%|//)")
 TRAILING_COMMENT = re.compile(r"(^|\s)(#|//)(\s.*|$)", re.DOTALL)
 
 _DELIMITERS = ",;\t|"
-_PERCENT = re.compile(r"\s*(?:in\s)?[(\[/]?%[)\]]?$")
+_PERCENT = re.compile(r"(?:in\s)?[(\[/]?%[)\]]?$")
 _WORD = re.compile(r'"[^"]{0,2500}"|[^ ]+')
 _PHRASE = re.compile(r"[^ ]+(?: [^ ]+)*")
 _SMALL_WORDS = {"and", "of", "the", "for", "each", "is", "are", "with", "against", "its"}

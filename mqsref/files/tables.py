@@ -21,6 +21,7 @@ MOST_BYTES = 20_000_000
 MOST_ROWS = 100_000
 
 _LONGEST_LINE = 50_000
+_MOST_COLUMNS = 2000
 _MOST_LINES_IN_A_CELL = 50
 _RULE = re.compile(r'[\s,;|:+=_"\u2500-]*')
 _EMPTY = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "<na>", "null", "none"}
@@ -133,6 +134,8 @@ class _Reader:
         if (header := layout_of(lines[0], schema.columns, schema.required)) and not (
             _only_mentions(header, layout)
         ):
+            if len(header.names) > _MOST_COLUMNS:
+                raise InputError(f"it has more columns than the limit of {_MOST_COLUMNS}")
             # Under a real header, a comment in another style only talks about the columns.
             remark = (
                 layout

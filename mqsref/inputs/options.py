@@ -1,11 +1,11 @@
 """The detectors, and how a result is to be computed."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from mqsref.errors import InputError
+from mqsref.inputs.machine import default_threads
 from mqsref.inputs.numbers import Number, exact, one_of, rejection, to_decimal, whole
 
 Progress = Callable[[float], object]
@@ -118,7 +118,7 @@ def how_from(
         binding=tol is not None,
         method=one_of("method", method, METHODS),
         digits=None if digits is None else whole("digits", digits, 1, MOST_DIGITS),
-        threads=_default_threads() if threads is None else whole("threads", threads, 1, 10**6),
+        threads=default_threads() if threads is None else whole("threads", threads, 1, 10**6),
         progress=checked_progress(progress),
     )
 
@@ -137,17 +137,3 @@ def _tolerance(tol: Number) -> float:
             f"`tol` must be {accepts}, since doubles hold no more: use `digits` instead"
         )
     return float(exact("tol", tol, accepts, "1e-14", 1))
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def _default_threads() -> int:
-    # OpenMP allows a list, one entry for each level of nesting, and ignores a bad value.
-    outermost = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
-    if outermost.isascii() and outermost.isdigit() and len(outermost) < 7 and int(outermost) > 0:
-        return int(outermost)
-    return usable_cores()

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from mqsref.errors import RefusedError
+from mqsref.inputs.machine import has_room, usable_cores
 from mqsref.inputs.numbers import wide_context
-from mqsref.inputs.options import How, usable_cores
+from mqsref.inputs.options import How
 from mqsref.inputs.setup import Setup, m_of
 
 try:
@@ -22,16 +23,21 @@ except ImportError as error:
         "in a checkout run make, or leave the checkout to use an installed copy"
     ) from None
 
-__all__ = ["ROUNDOFF", "c_setup", "call", "ffi", "lib", "to_decimal", "to_float", "to_wide"]
+__all__ = ["ffi", "lib"]  # besides what is defined here
 
 ROUNDOFF = 2.0**-53
 
 # Caps the width of the vector loops, in doubles, so that tests can run the narrower ones.
 WIDEST_VECTOR = 0
 
+# Moves the adaptive method's nodes, so that `make stress` gets a second opinion on its sums.
+OTHER_NODES = False
+
 _ZERO_EXPONENT = -(2**60)
 _POLL_SECONDS = 0.1
-_TOO_MANY_COUNTS = "this needs tables of more than 2e7 photon counts, where the tiles method ends"
+_THREAD_BYTES = 12e6
+_NO_MEMORY = "there is not enough memory for this"
+TOO_MANY_COUNTS = "this needs tables of more than 2e7 photon counts, where the tiles method ends"
 _FILTERS = {
     "none": lib.MQS_KEEP_ALL,
     "sum": lib.MQS_KEEP_SUM,
@@ -74,7 +80,16 @@ def c_setup(setup: Setup) -> Any:
     return ffi.new("mqs_setup *", [*numbers, _FILTERS[setup.preselect], setup.threshold])
 
 
-def call(function: Any, *arguments: Any, how: How, beyond_reach: str = _TOO_MANY_COUNTS) -> None:
+def _start(worker: threading.Thread) -> None:
+    if not has_room(_THREAD_BYTES):  # Python would wait for ever for a thread that dies at birth
+        raise RefusedError(_NO_MEMORY)
+    try:
+        worker.start()
+    except RuntimeError:
+        raise RefusedError(f"{_NO_MEMORY}, or the system allows no more threads") from None
+
+
+def call(function: Any, *arguments: Any, how: How, beyond_reach: str = TOO_MANY_COUNTS) -> None:
     """Runs a kernel function, whose last argument is its task.
 
     It gets a thread of its own. That leaves this one free to report progress and to take Ctrl-C.
@@ -82,7 +97,7 @@ def call(function: Any, *arguments: Any, how: How, beyond_reach: str = _TOO_MANY
     call in a forked child.
     """
     threads = min(how.threads, max(usable_cores(), 16))  # more would only take memory
-    task = ffi.new("mqs_task *", {"threads": threads, "widest_vector": WIDEST_VECTOR})
+    task = ffi.new("mqs_task *", [threads, WIDEST_VECTOR, OTHER_NODES])
     statuses: list[int] = []
     finished = threading.Event()
 
@@ -94,7 +109,7 @@ def call(function: Any, *arguments: Any, how: How, beyond_reach: str = _TOO_MANY
 
     worker = threading.Thread(target=work, name="mqsref kernel")
     try:
-        worker.start()
+        _start(worker)
         while not finished.wait(_POLL_SECONDS):
             if how.progress is not None:
                 within_loop = task.done / max(task.total, 1)
@@ -106,7 +121,7 @@ def call(function: Any, *arguments: Any, how: How, beyond_reach: str = _TOO_MANY
             worker.join()
 
     if statuses == [lib.MQS_NO_MEMORY]:
-        raise RefusedError("there is not enough memory for this: try fewer `threads`")
+        raise RefusedError(_NO_MEMORY + ": try fewer `threads`" * (threads > 1))
     if statuses == [lib.MQS_BEYOND_REACH]:
         raise RefusedError(beyond_reach)
     if statuses != [lib.MQS_OK]:

@@ -11,7 +11,7 @@ from mqsref.inputs.numbers import brief, exact_context
 from mqsref.inputs.options import Blur, How
 from mqsref.inputs.ranges import FARTHEST_CELL
 from mqsref.inputs.setup import Setup, detects_nothing, m_of
-from mqsref.kernel.binding import c_setup, lib, to_wide
+from mqsref.kernel.binding import TOO_MANY_COUNTS, c_setup, lib, to_wide
 
 
 class Method(NamedTuple):
@@ -37,7 +37,7 @@ TILES = Method(
     2 * 10**6,
     "2e6 (past m = 2e4)",
     *(lib.mqs_plane, lib.mqs_read_outs, lib.mqs_cells, lib.mqs_marginal),
-    beyond_reach="this needs tables of more than 2e7 photon counts, where the tiles method ends",
+    beyond_reach=TOO_MANY_COUNTS,
 )
 ADAPTIVE = Method(
     "adaptive",

@@ -18,14 +18,16 @@ from mqsref.api.window import (
 from mqsref.errors import InputError
 from mqsref.files.atomic import require_writable, writing
 from mqsref.files.text import file_error
-from mqsref.inputs.numbers import decimal_text, whole, wide_context
+from mqsref.inputs.numbers import decimal_text, whole
 from mqsref.inputs.options import IDEAL, Progress, how_from
 from mqsref.inputs.ranges import LARGEST_COUNT, Axis
 from mqsref.inputs.setup import Setup
 from mqsref.mqsvis.tilefile import (
     BLURS,
     Tile,
+    is_workable,
     mqsvis_setup,
+    n2_ratio,
     normalisation_from,
     read_tile,
     setup_fields,
@@ -67,10 +69,6 @@ def norm(m: str, dth: str) -> Decimal:
     return normalisation_of(success_of(mqsvis_setup(m, dth), how_from()))
 
 
-def _ratio(n2: Decimal, other: Decimal) -> float:
-    return float(wide_context(20).divide(n2, other))
-
-
 def tile(
     *,
     m: str,
@@ -101,9 +99,9 @@ def tile(
 
     grids = Grids(setup, how_from())
     true = normalisation_of(grids.success)
-    scale = _ratio(given, true)
+    scale = n2_ratio(given, true)
     mismatch = f"`N2` is {decimal_text(given)}, but this m and Dth have {decimal_text(true)}"
-    if not 1e-100 < scale < 1e100:
+    if not is_workable(scale):
         raise InputError(f"{mismatch}, over 100 orders of magnitude away")
     if abs(scale - 1) > _SAME_N2:
         warn_of([f"{mismatch}: every probability is off by the factor {scale:.15g}"])
@@ -141,7 +139,7 @@ def gather(m: str, dth: str, r: str, tiles: str) -> list[str]:
     while batch := [tile.sums for tile in islice(read, 10_000)]:
         sums = added([sums, *batch])
 
-    warn_of(_cautions(setup, sums, _ratio(first.n2, first.true_n2)))
+    warn_of(_cautions(setup, sums, n2_ratio(first.n2, first.true_n2)))
     found = figures(Window(sums, 0.0, 0.0), BLURS, count * first.size)
     return [f"{label}={_formatted(found[name].value, layout)}" for label, name, layout in _LINES]
 
@@ -202,7 +200,7 @@ def _matching_tiles(setup: Setup, files: list[tuple[str, int, int]]) -> Iterator
             raise file_error(name, f"it holds the tile {tile.x},{tile.y}")
         if tile.size != first.size:
             raise file_error(name, f"its size is {tile.size}, but {first_name} has {first.size}")
-        if abs(_ratio(tile.n2, first.n2) - 1) > _SAME_N2:
+        if abs(n2_ratio(tile.n2, first.n2) - 1) > _SAME_N2:
             n2, first_n2 = decimal_text(tile.n2), decimal_text(first.n2)
             raise file_error(name, f"its N2 is {n2}, but {first_name} has {first_n2}")
         yield tile

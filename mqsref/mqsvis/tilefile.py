@@ -6,7 +6,15 @@ from decimal import Decimal
 from mqsref.api.window import PLAIN_SUMS, Sums, sum_name
 from mqsref.errors import InputError
 from mqsref.files.text import file_error, read_text
-from mqsref.inputs.numbers import Number, decimal_text, rejection, shown, to_decimal, whole
+from mqsref.inputs.numbers import (
+    Number,
+    decimal_text,
+    rejection,
+    shown,
+    to_decimal,
+    whole,
+    wide_context,
+)
 from mqsref.inputs.options import blurs_from
 from mqsref.inputs.ranges import LARGEST_COUNT
 from mqsref.inputs.setup import Setup
@@ -35,6 +43,15 @@ def normalisation_from(value: Number) -> Decimal:
     if number is None or number <= 0:
         raise rejection("N2", "the number above 0 that mqsvis_norm prints", value)
     return number
+
+
+def n2_ratio(n2: Decimal, other: Decimal) -> float:
+    return float(wide_context(20).divide(n2, other))
+
+
+def is_workable(scale: float) -> bool:
+    """Whether the sums stay within doubles, if N2 is so many times the true one."""
+    return 1e-100 < scale < 1e100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,10 +107,13 @@ def _parsed(lines: list[list[str]]) -> Tile:
     parts = sums["ahead"] + sums["behind"] + sums["diagonal"]
     if abs(parts - sums["total"]) > 1e-12 * sums["total"] + 1e-300:
         raise InputError("it is damaged: its total is not the sum of its parts")
+    n2, true_n2 = normalisation_from(fields["N2"]), normalisation_from(fields["true_N2"])
+    if not is_workable(n2_ratio(n2, true_n2)):
+        raise InputError("it is damaged: its N2 and true_N2 are over 100 orders of magnitude apart")
     return Tile(
         setup=mqsvis_setup(fields["m"], fields["Dth"], fields["R"]),
-        n2=normalisation_from(fields["N2"]),
-        true_n2=normalisation_from(fields["true_N2"]),
+        n2=n2,
+        true_n2=true_n2,
         size=whole("tilesize", fields["tilesize"], 1, LARGEST_COUNT),
         x=whole("tilex", fields["tilex"], 0, LARGEST_COUNT),
         y=whole("tiley", fields["tiley"], 0, LARGEST_COUNT),

@@ -8,6 +8,7 @@ import math
 import gmpy2
 
 from mqsref.errors import RefusedError
+from mqsref.inputs.machine import has_room
 from mqsref.inputs.numbers import brief
 from mqsref.inputs.options import Progress
 from mqsref.reference.model import Model
@@ -15,6 +16,7 @@ from mqsref.reference.model import Model
 # Work is counted in operations on 40-digit numbers; Python does 3 to 5 million a second.
 MOST_OPERATIONS = 2e9
 MOST_BYTES = 2e9
+_SPARE_BYTES = 2e7
 
 
 class BeyondReachError(RefusedError):
@@ -39,6 +41,8 @@ def require_reach(
         excess = f"{brief(work)} operations, past the limit of {brief(most_operations)}"
     elif size > MOST_BYTES:
         excess = f"{size / 1e9:.1f} GB, past the limit of {MOST_BYTES / 1e9:g} GB"
+    elif not has_room(size + _SPARE_BYTES):  # GMP ends the process when an allocation fails
+        excess = f"{size / 1e9:.2g} GB, and there is not enough memory"
     else:
         return
     raise BeyondReachError(f"for {what} the reference would need {excess}")

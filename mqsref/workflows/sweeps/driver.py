@@ -17,8 +17,9 @@ from mqsref.files import sweep_csv
 from mqsref.files.atomic import FilePath, is_stream, require_writable, writing
 from mqsref.files.journal import Journal, journal_for
 from mqsref.files.text import file_error
+from mqsref.inputs.machine import usable_cores
 from mqsref.inputs.numbers import Number, rejection, whole
-from mqsref.inputs.options import How, Progress, blur_name, blurs_from, how_from, usable_cores
+from mqsref.inputs.options import How, Progress, blur_name, blurs_from, how_from
 from mqsref.inputs.progressions import Values
 from mqsref.version import __version__
 from mqsref.workflows.sweeps import plans, workers
@@ -115,7 +116,7 @@ def write_sweep(
     identity = {"version": __version__} | {
         name: settings.get(name) for name in ("tol", "method", "digits")
     }
-    with hired as staff, journal_for(path) as journal:
+    with hired as staff, journal_for(path, len(plan.labels) + len(sweep_csv.COLUMNS)) as journal:
         finished = _is_finished(path, plan)
         journal.resume(identity | {"points": plan.digest}, plan.count)
         warn(plan.notes)

@@ -1,0 +1,62 @@
+"""That `make stress` finds what it looks for."""
+
+import os
+import signal
+import time
+from dataclasses import replace
+
+import pytest
+
+import mqsref
+from mqsref import Setup
+from tests.helpers import error_of, json_of
+from validation.stress import identities, trials
+from validation.stress.cases import case_at
+from validation.stress.runner import verdicts
+
+
+@pytest.mark.parametrize("tap", [None, 0.3])
+@pytest.mark.parametrize("threshold", [0, 7, 8])
+def test_the_closed_forms_are_the_references(threshold, tap):
+    setup = Setup(m=0.1, preselect="sum", threshold=threshold, tap=tap, loss=0.2)
+    truth, known = mqsref.run(setup, digits=25), identities.closed_forms(setup)
+    assert len(known) >= 3
+    assert max(error_of(name, x, getattr(truth, name)) for name, x in known.items()) < 1e-24
+
+
+def test_other_nodes_give_other_bits():
+    setup = Setup(m=1e6, preselect="difference", threshold=1e6, loss=0.1)
+    with trials.other_nodes():
+        other = mqsref.run(setup, tol=1e-6)
+    assert 0 < abs(other.visibility - mqsref.run(setup, tol=1e-6).visibility) < 1e-6
+
+
+@pytest.mark.parametrize("group", ["methods", "large"])
+@pytest.mark.parametrize("factor", [1, 1 + 1e-11, float("inf")])
+def test_a_wrong_value_is_a_fault(monkeypatch, group, factor):
+    def wrong(setup, run=mqsref.run, **options):
+        result = run(setup, **options)
+        return replace(
+            result, mean=result.mean * factor if result.method == "adaptive" else result.mean
+        )
+
+    monkeypatch.setattr(mqsref, "run", wrong)
+    case = case_at(0, 0)._replace(group=group, setup=Setup(m=100, loss=0.1), options={})
+    assert bool(trials.verdict_on(case).faults) == (factor != 1)
+
+
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+def test_a_crash_and_a_hang_are_faults():
+    def trial(index):
+        if index == 1:
+            os.kill(os.getpid(), signal.SIGKILL)
+        time.sleep(60 * (index == 2))
+        return trials.Verdict()
+
+    found = {index: x.faults for index, x in verdicts(trial, range(3), 2, most_seconds=2)}
+    assert found == {0: [], 1: ["it crashed (-9)"], 2: ["it hung"]}
+
+
+def test_a_case_names_its_own_command():
+    case = next(x for at in range(0, 99, 3) if len((x := case_at(at, 0)).options) > 1)
+    assert json_of(case.command) == mqsref.run(case.setup, **case.options).to_dict()

@@ -1,0 +1,169 @@
+"""One case against its second opinion."""
+
+import math
+import random
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import mqsref
+from mqsref import MqsrefWarning, RefusedError, Result
+from mqsref.api.grids import CELL_TOLERANCE
+from mqsref.inputs.options import DEFAULT_TOLERANCE
+from mqsref.inputs.setup import m_of
+from mqsref.kernel import binding
+from mqsref.kernel.methods import highest_counts
+from mqsref.results import error_measure
+from validation.stress import identities
+from validation.stress.cases import Case
+
+# The nulls that the model provides for: what is 0, or too small for a double.
+_EXCUSED = ("too small for a double", "underflows", "no event is conclusive")
+
+
+class _NotFiniteError(Exception):
+    pass
+
+
+@dataclass
+class Verdict:
+    """A fault is a wrong number, a crash or a hang. A miss is an honest failure to deliver."""
+
+    comparisons: int = 0
+    closest: float = 0.0  # the largest error, over what the estimates allow
+    closest_name: str = ""
+    faults: list[str] = field(default_factory=list)
+    misses: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+
+    def hold(self, name: str, error: float, allowed: float) -> None:
+        self.comparisons += 1
+        if not error <= allowed:
+            self.faults.append(f"{name} errs by {error:.3g}, and the estimate is {allowed:.3g}")
+        elif error > self.closest * allowed:
+            self.closest, self.closest_name = error / allowed, name
+
+
+def verdict_on(case: Case) -> Verdict:
+    verdict = Verdict()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MqsrefWarning)  # the estimates say the same
+        try:
+            _TRIALS[case.group](case, verdict)
+        except _NotFiniteError as error:
+            verdict.faults.append(str(error))
+        except RefusedError as error:
+            if highest_counts(case.setup)[0] < 2**53:
+                verdict.misses.append(f"refused: {error}")
+    return verdict
+
+
+def _error(name: str, value: float, truth: float | Fraction) -> float:
+    scales = {"absolute": 1, "mixed": max(1, abs(truth)), "relative": abs(truth) or abs(value)}
+    gap = abs(Fraction(value) - Fraction(truth))
+    return float(gap / Fraction(scales[error_measure(name)])) if gap else 0.0
+
+
+def _aim(case: Case, name: str) -> float:
+    wide = name.startswith("blurred") and float(case.options["resolutions"][0]) > 150
+    may_settle = wide and case.setup.threshold > 0 and m_of(case.setup) > 10**4
+    return float(case.options.get("tol", 1e-8 if may_settle else DEFAULT_TOLERANCE))
+
+
+def _run(case: Case, verdict: Verdict, method: str) -> Result[float]:
+    result = mqsref.run(case.setup, **case.options, method=method, threads=1)
+    for (name, value), (_, error) in zip(
+        result.items(), result.error_estimates.items(), strict=True
+    ):
+        if value is not None and not math.isfinite(value + error):
+            raise _NotFiniteError(f"{method}: {name} is {value}, with the estimate {error}")
+        if value is not None and error > _aim(case, name):
+            verdict.misses.append(f"{method}: the estimate of {name} is {error:.2g}")
+    verdict.misses += [
+        f"{method}: {note}"
+        for note in result.notes
+        if note.startswith("no ") and not any(excuse in note for excuse in _EXCUSED)
+    ]
+    return result
+
+
+def _against_reference(case: Case, verdict: Verdict) -> None:
+    for method in ("tiles", "adaptive"):
+        _run(case, verdict, method)
+        audit = mqsref.audit(case.setup, **case.options, method=method, threads=1, seed=case.seed)
+        if "visibility" not in audit.coverage["whole"]:
+            verdict.comparisons = 0
+            return
+        for entry in audit.quantities:
+            verdict.hold(f"{method}: {entry.name}", entry.error, entry.estimate)
+
+
+def _compare(verdict: Verdict, one: Result[float], other: Result[float]) -> None:
+    others, errors = dict(other.items()), [dict(x.error_estimates.items()) for x in (one, other)]
+    for name, value in one.items():
+        if value is not None and (truth := others[name]) is not None:
+            verdict.hold(name, _error(name, value, truth), sum(x[name] or 0 for x in errors))
+
+
+def _cells(case: Case, result: Result[float], verdict: Verdict, method: str) -> Any:
+    """Four neighbours, at a seeded place in the bulk or in a tail."""
+    draw = random.Random(case.seed)
+    k, l = (
+        min(int((mean or 0) * 10 ** draw.uniform(-1, 0.7)), 10**16)
+        for mean in (result.mean_k, result.mean_l)
+    )
+    found = mqsref.distribution(
+        case.setup,
+        k=[k, k + 1],
+        l=[l, l + 1],
+        resolution=case.options.get("resolutions", [None])[0],
+        blur=result.blur,
+        method=method,
+        threads=1,
+    )
+    if not found.relative_error <= CELL_TOLERANCE:
+        verdict.misses.append(f"{method}: the estimate of p({k},{l}) is {found.relative_error:.2g}")
+    return found
+
+
+def _compare_cells(verdict: Verdict, one: Any, other: Any) -> None:
+    for x, y in zip(one.p.flat, other.p.flat, strict=True):
+        if not max(x, y) <= one.floor:
+            name = f"a cell by p({one.k[0]},{one.l[0]})"
+            verdict.hold(name, abs(x - y) / max(x, y), one.relative_error + other.relative_error)
+
+
+def _between_methods(case: Case, verdict: Verdict) -> None:
+    tiles, adaptive = (_run(case, verdict, method) for method in ("tiles", "adaptive"))
+    _compare(verdict, adaptive, tiles)
+    _compare_cells(verdict, *(_cells(case, tiles, verdict, x) for x in ("tiles", "adaptive")))
+
+
+@contextmanager
+def other_nodes() -> Iterator[None]:
+    binding.OTHER_NODES = True
+    try:
+        yield
+    finally:
+        binding.OTHER_NODES = False
+
+
+def _against_itself(case: Case, verdict: Verdict) -> None:
+    margins = [*case.options.get("margins", ()), 1]
+    result = _run(case._replace(options=case.options | {"margins": margins}), verdict, "adaptive")
+    for name, truth in identities.closed_forms(case.setup).items():
+        error = _error(name, getattr(result, name), truth)
+        verdict.hold(f"the closed form of {name}", error, getattr(result.error_estimates, name))
+    for relation in identities.relations(result):
+        verdict.hold(*relation)
+
+    cells = _cells(case, result, verdict, "adaptive")
+    with other_nodes():  # these are not as well placed, so their misses do not count
+        _compare(verdict, _run(case, Verdict(), "adaptive"), result)
+        _compare_cells(verdict, cells, _cells(case, result, Verdict(), "adaptive"))
+
+
+_TRIALS = {"reference": _against_reference, "methods": _between_methods, "large": _against_itself}
