@@ -1,44 +1,75 @@
 PYTHON ?= python3
 VENV ?= .venv
-BIN = $(VENV)/bin
+BIN = $(abspath $(VENV))/bin
 WARNINGS = -Wall -Wextra -Wpedantic -Wconversion -Wno-sign-conversion -Werror
+PYTEST = OMP_WAIT_POLICY=passive "$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: all demo test check lint validate bench clean
+.PHONY: all demo test check lint validate bench wheel try-wheel stress sanitize clean
 
 all: $(VENV)/built
 
-$(BIN)/pip:
+$(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/built: pyproject.toml build_ffi.py $(wildcard csrc/*) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
-	$(BIN)/python -m compileall -q mqsref
+$(VENV)/built: pyproject.toml build_ffi.py $(wildcard csrc/*) | $(VENV)/pyvenv.cfg
+	"$(BIN)/pip" install --quiet --editable .
+	"$(BIN)/python" -m compileall -q mqsref
 	touch $@
 
 $(VENV)/tools: pyproject.toml | $(VENV)/built
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	"$(BIN)/pip" install --quiet --editable '.[dev]'
 	touch $@
 
 demo: all
-	$(BIN)/mqsref run -m 1000 --preselect difference --threshold 200 --loss 0.1 --resolution 150
+	"$(BIN)/mqsref" run -m 1000 --preselect difference --threshold 200 --loss 0.1 --resolution 150
 
 test check: demo $(VENV)/tools
-	OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST)
 
 lint: all $(VENV)/tools
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
 	for source in csrc/*.c; do \
 		$(CC) -std=c11 -O2 $(WARNINGS) -fopenmp -c $$source -o /dev/null && \
 		$(CC) -std=c11 $(WARNINGS) -fsyntax-only $$source || exit 1; \
 	done
 
 validate: all $(VENV)/tools
-	$(BIN)/python -m validation $(VALIDATE)
+	"$(BIN)/python" -m validation $(VALIDATE)
 
 bench: all $(VENV)/tools
-	$(BIN)/python -m validation.benchmark $(BENCH)
+	"$(BIN)/python" -m validation.benchmark $(BENCH)
+
+# The wheel is built from the sdist, and so shows that the sdist is whole.
+wheel: $(VENV)/tools
+	rm -rf build/plain dist
+	"$(BIN)/python" -m build --no-isolation --outdir build/plain
+	PATH="$(BIN):$$PATH" auditwheel repair --wheel-dir dist build/plain/*.whl
+	cp build/plain/*.tar.gz dist
+
+try-wheel: wheel
+	.ci/try-wheel "$(BIN)/python" dist/*.whl
+
+stress: sanitize
+	$(PYTEST) --hypothesis-profile thorough tests/test_parsers.py tests/test_memory.py
+	"$(BIN)/python" -m validation.stress $(STRESS)
+
+# In a copy, which leaves the checkout's own library fast. Python leaks on purpose at its exit, so
+# test_memory.py looks for the kernel's leaks instead.
+SANITIZERS = -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+SANITIZED ?= tests/test_run.py tests/test_distribution.py tests/test_large_m.py \
+	tests/test_read_outs.py tests/test_formulas.py tests/test_mqsvis.py tests/test_audit.py \
+	tests/test_memory.py::test_each_failed_allocation_is_a_refusal_and_leaks_nothing
+
+sanitize: all $(VENV)/tools
+	rm -rf build/sanitized
+	mkdir -p build/sanitized
+	cp -R build_ffi.py pyproject.toml csrc mqsref tests validation build/sanitized
+	CC=gcc "$(BIN)/python" build/sanitized/build_ffi.py $(SANITIZERS) -fno-wrapv
+	cd build/sanitized && PYTHONPATH="$$PWD" ASAN_OPTIONS=detect_leaks=0:verify_asan_link_order=0 \
+		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		$(PYTEST) --capture sys $(SANITIZED)
 
 clean:
 	rm -rf $(VENV) build dist mqsref/kernel/*.so

@@ -1,4 +1,7 @@
-"""Compiles csrc/ into mqsref.kernel._native. Hatchling runs it; so does `python build_ffi.py`."""
+"""Compiles csrc/ into mqsref.kernel._native.
+
+Hatchling runs it. So does `python build_ffi.py [FLAG ...]`, whose flags override those below.
+"""
 
 import os
 import shlex
@@ -7,6 +10,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +23,10 @@ SOURCES = ROOT / "csrc"
 # Contraction would break the arithmetic on pairs of doubles; vectors.c turns it on for itself.
 FLAGS = ["-std=c11", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
 FAST_MATH = {"-ffast-math", "-Ofast", "-funsafe-math-optimizations"}
+
+# cffi keeps to Python's stable interface where there is one, so one wheel serves every version.
+OLDEST_PYTHON = "cp310"
+IS_STABLE = sys.implementation.name == "cpython" and sys.abiflags == ""
 
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
@@ -49,7 +57,7 @@ def refuse_fast_math() -> None:
             raise SystemExit(f"mqsref needs exact IEEE arithmetic: remove {flag} from {variable}")
 
 
-def compile_kernel() -> Path:
+def compile_kernel(more_flags: Sequence[str] = ()) -> Path:
     """Builds the library, puts it into the package, and returns its path."""
     refuse_fast_math()
     with tempfile.TemporaryDirectory() as scratch:
@@ -62,8 +70,9 @@ def compile_kernel() -> Path:
             sources=sorted(str(source) for source in SOURCES.glob("*.c")),
             include_dirs=[str(SOURCES)],
             libraries=["m"],
-            extra_compile_args=FLAGS + openmp,
-            extra_link_args=openmp,
+            extra_compile_args=[*FLAGS, *openmp, *more_flags],
+            extra_link_args=[*openmp, *more_flags],
+            py_limited_api=IS_STABLE,
         )
         try:
             built = Path(builder.compile(tmpdir=scratch))
@@ -72,8 +81,9 @@ def compile_kernel() -> Path:
                 f"mqsref: the C kernel did not build ({error}). It needs gcc or clang, and "
                 "Python's headers (on Debian: apt install gcc python3-dev)"
             ) from None
-        library = ROOT / "mqsref" / "kernel" / built.name
-        library.unlink(missing_ok=True)  # writing into a loaded library would crash its users
+        library = ROOT / "mqsref" / "kernel" / ("_native.abi3.so" if IS_STABLE else built.name)
+        for old in library.parent.glob("_native*.so"):
+            old.unlink()  # writing into a loaded library would crash its users
         shutil.copy(built, library)
     return library
 
@@ -84,7 +94,10 @@ class KernelHook(BuildHookInterface):  # type: ignore[type-arg]
         build_data["artifacts"].append(library.relative_to(ROOT).as_posix())
         build_data["pure_python"] = False
         build_data["infer_tag"] = True
+        if IS_STABLE:
+            platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
+            build_data["tag"] = f"{OLDEST_PYTHON}-abi3-{platform}"
 
 
 if __name__ == "__main__":
-    compile_kernel()
+    compile_kernel(sys.argv[1:])
