@@ -51,7 +51,14 @@ void *realloc(void *block, size_t size)
 
 void free(void *block)
 {
-    NEXT(free);
+    /* dlsym frees the message of the last failed look-up, such as a sanitizer leaves. */
+    static volatile bool is_looking_up;
+    static __typeof__(free) *next;
+    if (!next) {
+        if (is_looking_up) return;
+        is_looking_up = true;
+        next = (__typeof__(free) *)dlsym(RTLD_NEXT, "free");
+    }
     if (IS_WATCHED) relist(block, NULL);
     next(block);
 }
