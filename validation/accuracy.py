@@ -10,7 +10,9 @@ from tqdm import tqdm
 
 import mqsref
 from mqsref import Setup
+from mqsref.api.grids import CELL_TOLERANCE
 from mqsref.api.quantities import SERIES, TERMS
+from mqsref.inputs.options import DEFAULT_TOLERANCE
 from mqsref.workflows.auditing import Comparison
 from validation.report import Report
 
@@ -81,4 +83,5 @@ def _report_on_method(report: Report, method: str, spread: list[tuple[Setup, lis
 
 
 def _is_sound(comparison: Comparison) -> bool:
-    return comparison.held and comparison.estimate <= 1e-12
+    aim = CELL_TOLERANCE if comparison.name.startswith("p(") else DEFAULT_TOLERANCE
+    return comparison.held and comparison.estimate <= aim
