@@ -58,9 +58,9 @@ stress: sanitize
 # In a copy, which leaves the checkout's own library fast. Python leaks on purpose at its exit, so
 # test_memory.py looks for the kernel's leaks instead.
 SANITIZERS = -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
-SANITIZED ?= tests/test_run.py tests/test_distribution.py tests/test_large_m.py \
-	tests/test_read_outs.py tests/test_formulas.py tests/test_mqsvis.py tests/test_audit.py \
-	tests/test_memory.py::test_each_failed_allocation_is_a_refusal_and_leaks_nothing
+EVERY_ALLOCATION = tests/test_memory.py::test_each_failed_allocation_is_a_refusal_and_leaks_nothing
+SANITIZED ?= $(EVERY_ALLOCATION) tests/test_run.py tests/test_distribution.py tests/test_large_m.py \
+	tests/test_read_outs.py tests/test_formulas.py tests/test_mqsvis.py tests/test_audit.py
 
 sanitize: all $(VENV)/tools
 	rm -rf build/sanitized

@@ -12,7 +12,7 @@ enum { RULES_KEPT = 512 };
 /* The same lengths come again and again, and a rule costs as much as its use. */
 typedef struct {
     const batch_loops *loops;
-    double fractions[NODES / 2]; /* Chebyshev's points in [0, 1], the first half */
+    double fractions[NODES / 2];      /* Chebyshev's points in [0, 1], the first half */
     double node_fractions[NODES / 2]; /* where the nodes go: the same, or near them */
     /* Their weights, for the mean over steps of h: the coefficients of 1, h^2, h^4 and so on. */
     double weight_series[NODES / 2][NODES / 2];
