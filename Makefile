@@ -12,7 +12,7 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/built: pyproject.toml build_ffi.py $(wildcard csrc/*) | $(VENV)/pyvenv.cfg
-	"$(BIN)/pip" install --quiet --editable .
+	"$(BIN)/pip" install --quiet --editable '.[plot]'
 	"$(BIN)/python" -m compileall -q mqsref
 	touch $@
 

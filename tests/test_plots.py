@@ -105,7 +105,8 @@ def test_command(folder, options, start):
     [
         ("sweep.csv -o x.jpg", ["-o", ".png"]),
         ("sweep.csv --y nothing -o x.png", ["--y", "visibility"]),
-        ("sweep.csv --y status -o x.png", ["no row"]),
+        ("sweep.csv --y status -o x.png", ["--y", "columns m, g, threshold,"]),
+        ("sweep.csv --y digits -o x.png", ["no row"]),
         ("p.npz --by loss -o x.png", ["--by"]),
         ("absent.npz -o x.png", ["absent.npz"]),
         ("-o x.png", ["FILE", "--figure"]),
@@ -153,3 +154,49 @@ def test_refused_rows_are_mentioned(ax):
         rows = mqsref.sweep(m=[0, 1, 2], preselect="sum", threshold=2)
     with pytest.warns(mqsref.MqsrefWarning, match="1 of 3 rows were refused, and are not drawn"):
         mqsref.plot_sweep(rows, ax=ax)
+
+
+def test_curves_drawn_over_others_stay_in_view_and_say_how_they_differ(ax):
+    for state in ("phi", "perp"):
+        law = mqsref.distribution(Setup(m=50, loss=0.5), marginal="k", state=state)
+        mqsref.plot_distribution(law, ax=ax)
+    assert ax.get_ylim()[0] == 0
+    assert ax.get_ylim()[1] >= law.p.max() > 5 * max(ax.lines[0].get_ydata())
+    assert len({line.get_color() for line in ax.lines}) == 2
+    assert [x.get_text() for x in ax.get_legend().get_texts()] == [
+        "$p(k)$",
+        "$p(k)$, state\xa0perp",
+    ]
+    assert ax.get_title() == "m = 50, no filter, loss\xa00.5"
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda m, ax: mqsref.plot_sweep(mqsref.sweep(m=m, loss=[0.1, 0.2]), ax=ax),
+        lambda m, ax: mqsref.plot_paper("f_i", Setup(m=m, tap=0.1), n=0, ax=ax),
+        lambda m, ax: mqsref.plot_paper("gamma", Setup(m=m), log=True, ax=ax),
+    ],
+)
+def test_no_title_names_the_setup_of_only_some_curves(draw, ax):
+    for m in (3, 2):
+        draw(m, ax)
+    labels = [x.get_text() for x in ax.get_legend().get_texts()]
+    assert "m =" not in ax.get_title()
+    assert (labels[0][-5:], labels[-1][-5:]) == ("m = 3", "m = 2")
+
+
+@pytest.mark.parametrize("marginal", [None, "k"])
+def test_axes_that_are_logarithmic_already_stay_so(ax, marginal):
+    ax.set_xscale("log")
+    mqsref.plot_distribution(mqsref.distribution(Setup(m=2), marginal=marginal), ax=ax)
+    assert ax.get_xscale() == "log"
+
+
+def test_a_linear_map_shows_a_compact_peak_and_the_small_lobe(ax):
+    setup = Setup(g=4.4, tap=0.1, loss=0.98, preselect="difference", threshold=1779)
+    mqsref.plot_distribution(mqsref.distribution(setup), ax=ax)
+    mesh = ax.collections[0]
+    cells = np.asarray(mesh.get_array())
+    assert cells[cells > mesh.norm.vmax].sum() < 0.21 * cells.sum()
+    assert ax.get_ylim()[1] > 450  # the lobe of k < l peaks at 360

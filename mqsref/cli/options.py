@@ -49,7 +49,7 @@ setup_options = _together(
     ),
     click.option(
         "--loss",
-        metavar="R",
+        metavar="L",
         help="The chance that a photon is lost after the filter, from 0 (the default) to 1: "
         "0.1 is a detection efficiency of 90%.",
     ),
@@ -100,14 +100,14 @@ how_options = _together(
         "--tol",
         metavar="E",
         help="The largest error that you accept, such as 1e-8; it is met, or the run is refused. "
-        "Left out, the aim is 1e-12 and a miss is a warning.",
+        "Left out, the aim is 1e-12, or 1e-10 for a distribution, and a miss is a warning.",
     ),
     click.option(
         "--method",
         metavar="auto|tiles|adaptive",
         default="auto",
-        help="tiles sums the plane of counts cell by cell, to m = 2e4. adaptive sums it from a "
-        "few cells, at any m. auto, the default, takes the faster.",
+        help="tiles sums the plane of counts cell by cell, to m = 2.5e4. adaptive sums it from "
+        "a few cells, at any m. auto, the default, takes the faster.",
     ),
     click.option(
         "--digits",

@@ -10,7 +10,7 @@ from mqsref.inputs.numbers import one_of
 
 EXAMPLE = """\b
 Examples:
-  mqsref plot loss.csv --x loss --y distinguishability --by threshold -o loss.pdf
+  mqsref plot a.csv --x loss --y distinguishability --by threshold -o a.pdf
   mqsref plot p.npz --log -o p.png
   mqsref plot --figure f_i -m 1000 --tap 0.1 -o terms.svg
 """

@@ -8,7 +8,7 @@ from mqsref.errors import RefusedError
 
 EXAMPLE = """\b
 Examples:
-  mqsref sweep -m 1000 --preselect difference --threshold 0,200,2000 --loss 0:0.5:0.05 -o loss.csv
+  mqsref sweep -m 1000 --preselect difference --threshold 0,200,2000 --loss 0:0.5:0.05 -o a.csv
   mqsref sweep -m 1:1e13:x10 --loss 0.1 --resolution 150 --jobs 2 -o size.csv
 """
 

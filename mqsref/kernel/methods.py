@@ -35,7 +35,7 @@ class Method(NamedTuple):
 TILES = Method(
     "tiles",
     2 * 10**6,
-    "2e6 (past m = 2e4)",
+    "2e6 (about m = 2.5e4)",
     *(lib.mqs_plane, lib.mqs_read_outs, lib.mqs_cells, lib.mqs_marginal),
     beyond_reach=TOO_MANY_COUNTS,
 )

@@ -2,10 +2,11 @@
 
 import os
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from itertools import cycle
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from mqsref.errors import RefusedError
 from mqsref.files.atomic import FilePath, require_writable, writing
@@ -21,6 +22,9 @@ DASHES = ("-", "--", "-.", ":")
 COLOUR_MAP = "viridis"
 
 _FORMATS = (".png", ".pdf", ".svg")
+
+# Each of our curves' own label, and the parts of the title that it was drawn under.
+_ORIGINS: WeakKeyDictionary[Any, tuple[str, list[str]]] = WeakKeyDictionary()
 
 
 def require_matplotlib() -> None:
@@ -73,6 +77,28 @@ def paired_styles(keys: list[tuple[Any, ...]]) -> list[dict[str, Any]]:
     return [colours[firsts.index(x[:1])] | {"linestyle": DASHES[rests.index(x[1:])]} for x in keys]
 
 
+def unused_styles(ax: Axes, styles: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """`styles`, unless the axes have curves of ours already."""
+    taken = sum(line in _ORIGINS for line in ax.lines)
+    return line_styles(taken + len(styles))[taken:] if taken else styles
+
+
+def set_ticks(*axes: Any, whole: bool = False) -> None:
+    """Powers of ten for long numbers. An axis that is already logarithmic keeps its own ticks."""
+    from matplotlib.ticker import MaxNLocator, ScalarFormatter
+
+    for axis in axes:
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_useMathText(True)
+            formatter.set_powerlimits((-3, 5))
+        if whole and isinstance(locator := axis.get_major_locator(), MaxNLocator):
+            locator.set_params(integer=True)
+
+
+def start_at_zero(ax: Axes) -> None:
+    ax.set_ylim(bottom=0, auto=None)  # the top must still follow a later curve
+
+
 def plain(text: object) -> str:
     """A user's text, which Matplotlib must not read as mathematics."""
     return str(text).replace("$", r"\$")
@@ -102,7 +128,19 @@ def setup_text(options: Mapping[str, Any]) -> str:
     return ", ".join([*parts, *(f"{name}\u00a0{text}" for name, text in shown.items())])
 
 
-def set_title(ax: Axes, *lines: str) -> None:
+def set_title(ax: Axes, curves: Sequence[Any], *lines: str) -> None:
+    """Over earlier curves, the title keeps what all share, and the legend gets the rest."""
+    earlier = [line for line in ax.lines if line in _ORIGINS]
+    parts = [part for line in lines if line for part in line.split(", ")]
+    _ORIGINS.update({curve: (curve.get_label(), parts) for curve in curves})
+    if earlier and curves:
+        origins = {curve: _ORIGINS[curve] for curve in (*earlier, *curves)}
+        shared = [part for part in parts if all(part in own for _, own in origins.values())]
+        for curve, (label, own) in origins.items():
+            named = [] if label.startswith("_") else [label]
+            curve.set_label(", ".join(named + [x for x in own if x not in shared]) or "as titled")
+        ax.legend(fontsize="small")
+        lines = (", ".join(shared),)
     ax.set_title("\n".join(textwrap.fill(line, 68) for line in lines if line), fontsize="medium")
 
 

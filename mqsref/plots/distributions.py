@@ -8,7 +8,17 @@ from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
 from mqsref.files.distributions import Grid, grid_of, read_grid
 from mqsref.inputs.numbers import one_of
-from mqsref.plots.canvas import COLOUR_MAP, Axes, axes_or_new, line_styles, set_title, setup_text
+from mqsref.plots.canvas import (
+    COLOUR_MAP,
+    Axes,
+    axes_or_new,
+    line_styles,
+    set_ticks,
+    set_title,
+    setup_text,
+    start_at_zero,
+    unused_styles,
+)
 from mqsref.results import Distribution
 
 
@@ -19,8 +29,10 @@ class _Frame(NamedTuple):
 
 
 # By whether the scale is logarithmic.
-_MAP = {False: _Frame(80, 500, 2e-2), True: _Frame(80, 500, 1e-7)}
+_MAP = {False: _Frame(80, 500, 5e-3), True: _Frame(80, 500, 1e-7)}
 _CURVE = {False: _Frame(120, 4096, 1e-3), True: _Frame(120, 4096, 1e-9)}
+
+_MOST_SATURATED = 0.2
 
 
 class _Line(NamedTuple):
@@ -60,6 +72,7 @@ def plot_distribution(
     if not (grid.density > 0).any():
         raise InputError("this distribution is 0 in every cell, so there is nothing to draw")
     ax = axes_or_new(ax)
+    drawn = len(ax.lines)
     wide = [name for name, starts in grid.axes.items() if len(starts) > 1]
     if chosen is None and len(wide) == 2:
         remark = _draw_map(ax, grid, log)
@@ -69,6 +82,7 @@ def plot_distribution(
         remark = _draw_marginals(ax, grid, list(grid.axes) if chosen == "both" else [chosen], log)
     set_title(
         ax,
+        ax.lines[drawn:],
         setup_text(grid.options) or "from a CSV: no setup, and each bin's p as it was saved",
         remark,
     )
@@ -128,6 +142,15 @@ def _count_label(name: str) -> str:
     return {"sum": "$k + l$", "difference": "$k - l$"}.get(name, f"${name}$")
 
 
+def _brightest(density: Any, lines: list[_Line]) -> float:
+    """Where a linear map's colours end. One thin row along an axis, where the law is singular,
+    would leave all the rest dark, so a few cells with little of the probability lie past it."""
+    mass = density * np.outer(*(np.diff(line.edges) for line in lines))
+    order = np.argsort(-density, axis=None)
+    past = int(np.searchsorted(np.cumsum(mass.flat[order]), _MOST_SATURATED * mass.sum()))
+    return float(density.flat[order[min(past, np.count_nonzero(density) // 100)]])
+
+
 def _draw_map(ax: Axes, grid: Grid, log: bool) -> str:
     from matplotlib import colormaps
     from matplotlib.colors import LogNorm, Normalize
@@ -141,19 +164,17 @@ def _draw_map(ax: Axes, grid: Grid, log: bool) -> str:
         norm, extend = LogNorm(lowest, peak), "min" if density.min() < lowest else "neither"
         colours = colours.with_extremes(bad=colours(0.0))
     else:
-        # One thin row along an axis, where the law is singular, would leave all the rest dark.
-        top = float(np.quantile(positive, 0.99)) if positive.size > 2000 else peak
+        top = _brightest(density, lines) if positive.size > 2000 else peak
         norm, extend = Normalize(0, top), "max" if top < peak else "neither"
     mesh = ax.pcolormesh(
         lines[0].edges, lines[1].edges, density.T, cmap=colours, norm=norm, rasterized=True
     )
     bar = ax.figure.colorbar(mesh, ax=ax, label="$p(k, l)$", extend=extend)
     if not log:
-        bar.ax.ticklabel_format(axis="y", useMathText=True, scilimits=(-3, 5))
+        set_ticks(bar.ax.yaxis)
         bar.ax.yaxis.set_offset_position("left")
-    ax.locator_params(integer=True)
     ax.set(xlabel="photons detected, $k$", ylabel="photons detected, $l$")
-    ax.ticklabel_format(useMathText=True, scilimits=(-3, 5))
+    set_ticks(ax.xaxis, ax.yaxis, whole=True)
     for line, set_scale in zip(lines, (ax.set_xscale, ax.set_yscale), strict=True):
         if line.scale != "linear":
             set_scale(line.scale)
@@ -165,19 +186,20 @@ def _draw_laws(ax: Axes, laws: dict[str, tuple[Any, _Line]], log: bool) -> str:
     if any(_framed(density, [line], frame)[1][0].averaged for density, line in laws.values()):
         frame = frame._replace(most_stripes=0)  # treats the curves alike
     lines: list[_Line] = []
-    for (label, (density, line)), style in zip(laws.items(), line_styles(len(laws)), strict=True):
+    styles = unused_styles(ax, line_styles(len(laws)))
+    for (label, (density, line)), style in zip(laws.items(), styles, strict=True):
         shown, (framed,) = _framed(density, [line], frame)
         if len(shown) <= _CURVE[log].most_stripes:
             style |= {"marker": "os"[len(lines) % 2], "markersize": 3, "linewidth": 0.6}
         values = np.where(shown > 0, shown, np.nan) if log else shown
         ax.plot(framed.centres, values, label=label, **style)
         lines.append(framed)
-    ax.locator_params(axis="x", integer=True)
-    ax.ticklabel_format(useMathText=True, scilimits=(-3, 5))
+    set_ticks(ax.xaxis, whole=True)
+    set_ticks(ax.yaxis)
     if all(line.scale == "log" for line in lines):
         ax.set_xscale("log")
-    ax.set_yscale("log") if log else ax.set_ylim(bottom=0)
-    ax.set_ylabel(next(iter(laws)) if len(laws) == 1 else "probability of each count")
+    ax.set_yscale("log") if log else start_at_zero(ax)
+    ax.set_ylabel(next(iter(laws)) if len(ax.lines) == 1 else "probability of each count")
     if len(laws) > 1:
         ax.legend()
     return _remark(lines)

@@ -11,7 +11,16 @@ from mqsref.errors import InputError
 from mqsref.inputs.numbers import Number, one_of
 from mqsref.inputs.ranges import LARGEST_COUNT, index_arrays
 from mqsref.inputs.setup import Setup, checked_setup, m_of
-from mqsref.plots.canvas import Axes, axes_or_new, line_styles, set_title, setup_text
+from mqsref.plots.canvas import (
+    Axes,
+    axes_or_new,
+    line_styles,
+    set_ticks,
+    set_title,
+    setup_text,
+    start_at_zero,
+    unused_styles,
+)
 from mqsref.plots.distributions import plot_distribution
 
 FIGURES = ("gamma", "f_i", "cut")
@@ -69,15 +78,16 @@ def _draw_gamma(setup: Setup, log: bool, ax: Axes | None) -> Axes:
     axes = ax, ax if log else ax.twinx()
     lines = []
     labels = r"$\gamma^2_{i0}$", r"$\gamma^2_{0j}$"
-    for own, values, label, style in zip(axes, (odd, even), labels, line_styles(2), strict=True):
+    styles = unused_styles(ax, line_styles(2))
+    for own, values, label, style in zip(axes, (odd, even), labels, styles, strict=True):
         lines += own.plot(indices, values, label=label, **style)
         own.set_ylabel("probability") if log else own.set_ylabel(label, color=style["color"])
     for own in set(axes):
-        own.ticklabel_format(useMathText=True, scilimits=(-3, 5))
-        own.set_yscale("log") if log else own.set_ylim(bottom=0)
+        set_ticks(own.xaxis, own.yaxis)
+        own.set_yscale("log") if log else start_at_zero(own)
     ax.legend(handles=lines)
     ax.set_xlabel("index, $i$ or $j$")
-    set_title(ax, _source_text(setup))
+    set_title(ax, lines, _source_text(setup))
     return ax
 
 
@@ -88,25 +98,27 @@ def _draw_f_i(setup: Setup, n: Number | Iterable[Number], log: bool, ax: Axes | 
     cutoffs = formulas.A(setup, counts, details=True, log=True).cutoff
     indices = _indices(1.08 * float(cutoffs.max()) + 2)
     ax = axes_or_new(ax)
-    highest = 0.0
-    for count, cutoff, style in zip(counts, cutoffs, line_styles(len(counts)), strict=True):
+    curves, styles = [], unused_styles(ax, line_styles(len(counts)))
+    for count, cutoff, style in zip(counts, cutoffs, styles, strict=True):
         terms = np.exp(formulas.f_i(setup, count, indices, log=True))
-        highest = max(highest, terms.max())
-        ax.plot(
+        curves += ax.plot(
             indices,
             np.where(terms > 0, terms, np.nan) if log else terms,
             label=f"$n$ = {count}, cutoff {cutoff}",
             **style,
         )
         ax.axvline(cutoff, color=style["color"], linewidth=0.7, linestyle=":")
-    ax.ticklabel_format(useMathText=True, scilimits=(-3, 5))
-    ax.set(yscale="log", ylim=(1e-22 * highest, 10 * highest)) if log and highest else ax.set_ylim(
-        bottom=0
-    )
+    set_ticks(ax.xaxis, ax.yaxis)
+    if log and (highest := ax.dataLim.y1) > 0:
+        ax.set(yscale="log", ylim=(1e-22 * highest, 10 * highest))
+    else:
+        start_at_zero(ax)
     ax.set(xlabel="index, $i$", ylabel="$f_i(n, i)$")
     ax.legend()
     title = setup_text({"m": setup.m, "g": setup.g, "tap": setup.tap})
-    set_title(ax, title, f"dotted: the dynamic cutoff, for a precision of {formulas.PRECISION:g}")
+    set_title(
+        ax, curves, title, f"dotted: the dynamic cutoff for a precision of {formulas.PRECISION:g}"
+    )
     return ax
 
 

@@ -9,7 +9,7 @@ from mqsref.api.common import warn_of
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
 from mqsref.files.saved_sweeps import read_sweep
-from mqsref.files.sweep_csv import COLUMNS, DETECTORS, SETUP, VALUES
+from mqsref.files.sweep_csv import COLUMNS, DETECTORS, SETUP, TEXTS, VALUES
 from mqsref.inputs.numbers import rejection, to_decimal
 from mqsref.inputs.options import READ_OUTS
 from mqsref.plots.canvas import (
@@ -18,8 +18,10 @@ from mqsref.plots.canvas import (
     number_text,
     paired_styles,
     plain,
+    set_ticks,
     set_title,
     setup_text,
+    unused_styles,
 )
 from mqsref.results import BLURRED_QUANTITIES
 
@@ -55,12 +57,13 @@ def plot_sweep(
 
     There is a curve for each value of `by`, and of any other option that varies. Left out, `x` is
     the option with the most values, and `y` the distinguishability, or with read-outs the
-    visibility. An axis is logarithmic if its values
-    span several decades, unless `log` or `log_x` says otherwise.
+    visibility. An axis is logarithmic if its values span several decades, unless `log` or `log_x`
+    says otherwise.
     """
     rows = _rows_of(sweep)
     columns = list(dict.fromkeys(name for row in rows for name in row))
-    x, y, by = (_column(*named, columns) for named in (("x", x), ("y", y), ("by", by)))
+    numeric = [name for name in columns if name not in TEXTS]
+    x, y, by = _column("x", x, numeric), _column("y", y, numeric), _column("by", by, columns)
     _mention_refusals(rows)
     x = x or _default_x(rows, y, by)
     y = y or _default_y(rows, x)
@@ -80,7 +83,8 @@ def plot_sweep(
     curves = _curves(shown, names)
 
     ax = axes_or_new(ax)
-    for (key, points), style in zip(curves.items(), paired_styles(list(curves)), strict=True):
+    drawn, styles = len(ax.lines), unused_styles(ax, paired_styles(list(curves)))
+    for (key, points), style in zip(curves.items(), styles, strict=True):
         label = _curve_label(dict(zip(names, key, strict=True)))
         if all(_is_number(row.get(along)) for row in points):
             points.sort(key=lambda row: row[along])
@@ -100,6 +104,7 @@ def plot_sweep(
     fixed = {name: shown[0].get(name) for name in _OPTIONS if name not in varying}
     set_title(
         ax,
+        ax.lines[drawn:],
         setup_text(
             fixed
             | {"blur": "printed" if any(row.get("blur") == "printed" for row in shown) else None}
@@ -255,5 +260,5 @@ def _set_axis(ax: Axes, axis: str, name: str, values: list[float], log: bool | N
     elif log:
         getattr(ax, f"set_{axis}scale")("log")
     else:
-        ax.ticklabel_format(axis=axis, useMathText=True, scilimits=(-3, 5))
+        set_ticks(getattr(ax, f"{axis}axis"))
     ax.set(**{f"{axis}label": _LABELS.get(name, plain(name).replace("_", " "))})

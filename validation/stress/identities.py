@@ -43,7 +43,10 @@ def closed_forms(setup: Setup) -> dict[str, Fraction]:
     known = {}
     if setup.loss < 1 and (setup.preselect != "difference" or setup.threshold == 0):
         with mpmath.workdps(150):
-            known = {name: Fraction(mpmath.nstr(mpmath.chop(x, 1e-120), 40)) for name, x in _total_count(setup).items()}
+            known = {
+                name: Fraction(mpmath.nstr(mpmath.chop(x, 1e-120), 40))
+                for name, x in _total_count(setup).items()
+            }
     if setup.threshold == 0:
         m, detected = m_of(setup), (1 - Fraction(setup.tap or 0)) * (1 - Fraction(setup.loss))
         known["log10_success_probability"] = Fraction(0)

@@ -85,7 +85,10 @@ def grid_plan(options: Mapping[str, Any], template: Point) -> Plan:
         if (given := options.get(name)) is not None
     }
     if len(names := axes.get("preselect", [])) > 1 and "none" in map(text_of, names):
-        raise InputError("`preselect` none cannot be in a list: a `threshold` of 0 is no filter")
+        raise InputError(
+            "`preselect` none cannot be in a list: leave it out, and list a `threshold` of 0, "
+            "which keeps every event"
+        )
     count = math.prod(map(len, axes.values()))
     if count > MOST_POINTS:
         raise too_many(f"the ranges make {brief(count)} setups,")
