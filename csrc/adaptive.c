@@ -124,7 +124,7 @@ mqs_status mqs_adaptive_read_outs(const mqs_setup *setup, mqs_bounded success, i
         side_sums found = {0};
         status = sum_wedge(scene, wedges[at], aim.tolerance * PIECE_SHARE * 2.0, aim.least, &found,
                            1.0 / (double)count, task);
-        sides[at] = sides_of(&found, 8.0 * negligible, scene->error);
+        sides[at] = sides_of(&found, 8.0 * negligible + scene->underflown, scene->error);
     }
     free(scene);
     return status;

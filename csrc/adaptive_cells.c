@@ -73,7 +73,10 @@ static mqs_status fill_grid(grid *grid, const mqs_setup *setup, mqs_bounded succ
         error->relative = fmax(error->relative, grid->outcomes[index].error.relative);
         error->absolute = fmax(error->absolute, grid->outcomes[index].error.absolute);
     }
-    if (status == MQS_OK) error->relative += scene->error;
+    if (status == MQS_OK) {
+        error->relative += scene->error;
+        error->absolute += scene->underflown;
+    }
     error->absolute += 4.0 * negligible;
     free(grid->outcomes);
     free(scene);

@@ -75,8 +75,9 @@ INLINE VECTOR NAMED(atanh_rest)(VECTOR s, const bool tiny)
 }
 
 /* x log(x / mean) - excess, where excess = x - mean. Near the mean the two parts would cancel, so
- * the logarithm is taken as 2 atanh v, and its first term meets the excess on paper. */
-INLINE VECTOR NAMED(deviance)(VECTOR x, VECTOR mean, VECTOR excess)
+ * the logarithm is taken as 2 atanh v, and its first term meets the excess on paper. Further out
+ * they still cancel in part, which adds to `roundings`. */
+INLINE VECTOR NAMED(deviance)(VECTOR x, VECTOR mean, VECTOR excess, VECTOR *roundings)
 {
     const int64_t exponent_bits = (int64_t)0x7ff << 52;
     const double rounder = 0x1p52;
@@ -87,6 +88,7 @@ INLINE VECTOR NAMED(deviance)(VECTOR x, VECTOR mean, VECTOR excess)
     VECTOR twos = (VECTOR)((INTEGERS)((UNSIGNED)ratio >> 52) | (INTEGERS)NAMED(spread)(rounder)) -
                   (rounder + 1023.0);
     INTEGERS near = (INTEGERS)(twos == 0.0);
+    *roundings += NAMED(choose)(near, NAMED(spread)(0.0), 3.0 * x);
     VECTOR scaled = power * safe_mean;
     VECTOR v = NAMED(choose)(near, excess, safe_x - scaled) / (safe_x + scaled);
     VECTOR leading =
@@ -106,7 +108,7 @@ INLINE VECTOR NAMED(stirling_rest)(VECTOR inverse, const bool tiny)
 
 /* A term is sqrt(square) * exp(exponent). */
 typedef struct {
-    double exponents[NODES], squares[NODES];
+    double exponents[NODES], squares[NODES], roundings[NODES];
 } NAMED(saddle_points);
 
 INLINE void NAMED(set_saddle_point)(NAMED(saddle_points) * out, int at, VECTOR x, VECTOR y,
@@ -127,10 +129,12 @@ INLINE void NAMED(far_from_mean)(int count, binomial_line line, const double *of
         {
             VECTOR offset = READ(offsets, at), excess = line.excess + line.excess_step * offset;
             VECTOR x = line.x + line.x_step * offset, y = line.y + line.y_step * offset, n = x + y;
+            VECTOR roundings = side == 0 ? NAMED(spread)(0.0) : AT(out->roundings, at);
             if (side == 0)
-                AT(out->exponents, at) = NAMED(deviance)(x, n * line.p, excess);
+                AT(out->exponents, at) = NAMED(deviance)(x, n * line.p, excess, &roundings);
             else
-                AT(out->exponents, at) += NAMED(deviance)(y, n * line.q, -excess);
+                AT(out->exponents, at) += NAMED(deviance)(y, n * line.q, -excess, &roundings);
+            AT(out->roundings, at) = roundings;
         }
     EACH_VECTOR(count)
     {
@@ -159,6 +163,7 @@ INLINE void NAMED(near_mean)(int count, binomial_line line, const double *offset
         VECTOR offset = READ(offsets, at);
         VECTOR x = line.x + line.x_step * offset, y = line.y + line.y_step * offset, n = x + y;
         NAMED(set_saddle_point)(out, at, x, y, n, 1.0 / (x * y * n), AT(deviances, at), tiny);
+        AT(out->roundings, at) = NAMED(spread)(0.0);
     }
 }
 
@@ -187,7 +192,8 @@ TARGET static void NAMED(binomials)(int count, const binomial_line *given, const
         VECTOR term =
             AT(points.squares, at) * (1.0 + NAMED(reduced_exponential)(exponent, &power)) * power;
         AT(terms->values, at) = term;
-        AT(terms->errors, at) = term * 0x1p-53 * (roundings + 8.0 - 6.0 * exponent);
+        VECTOR all_roundings = roundings + 8.0 + AT(points.roundings, at) - 6.0 * exponent;
+        AT(terms->errors, at) = term * 0x1p-53 * all_roundings;
     }
 }
 

@@ -113,6 +113,7 @@ static void fill_group(void *opaque, void *scratch, int64_t index)
         part_of(histogram->diagonals, first,
                 (int)smaller(first + histogram->group_size, histogram->diagonals->count));
     estimate sums[MOST_CHANNELS];
+    bool loses_none = wide_is_zero(histogram->scenes[QUICK]->joint.model.detected.miss);
     bool is_sound = false;
     for (int depth = QUICK; depth <= histogram->deepest && !is_sound; depth++) {
         const scene *scene = pair->window.scene = histogram->scenes[depth];
@@ -120,8 +121,7 @@ static void fill_group(void *opaque, void *scratch, int64_t index)
         sum_group(histogram, pair, diagonals, sums);
         is_sound = true;
         for (int at = 0; at < diagonals.count; at++) {
-            bool is_impossible = sums[at].value == 0.0 && scene->joint.horizon == HIGHEST_COUNT &&
-                                 !is_tapped(&scene->joint) && count_in(&diagonals, at) % 2 == 0;
+            bool is_impossible = loses_none && count_in(&diagonals, at) % 2 == 0;
             is_sound &= is_impossible || sums[at].error + lost <= FIT_TOLERANCE * sums[at].value;
             if (depth == QUICK && !is_impossible) sums[at].error += lost;
         }
@@ -236,7 +236,7 @@ static void fill_bins(histogram *histogram, mqs_axis axis, curve *laws, double *
         cells[at] = finished_cell(scene, sum, error);
     }
     error->relative += scene->error;
-    error->absolute += 16.0 * scene->left_out;
+    error->absolute += 16.0 * scene->left_out + scene->underflown;
 }
 
 mqs_status mqs_adaptive_diagonals(const mqs_setup *setup, mqs_bounded success, mqs_filter of,

@@ -103,7 +103,9 @@ span detected_band(const joint_law *joint, span seen, double depth)
            fewest_of = (double)(hit < miss ? first : last);
     double variance = most_of * hit * miss;
     double most = most_of * rare.failure + sqrt(2.0 * depth * variance) + 2.0 * depth / 3.0;
-    if (variance < NARROW_VARIANCE && most < most_of)
+    /* A band far wider than its law would hide that law between the nodes of a panel. */
+    most = fmin(most, most_of - 0.5);
+    if (variance < NARROW_VARIANCE && most > 0.0)
         most = tightened(rare, most_of - most, most, -1.0, depth);
     int64_t too_many = count_near(most + 2.0);
     int64_t fewest =

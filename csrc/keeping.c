@@ -20,6 +20,13 @@ static void sample_discount(void *context, const batch *at, samples *weights)
     job->desk->loops->exponentials(at->count, 1.0, start, rate, at->offsets, weights);
 }
 
+static estimate discounted(const scene *scene, estimate sum, int64_t steps)
+{
+    double exponent = scene->joint.decay.high * (double)steps;
+    sum.error += 1.5 * ROUNDOFF * exponent * fabs(sum.value);
+    return times(sum, exp(-exponent));
+}
+
 /* Walks up the ranks, so that each n adds only the partners that the one before it lacked. The
  * running sum holds the factor of n itself only if that falls on the way: else it could underflow
  * before it counts. */
@@ -33,8 +40,7 @@ static void add_half_plane(keeping *job, half_plane half, const batch *at, sampl
         int j = (int)(rising ? step : at->count - 1 - step);
         int64_t n = count_in(at, j), held = rising ? n : 0;
         int64_t passed = ranks_of(half.own, (span){n, n + 1}).end;
-        if (rising && running.value != 0.0)
-            running = times(running, exp(-scene->joint.decay.high * (double)(n - before)));
+        if (rising && running.value != 0.0) running = discounted(scene, running, n - before);
         before = n;
         span joining = counts_at(half.partner, (span){left.begin, smaller(passed, left.end)});
         layout layout = layout_of(common_part(joining, (span){0, scene->seen_end - held}));
@@ -47,8 +53,8 @@ static void add_half_plane(keeping *job, half_plane half, const batch *at, sampl
             running = plus(running, joined);
         }
         if (running.value == 0.0) continue;
-        double own = rising ? 1.0 : exp(-scene->joint.decay.high * (double)n);
-        estimate part = times(times(running, scene->cut_scale), own);
+        estimate part = times(running, scene->cut_scale);
+        if (!rising) part = discounted(scene, part, n);
         kept->values[j] += part.value;
         kept->errors[j] += part.error + RUNNING_ROUNDING * fabs(part.value);
     }

@@ -89,15 +89,25 @@ void aim_window(window *window, span bin, bool blurred, double tolerance)
         window, 1e-20, &window->blurred);
 }
 
+static double decayed(const law *law, pair log_scale, int64_t count)
+{
+    pair exponent = pair_sub(log_scale, pair_mul(law->decay, pair_of_count(count)));
+    return exp(exponent.high) * (1.0 + exponent.low);
+}
+
 /* factor * e^(log_scale - decay * (count + shift)) * the shape of the detected law */
 static void sample_detected_law(const line *line, mqs_mode mode, pair log_scale, int64_t shift,
                                 estimate factor, const batch *at, samples *out)
 {
     const law *law = &line->window->scene->joint.detected;
     const batch_loops *loops = line->window->desk->loops;
-    pair log_first = pair_sub(log_scale, pair_mul(law->decay, pair_of_count(at->origin + shift)));
-    double first = exp(log_first.high) * (1.0 + log_first.low), shape[NODES];
+    double first = decayed(law, log_scale, at->origin + shift), shape[NODES];
     loops->exponentials(at->count, first * factor.value, 0.0, -law->decay.high, at->offsets, out);
+    /* The decay alone may underflow where its product with a large scale does not. */
+    for (int j = at->count - 1; j > 0 && law->decay.high * at->offsets[j] > 700.0; j--) {
+        double value = decayed(law, log_scale, count_in(at, j) + shift) * factor.value;
+        set_sample(out, j, (estimate){value, 4.0 * ROUNDOFF * value});
+    }
     shapes(law, mode, at->count, at->origin, at->offsets, shape, loops);
     double error = factor.value > 0.0 ? factor.error / factor.value : 0.0;
     loops->multiply(at->count,
@@ -198,7 +208,7 @@ static void fit_partners(line *line)
         if (weights->zones[at].end >= weights->support.begin)
             add_zone(&line->partners,
                      seen_band(joint, joint->among_kept, weights->zones[at], joint->depth));
-    double size = 1e-4 * terms_total(joint, mode, layout.range.end);
+    double size = 1e-4 * terms_total(joint, mode, layout.range.end) / window->scene->leverage;
     fit(window, layout, sample_partners, line, size, &line->partners);
 }
 

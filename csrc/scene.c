@@ -1,5 +1,28 @@
 #include "scene.h"
 
+/* A tap reflects an even total only if an odd number of photons go on. From a faint source that is
+ * rare, but no rarer than one more reflected photon, so such small terms hold much of the success.
+ */
+static double leverage_of(const joint_law *joint)
+{
+    if (!is_tapped(joint) || joint->threshold % 2 == 1) return 1.0;
+    double goes_on = joint->hit.high + joint->selected.beyond.parity_decay;
+    return fmax(1.0 / fmax(fmax(goes_on, exp(-joint->decay.high)), DBL_MIN), 1.0);
+}
+
+/* A faint source makes up for small terms with a large scale. If even the shape of the rare parity
+ * underflows, every event that loses a photon is gone. */
+static double underflown_in(const scene *scene)
+{
+    const joint_law *joint = &scene->joint;
+    const law *law = is_tapped(joint) ? &joint->selected : &joint->detected;
+    chance counted = is_tapped(joint) ? joint->model.selected : joint->model.detected;
+    double photons = 4.0 * (double)(scene->seen_end + scene->detected_end);
+    double of_parity =
+        law->beyond.parity_decay < 1e-290 ? photons * wide_to_double(counted.miss) : 0.0;
+    return of_parity + (scene->leverage - 1.0) * 1e6 * DBL_MIN;
+}
+
 static mqs_status fill_scene(scene *scene, const model *model, mqs_bounded success, mqs_blur blur,
                              const mqs_task *task)
 {
@@ -8,6 +31,7 @@ static mqs_status fill_scene(scene *scene, const model *model, mqs_bounded succe
     joint_law *joint = &scene->joint;
     open_joint_law(joint, model, depth);
     const law *detected = &joint->detected;
+    scene->leverage = leverage_of(joint);
     scene->log_success = rough_log(success.value);
     if (model->view == SEES_NOTHING) {
         scene->detected_end = tail_length(detected->decay.high, depth);
@@ -19,6 +43,7 @@ static mqs_status fill_scene(scene *scene, const model *model, mqs_bounded succe
         scene->cut_scale = wide_to_double(wide_div(wide_mul(scales, at_threshold), success.value));
     }
     if (larger(scene->seen_end, scene->detected_end) >= HIGHEST_COUNT) return MQS_BEYOND_REACH;
+    scene->underflown = underflown_in(scene);
     wide open_scale =
         wide_mul(wide_mul(detected->scale[0], detected->scale[1]), wide_of(CELL_BOOST));
     scene->log_open_scale = wide_log(wide_div(open_scale, success.value));

@@ -17,6 +17,8 @@ typedef struct {
     double cut_scale;    /* the same for the joint laws, at the threshold */
     double error;        /* relative, of every cell, from the scales and the blur */
     double left_out;     /* bounds the probability that the cutoffs lose */
+    double leverage;     /* how far a term's share of the kept events can exceed its size */
+    double underflown;   /* bounds the probability in terms that are too small for a double */
     /* If set, each cell keeps its own digits down to `left_out`. Else only their sums do. */
     bool each_cell;
 } scene;

@@ -205,3 +205,11 @@ def test_estimate_of_a_histogram_covers_parity_that_is_dying_out():
     )
     assert one.relative_error + other.relative_error < 1e-10
     np.testing.assert_allclose(other.p, one.p, rtol=one.relative_error + other.relative_error)
+
+
+@pytest.mark.parametrize("tol", [1e-7, 1e-8])
+def test_a_loose_tolerance_is_met_in_a_tail(tol):
+    setup = Setup(g=13.083188, preselect="sum", threshold=13, tap=1.01e-10, loss="0.999999999877")
+    truth = mqsref.run(setup, clicks=[123], method="tiles").clicks[0]
+    found = mqsref.run(setup, clicks=[123], method="adaptive", tol=tol).clicks[0]
+    assert abs(found.visibility - truth.visibility) <= tol

@@ -53,7 +53,7 @@ def diagonal_law(
     errors = [relative + _TRUNCATION]
     for begin, end in ends.tolist():
         p[begin:end], relative, absolute = within(DEEPEST, Axis(axis.starts[begin:end], axis.bin))
-        errors.append(relative + absolute / FLOOR)
+        errors.append(relative + absolute / max(float(p[begin:end].min()), FLOOR))
     return p, max(errors)
 
 

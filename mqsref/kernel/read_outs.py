@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from mqsref.errors import RefusedError
-from mqsref.inputs.options import How, ReadOut
+from mqsref.inputs.options import DEFAULT_TOLERANCE, How, ReadOut
 from mqsref.inputs.setup import Setup
 from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi
 from mqsref.kernel.methods import TILES, decay_of, highest_counts, method_of, stand_in
@@ -70,7 +71,9 @@ def read_out_estimates(
             found[entry] = dict.fromkeys(READ_OUT_QUANTITIES, missing(str(error)))
     # The first try may find that the guess was too high, and the second that it needs the tails.
     for attempt in range(3):
-        sides = dict(_sides(summed, success, guesses, attempt == 2, how))
+        # A tail takes its error from the bulk beside it, so a loose aim can be missed by far.
+        aim = max(how.tolerance / 100**attempt, min(how.tolerance, DEFAULT_TOLERANCE))
+        sides = dict(_sides(summed, success, guesses, attempt == 2, replace(how, tolerance=aim)))
         found |= {entry: _estimates_of(*sums) for entry, sums in sides.items()}
         guesses = {
             entry: max(ahead + behind - error, 0.0) / 2

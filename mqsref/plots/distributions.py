@@ -148,7 +148,7 @@ def _brightest(density: Any, lines: list[_Line]) -> float:
     mass = density * np.outer(*(np.diff(line.edges) for line in lines))
     order = np.argsort(-density, axis=None)
     past = int(np.searchsorted(np.cumsum(mass.flat[order]), _MOST_SATURATED * mass.sum()))
-    return float(density.flat[order[min(past, np.count_nonzero(density) // 100)]])
+    return float(density.flat[order[min(past, int(np.count_nonzero(density)) // 100)]])
 
 
 def _draw_map(ax: Axes, grid: Grid, log: bool) -> str:
@@ -159,6 +159,7 @@ def _draw_map(ax: Axes, grid: Grid, log: bool) -> str:
     density, lines = _framed(grid.density, lines, _MAP[log])
     peak, positive = float(density.max()), density[density > 0]
     colours = colormaps[COLOUR_MAP]
+    norm: Normalize
     if log:
         lowest = max(float(positive.min()) / 10, 1e-12 * peak)  # keeps the least apart from 0
         norm, extend = LogNorm(lowest, peak), "min" if density.min() < lowest else "neither"

@@ -23,6 +23,9 @@ from validation.stress.cases import Case
 # The nulls that the model provides for: what is 0, or too small for a double.
 _EXCUSED = ("too small for a double", "underflows", "no event is conclusive")
 
+# Past these counts a histogram would take most of the time.
+_HISTOGRAM_COUNTS = 3000
+
 
 class _NotFiniteError(Exception):
     pass
@@ -62,9 +65,11 @@ def verdict_on(case: Case) -> Verdict:
 
 
 def _error(name: str, value: float, truth: float | Fraction) -> float:
-    scales = {"absolute": 1, "mixed": max(1, abs(truth)), "relative": abs(truth) or abs(value)}
+    size = abs(Fraction(truth))
+    scales = {"absolute": Fraction(1), "mixed": max(Fraction(1), size)}
+    scale = scales.get(error_measure(name), size or abs(Fraction(value)))
     gap = abs(Fraction(value) - Fraction(truth))
-    return float(gap / Fraction(scales[error_measure(name)])) if gap else 0.0
+    return float(gap / scale) if gap else 0.0
 
 
 def _aim(case: Case, name: str) -> float:
@@ -78,9 +83,11 @@ def _run(case: Case, verdict: Verdict, method: str) -> Result[float]:
     for (name, value), (_, error) in zip(
         result.items(), result.error_estimates.items(), strict=True
     ):
-        if value is not None and not math.isfinite(value + error):
+        if value is None:
+            continue
+        if error is None or not math.isfinite(value + error):
             raise _NotFiniteError(f"{method}: {name} is {value}, with the estimate {error}")
-        if value is not None and error > _aim(case, name):
+        if error > _aim(case, name):
             verdict.misses.append(f"{method}: the estimate of {name} is {error:.2g}")
     verdict.misses += [
         f"{method}: {note}"
@@ -108,32 +115,39 @@ def _compare(verdict: Verdict, one: Result[float], other: Result[float]) -> None
             verdict.hold(name, _error(name, value, truth), sum(x[name] or 0 for x in errors))
 
 
-def _cells(case: Case, result: Result[float], verdict: Verdict, method: str) -> Any:
-    """Four neighbours, at a seeded place in the bulk or in a tail."""
+def _cells(case: Case, result: Result[float], verdict: Verdict, method: str) -> list[Any]:
+    """Four neighbours at a seeded place in the bulk or in a tail, and the sums through them."""
     draw = random.Random(case.seed)
     k, l = (
         min(int((mean or 0) * 10 ** draw.uniform(-1, 0.7)), 10**16)
         for mean in (result.mean_k, result.mean_l)
     )
-    found = mqsref.distribution(
-        case.setup,
-        k=[k, k + 1],
-        l=[l, l + 1],
-        resolution=case.options.get("resolutions", [None])[0],
-        blur=result.blur,
-        method=method,
-        threads=1,
-    )
-    if not found.relative_error <= CELL_TOLERANCE:
-        verdict.misses.append(f"{method}: the estimate of p({k},{l}) is {found.relative_error:.2g}")
+    blur = {"resolution": case.options.get("resolutions", [None])[0], "blur": result.blur}
+    places: list[dict[str, Any]] = [{"k": [k, k + 1], "l": [l, l + 1], **blur}]
+    places.append(draw.choice([{"marginal": "k", "k": [k, k + 1]}, {"marginal": "l", "l": [l]}]))
+    if highest_counts(case.setup)[1] < _HISTOGRAM_COUNTS:
+        name, count = draw.choice([("sum", k + l), ("difference", k - l)])
+        places.append({"marginal": name, "counts": range(count, count + 6)})
+    found = [mqsref.distribution(case.setup, **x, method=method, threads=1) for x in places]
+    verdict.misses += [
+        f"{method}: the estimate of {_name_of(cells)} is {cells.relative_error:.2g}"
+        for cells in found
+        if not cells.relative_error <= CELL_TOLERANCE
+    ]
     return found
 
 
-def _compare_cells(verdict: Verdict, one: Any, other: Any) -> None:
-    for x, y in zip(one.p.flat, other.p.flat, strict=True):
-        if not max(x, y) <= one.floor:
-            name = f"a cell by p({one.k[0]},{one.l[0]})"
-            verdict.hold(name, abs(x - y) / max(x, y), one.relative_error + other.relative_error)
+def _name_of(cells: Any) -> str:
+    first = ",".join(str(axis[0]) for axis in (cells.k, cells.l, cells.counts) if axis is not None)
+    return f"a cell by p({first})" + f" of the marginal {cells.marginal}" * bool(cells.marginal)
+
+
+def _compare_cells(verdict: Verdict, ones: list[Any], others: list[Any]) -> None:
+    for one, other in zip(ones, others, strict=True):
+        allowed = one.relative_error + other.relative_error
+        for x, y in zip(one.p.flat, other.p.flat, strict=True):
+            if not max(x, y) <= one.floor:
+                verdict.hold(_name_of(one), abs(x - y) / max(x, y), allowed)
 
 
 def _between_methods(case: Case, verdict: Verdict) -> None:
