@@ -19,7 +19,7 @@ static double underflown_in(const scene *scene)
     chance counted = is_tapped(joint) ? joint->model.selected : joint->model.detected;
     double photons = 4.0 * (double)(scene->seen_end + scene->detected_end);
     double of_parity =
-        law->beyond.parity_decay < 1e-290 ? photons * wide_to_double(counted.miss) : 0.0;
+        law->beyond.parity_decay < 1e-300 ? photons * wide_to_double(counted.miss) : 0.0;
     return of_parity + (scene->leverage - 1.0) * 1e6 * DBL_MIN;
 }
 
