@@ -67,6 +67,7 @@ def execute(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # leave no part files
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # click would exit 1, which means "disagrees"
+    sys.stderr = sys.stderr or io.StringIO()  # if it is closed
     if sys.stdout is None:
         _fail("cannot write the results: standard output is closed")
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -127,8 +128,8 @@ def _progress_lines(label: str) -> Progress:
 def progress_bar(label: str, logged: bool = False) -> Iterator[Progress | None]:
     """A bar on standard error, if that is a terminal and the work turns out to be long. If
     `logged`, anything else gets a line now and then."""
-    if sys.stderr is None or not sys.stderr.isatty():
-        yield _progress_lines(label) if logged and sys.stderr is not None else None
+    if not sys.stderr.isatty():
+        yield _progress_lines(label) if logged else None
         return
     started = drawn = time.monotonic()
     bar: Any = None

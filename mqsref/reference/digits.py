@@ -73,7 +73,7 @@ def _missing_digits(found: Bounded, digits: int, working: int) -> int:
         return 0
     if found.error > abs(found.value) / 10:
         return working  # not even its size is known
-    return max(0, math.ceil(gmpy2.log10(3 * found.error / abs(found.value)) + digits))
+    return max(0, math.ceil(float(gmpy2.log10(3 * found.error / abs(found.value)))) + digits)
 
 
 def as_decimal(value: Real, digits: int) -> Decimal:
