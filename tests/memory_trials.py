@@ -62,10 +62,22 @@ def fail_allocations(allocator, most):
     print(failed)
 
 
-def growth(count):
-    """Prints the bytes by which so many calls, each of another setup, grow the process."""
+class MallocInfo(ctypes.Structure):
+    _fields_ = (("sizes", ctypes.c_size_t * 10),)
 
-    def resident_after(first, end):
+
+def held_and_resident():
+    libc = ctypes.CDLL(None)
+    libc.mallinfo2.restype = MallocInfo
+    sizes = libc.mallinfo2().sizes
+    pages = int(Path("/proc/self/statm").read_text().split()[1])
+    return sizes[4] + sizes[7], pages * resource.getpagesize()  # mapped blocks, and the heaps'
+
+
+def growth(count):
+    """Prints by how much so many calls, each of another setup, raise those two."""
+
+    def bytes_after(first, end):
         for index in range(first, end):
             tap = None if index % 3 else 0.5
             setup = Setup(m=(index + 1) * 1e-6, preselect="sum", threshold=2, tap=tap, loss=0.1)
@@ -75,10 +87,10 @@ def growth(count):
             else:
                 mqsref.distribution(setup, k=1, l=0, method=method)
         gc.collect()
-        return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+        return held_and_resident()
 
-    before = resident_after(0, 300)
-    print(resident_after(300, 300 + int(count)) - before)
+    before, after = bytes_after(0, 300), bytes_after(300, 300 + int(count))
+    print(after[0] - before[0], after[1] - before[1])
 
 
 def within_limit(spare_megabytes, threads, digits=None):

@@ -36,7 +36,10 @@ def test_each_failed_allocation_is_a_refusal_and_leaks_nothing(tmp_path):
 
 
 def test_calls_do_not_grow_the_process():
-    assert int(trial("growth", 10_000 if IS_THOROUGH else 1000)) < 1_000_000
+    count = 10_000 if IS_THOROUGH else 1000
+    held, resident = map(int, trial("growth", count, PYTHONMALLOC="malloc").split())
+    assert held < 200_000
+    assert resident < 4_000_000  # each thread's heap takes thousands of calls to touch its pages
 
 
 @pytest.mark.parametrize("threads", [2, 16])
