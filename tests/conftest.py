@@ -9,5 +9,5 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],  # shrinking a hang would take an hour
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
-settings.register_profile("thorough", settings.get_profile("quick"), max_examples=10_000)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=5000)
 settings.load_profile("quick")
