@@ -26,9 +26,10 @@ class Method(NamedTuple):
 
     def require_reach(self, count: float, what: str) -> None:
         if count > self.highest_count:
+            # The kernel's own estimate of a count stops soon after 1e18.
+            size = f"about {brief(count)}" if count < 1e18 else "more than 1e18"
             raise RefusedError(
-                f"{what} reach about {brief(count)} photons, "
-                f"and the {self.name} method ends at {self.limit}"
+                f"{what} reach {size} photons, and the {self.name} method ends at {self.limit}"
             )
 
 
