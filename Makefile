@@ -4,14 +4,14 @@ BIN = $(abspath $(VENV))/bin
 WARNINGS = -Wall -Wextra -Wpedantic -Wconversion -Wno-sign-conversion -Werror
 PYTEST = OMP_WAIT_POLICY=passive "$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: all demo test check lint validate bench wheel try-wheel stress sanitize clean
+.PHONY: all demo test check lint validate constants same-bits bench wheel try-wheel stress sanitize clean
 
 all: $(VENV)/built
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/built: pyproject.toml build_ffi.py $(wildcard csrc/*) | $(VENV)/pyvenv.cfg
+$(VENV)/built: pyproject.toml build_ffi.py csrc/mqsref.h $(wildcard csrc/*/*) | $(VENV)/pyvenv.cfg
 	"$(BIN)/pip" install --quiet --editable '.[plot]'
 	"$(BIN)/python" -m compileall -q mqsref
 	touch $@
@@ -30,13 +30,22 @@ lint: all $(VENV)/tools
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
-	for source in csrc/*.c; do \
-		$(CC) -std=c11 -O2 $(WARNINGS) -fopenmp -c $$source -o /dev/null && \
-		$(CC) -std=c11 $(WARNINGS) -fsyntax-only $$source || exit 1; \
+	for source in csrc/*/*.c; do \
+		$(CC) -std=c11 -Icsrc -O2 $(WARNINGS) -fopenmp -c $$source -o /dev/null && \
+		$(CC) -std=c11 -Icsrc $(WARNINGS) -fsyntax-only $$source || exit 1; \
 	done
 
 validate: all $(VENV)/tools
 	"$(BIN)/python" -m validation $(VALIDATE)
+
+constants:
+	mkdir -p build
+	gcc -std=gnu11 -O2 -ffp-contract=off -Wall -Wextra -Werror -Icsrc validation/error_constants.c \
+		csrc/*/*.c -lquadmath -lm -o build/error_constants
+	build/error_constants
+
+same-bits: all $(VENV)/tools
+	"$(BIN)/python" -m validation.same_bits $(SAME_BITS)
 
 bench: all $(VENV)/tools
 	"$(BIN)/python" -m validation.benchmark $(BENCH)

@@ -20,7 +20,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 ROOT = Path(__file__).resolve().parent
 SOURCES = ROOT / "csrc"
 
-# Contraction would break the arithmetic on pairs of doubles; vectors.c turns it on for itself.
+# Contraction would break the double-doubles; simd/dispatch.c turns it on for itself.
 FLAGS = ["-std=c11", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
 FAST_MATH = {"-ffast-math", "-Ofast", "-funsafe-math-optimizations"}
 
@@ -67,7 +67,7 @@ def compile_kernel(more_flags: Sequence[str] = ()) -> Path:
         builder.set_source(
             "mqsref.kernel._native",
             '#include "mqsref.h"',
-            sources=sorted(str(source) for source in SOURCES.glob("*.c")),
+            sources=sorted(str(source) for source in SOURCES.rglob("*.c")),
             include_dirs=[str(SOURCES)],
             libraries=["m"],
             extra_compile_args=[*FLAGS, *openmp, *more_flags],

@@ -1,7 +1,6 @@
 /* The kernel's whole interface. It is private to the Python package, and build_ffi.py feeds
  * the part between the two marks to cffi. No function here prints, exits or keeps state. */
-#ifndef MQSREF_H
-#define MQSREF_H
+#pragma once
 
 #include <stdint.h>
 
@@ -9,15 +8,15 @@
 
 typedef enum { MQS_OK, MQS_STOPPED, MQS_NO_MEMORY, MQS_BEYOND_REACH, MQS_BAD_INPUT } mqs_status;
 
-/* (high + low) * 2^exponent */
+/* A double-double with an extended range: (high + low) * 2^exponent. */
 typedef struct {
     double high, low;
     int64_t exponent;
-} mqs_wide;
+} mqs_xdouble;
 
 /* A value, and a bound on its relative error. */
 typedef struct {
-    mqs_wide value;
+    mqs_xdouble value;
     double error;
 } mqs_bounded;
 
@@ -25,7 +24,7 @@ typedef enum { MQS_KEEP_ALL, MQS_KEEP_SUM, MQS_KEEP_DIFFERENCE } mqs_filter;
 
 /* Each chance comes with its complement, formed before rounding. No tap is tap = 0. */
 typedef struct {
-    mqs_wide m, tap, one_minus_tap, loss, one_minus_loss;
+    mqs_xdouble m, tap, one_minus_tap, loss, one_minus_loss;
     mqs_filter filter;
     int64_t threshold;
 } mqs_setup;
@@ -41,15 +40,18 @@ typedef struct {
     double from_fraction, to_fraction;
 } mqs_task;
 
-/* Mode k carries the odd counts of the state, and mode l the even ones. */
-typedef enum { MQS_MODE_K, MQS_MODE_L } mqs_mode;
+/* The two polarisations, each with its own detector. */
+typedef enum { MQS_ARM_K, MQS_ARM_L } mqs_arm;
 
 int mqs_has_openmp(void);
 
-/* Terms (terms.c) */
+/* The parity of k + l if every event has the same one, and else -1. */
+int mqs_parity_of_total(const mqs_setup *setup);
+
+/* Terms (series/terms.c) */
 
 typedef struct {
-    mqs_wide value;
+    mqs_xdouble value;
     double log;
     double error; /* relative */
 } mqs_term;
@@ -60,7 +62,7 @@ typedef enum { MQS_GAMMA_SQUARED, MQS_F_I, MQS_F_J } mqs_term_name;
 mqs_status mqs_terms(const mqs_setup *setup, mqs_term_name name, int64_t count,
                      const int64_t *first, const int64_t *second, mqs_term *terms, mqs_task *task);
 
-/* Series (series.c) */
+/* Series (series/dynamic_cutoffs.c) */
 
 typedef enum { MQS_SERIES_G, MQS_SERIES_GBAR, MQS_SERIES_A, MQS_SERIES_B } mqs_series_name;
 
@@ -75,7 +77,7 @@ mqs_status mqs_series(const mqs_setup *setup, mqs_series_name name, int64_t coun
                       int64_t cutoff, double precision, double most_terms, mqs_series_sum *sums,
                       mqs_task *task);
 
-/* One-dimensional sums (normalisation.c, moments.c) */
+/* Success and moments from tables (series/normalisation.c, series/moments.c) */
 
 typedef enum { MQS_BEST_SUM, MQS_FINITE_SUM, MQS_INFINITE_SUM } mqs_normalisation;
 
@@ -91,7 +93,7 @@ mqs_status mqs_means_and_variances(const mqs_setup *setup, mqs_moments *moments,
 /* The mean of k^p l^q, for p + q <= 4. */
 mqs_status mqs_power_mean(const mqs_setup *setup, int p, int q, mqs_bounded *mean, mqs_task *task);
 
-/* The plane (envelope.c, plane.c, cells.c) */
+/* The size of a job (series/highest_counts.c) */
 
 /* The counts, at the filter and at the detector, that about 1e-14 of the kept events exceed. With
  * no filter, the law of a detected count k falls as e^(-decay k). */
@@ -101,9 +103,11 @@ typedef struct {
 
 mqs_counts mqs_highest_counts(const mqs_setup *setup);
 
+/* The plane in tiles (tiles/indicators.c, tiles/grid.c, tiles/marginal.c) */
+
 /* A half width of 0 is the ideal detector. */
 typedef struct {
-    mqs_wide resolution;
+    mqs_xdouble resolution;
     int64_t half_width;
     int printed;
     double fallback; /* a looser tolerance that the adaptive plane may go over to, if it is slow */
@@ -118,29 +122,31 @@ typedef struct {
 } mqs_indicators;
 
 /* Fills one set of indicators for each blur, aiming at a truncation error under `tolerance`. */
-mqs_status mqs_plane(const mqs_setup *setup, mqs_bounded success, int64_t count,
-                     const mqs_blur *blurs, double tolerance, mqs_indicators *indicators,
-                     mqs_task *task);
+mqs_status mqs_tiles_indicators(const mqs_setup *setup, mqs_bounded success, int64_t count,
+                                const mqs_blur *blurs, double tolerance, mqs_indicators *indicators,
+                                mqs_task *task);
 
 /* The cells with k - l >= offset >= 1, k >= lowest_k and l < l_end. */
 typedef struct {
     int64_t offset, lowest_k, l_end;
 } mqs_wedge;
 
-/* The probability in a wedge and in its transpose, and a bound on the sum of their errors. */
+/* The probability in a wedge (k is ahead of l) and in its transpose (k is behind), and a bound on
+ * the sum of their errors. */
 typedef struct {
     double ahead, behind, error;
-} mqs_sides;
+} mqs_wedge_mass;
 
-/* The cutoffs aim at `tolerance` times `least`, a guess at the smaller totals of the two sides.
+/* The cutoffs aim at `tolerance` times `least`, a guess at the smallest ahead + behind.
  * With `thorough` set, a sum keeps its digits even if it lies wholly in the tails of the bands. */
 typedef struct {
     double tolerance, least;
     int thorough;
 } mqs_aim;
 
-mqs_status mqs_read_outs(const mqs_setup *setup, mqs_bounded success, int64_t count,
-                         const mqs_wedge *wedges, mqs_aim aim, mqs_sides *sides, mqs_task *task);
+mqs_status mqs_tiles_read_outs(const mqs_setup *setup, mqs_bounded success, int64_t count,
+                               const mqs_wedge *wedges, mqs_aim aim, mqs_wedge_mass *masses,
+                               mqs_task *task);
 
 /* Cell i sums the `bin` counts from starts[i] on. The starts rise. */
 typedef struct {
@@ -154,43 +160,43 @@ typedef struct {
 } mqs_cell_error;
 
 /* Fills cells[i * l.count + j], leaving out about `negligible` of the probability. */
-mqs_status mqs_cells(const mqs_setup *setup, mqs_bounded success, mqs_blur blur, mqs_axis k,
-                     mqs_axis l, double negligible, double *cells, mqs_cell_error *error,
-                     mqs_task *task);
+mqs_status mqs_tiles_grid(const mqs_setup *setup, mqs_bounded success, mqs_blur blur, mqs_axis k,
+                          mqs_axis l, double negligible, double *cells, mqs_cell_error *error,
+                          mqs_task *task);
 
-mqs_status mqs_marginal(const mqs_setup *setup, mqs_bounded success, mqs_blur blur, mqs_mode mode,
-                        mqs_axis axis, double negligible, double *cells, mqs_cell_error *error,
-                        mqs_task *task);
+mqs_status mqs_tiles_marginal(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
+                              mqs_arm arm, mqs_axis axis, double negligible, double *cells,
+                              mqs_cell_error *error, mqs_task *task);
 
 /* The same by adaptive summation, at any size of state. These need m > 0; the plane and the cells
  * need some chance of detection, and the sums a filter that rejects something
- * (panel_moments.c, adaptive.c, adaptive_cells.c). */
+ * (adaptive/success_and_moments.c, adaptive/indicators.c, adaptive/grid.c). */
 
-mqs_status mqs_success_by_panels(const mqs_setup *setup, mqs_bounded *success, mqs_task *task);
+mqs_status mqs_adaptive_success(const mqs_setup *setup, mqs_bounded *success, mqs_task *task);
 
-mqs_status mqs_moments_by_panels(const mqs_setup *setup, mqs_moments *moments, mqs_task *task);
+mqs_status mqs_adaptive_moments(const mqs_setup *setup, mqs_moments *moments, mqs_task *task);
 
-mqs_status mqs_adaptive_plane(const mqs_setup *setup, mqs_bounded success, int64_t count,
-                              const mqs_blur *blurs, double tolerance, mqs_indicators *indicators,
-                              mqs_task *task);
+mqs_status mqs_adaptive_indicators(const mqs_setup *setup, mqs_bounded success, int64_t count,
+                                   const mqs_blur *blurs, double tolerance,
+                                   mqs_indicators *indicators, mqs_task *task);
 
 mqs_status mqs_adaptive_read_outs(const mqs_setup *setup, mqs_bounded success, int64_t count,
-                                  const mqs_wedge *wedges, mqs_aim aim, mqs_sides *sides,
+                                  const mqs_wedge *wedges, mqs_aim aim, mqs_wedge_mass *masses,
                                   mqs_task *task);
 
-mqs_status mqs_adaptive_cells(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
-                              mqs_axis k, mqs_axis l, double negligible, double *cells,
-                              mqs_cell_error *error, mqs_task *task);
+mqs_status mqs_adaptive_grid(const mqs_setup *setup, mqs_bounded success, mqs_blur blur, mqs_axis k,
+                             mqs_axis l, double negligible, double *cells, mqs_cell_error *error,
+                             mqs_task *task);
 
 mqs_status mqs_adaptive_marginal(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
-                                 mqs_mode mode, mqs_axis axis, double negligible, double *cells,
+                                 mqs_arm arm, mqs_axis axis, double negligible, double *cells,
                                  mqs_cell_error *error, mqs_task *task);
 
-/* The law of the sum or of the difference, whose axis may start below 0 (diagonals.c). */
-mqs_status mqs_adaptive_diagonals(const mqs_setup *setup, mqs_bounded success, mqs_filter of,
+typedef enum { MQS_K_PLUS_L, MQS_K_MINUS_L } mqs_diagonal;
+
+/* The law of k + l or of k - l, whose axis may start below 0 (adaptive/histogram.c). */
+mqs_status mqs_adaptive_histogram(const mqs_setup *setup, mqs_bounded success, mqs_diagonal of,
                                   mqs_axis axis, double negligible, double *cells,
                                   mqs_cell_error *error, mqs_task *task);
 
 /* cdef: end */
-
-#endif

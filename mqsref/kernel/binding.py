@@ -45,8 +45,8 @@ _FILTERS = {
 }
 
 
-def to_wide(value: Fraction) -> tuple[float, float, int]:
-    """The mqs_wide nearest to a value that is not negative."""
+def to_xdouble(value: Fraction) -> tuple[float, float, int]:
+    """The mqs_xdouble nearest to a value that is not negative."""
     if value == 0:
         return 0.0, 0.0, _ZERO_EXPONENT
     guess = value.numerator.bit_length() - value.denominator.bit_length()
@@ -56,7 +56,7 @@ def to_wide(value: Fraction) -> tuple[float, float, int]:
 
 
 def to_float(value: Any) -> float | None:
-    """None if an mqs_wide is too small for a double to hold all its digits."""
+    """None if an mqs_xdouble is too small for a double to hold all its digits."""
     if value.high == 0:
         return 0.0
     number = math.ldexp(value.high, max(value.exponent, -2000))
@@ -64,7 +64,7 @@ def to_float(value: Any) -> float | None:
 
 
 def to_decimal(high: float, low: float, exponent: int) -> Decimal:
-    """The parts of an mqs_wide, to 30 digits."""
+    """The parts of an mqs_xdouble, to 30 digits."""
     if high == 0:
         return Decimal(0)
     context = wide_context(35)
@@ -76,7 +76,7 @@ def to_decimal(high: float, low: float, exponent: int) -> Decimal:
 def c_setup(setup: Setup) -> Any:
     """One run asks for it a dozen times, and the kernel only reads it."""
     tap, loss = Fraction(setup.tap or 0), Fraction(setup.loss)
-    numbers = [to_wide(value) for value in (m_of(setup), tap, 1 - tap, loss, 1 - loss)]
+    numbers = [to_xdouble(value) for value in (m_of(setup), tap, 1 - tap, loss, 1 - loss)]
     return ffi.new("mqs_setup *", [*numbers, _FILTERS[setup.preselect], setup.threshold])
 
 

@@ -62,7 +62,7 @@ class Grids:
             [counts, len(counts), axis.bin] for counts, axis in zip(starts, ordered, strict=True)
         ]
         if len(axes) == 1:
-            place.insert(0, lib.MQS_MODE_K if "k" in axes else lib.MQS_MODE_L)
+            place.insert(0, lib.MQS_ARM_K if "k" in axes else lib.MQS_ARM_L)
         try:
             p = np.empty([len(axis.starts) for axis in ordered])
         except MemoryError:

@@ -61,9 +61,9 @@ def _by_adaptive(grids: Grids, marginal: str, how: How, negligible: float, axis:
     starts = axis.as_array()
     p, error = np.empty(len(starts)), ffi.new("mqs_cell_error *")
     call(
-        lib.mqs_adaptive_diagonals,
+        lib.mqs_adaptive_histogram,
         *(c_setup(grids.setup), grids.success),
-        lib.MQS_KEEP_SUM if marginal == "sum" else lib.MQS_KEEP_DIFFERENCE,
+        lib.MQS_K_PLUS_L if marginal == "sum" else lib.MQS_K_MINUS_L,
         [ffi.from_buffer("int64_t[]", starts), len(starts), axis.bin],
         *(negligible, ffi.from_buffer("double[]", p), error),
         how=how,

@@ -11,7 +11,7 @@ from mqsref.inputs.numbers import brief, exact_context
 from mqsref.inputs.options import Blur, How
 from mqsref.inputs.ranges import FARTHEST_CELL
 from mqsref.inputs.setup import Setup, detects_nothing, m_of
-from mqsref.kernel.binding import TOO_MANY_COUNTS, c_setup, lib, to_wide
+from mqsref.kernel.binding import TOO_MANY_COUNTS, c_setup, lib, to_xdouble
 
 
 class Method(NamedTuple):
@@ -37,7 +37,12 @@ TILES = Method(
     "tiles",
     2 * 10**6,
     "2e6 (about m = 2.5e4)",
-    *(lib.mqs_plane, lib.mqs_read_outs, lib.mqs_cells, lib.mqs_marginal),
+    *(
+        lib.mqs_tiles_indicators,
+        lib.mqs_tiles_read_outs,
+        lib.mqs_tiles_grid,
+        lib.mqs_tiles_marginal,
+    ),
     beyond_reach=TOO_MANY_COUNTS,
 )
 ADAPTIVE = Method(
@@ -45,9 +50,9 @@ ADAPTIVE = Method(
     FARTHEST_CELL,
     "2e16",
     *(
-        lib.mqs_adaptive_plane,
+        lib.mqs_adaptive_indicators,
         lib.mqs_adaptive_read_outs,
-        lib.mqs_adaptive_cells,
+        lib.mqs_adaptive_grid,
         lib.mqs_adaptive_marginal,
     ),
     beyond_reach="the adaptive method's sums do not settle here, or need counts past 5e17",
@@ -63,7 +68,7 @@ def method_of(how: How) -> Method:
 
 
 def c_blur(blur: Blur, fallback: float = 0.0) -> Any:
-    return [to_wide(Fraction(blur.resolution)), blur.half_width, blur.printed, fallback]
+    return [to_xdouble(Fraction(blur.resolution)), blur.half_width, blur.printed, fallback]
 
 
 @lru_cache(maxsize=8)

@@ -92,7 +92,7 @@ def _sides(
     for start in range(0, len(entries), size):
         part = entries[start : start + size]
         wedges = ffi.new("mqs_wedge[]", [entry.wedge for entry in part])
-        sides = ffi.new("mqs_sides[]", len(part))
+        sides = ffi.new("mqs_wedge_mass[]", len(part))
         aim = min(how.tolerance, 1e-4), max(guesses[part[0]], FLOOR), thorough
         call(
             method.read_outs,

@@ -27,7 +27,7 @@ def _by_panels(setup: Setup, how: How) -> bool:
 
 
 def _sum(function: Any, setup: Setup, *arguments: Any, result: str, how: How) -> Any:
-    of_panels = function in (lib.mqs_success_by_panels, lib.mqs_moments_by_panels)
+    of_panels = function in (lib.mqs_adaptive_success, lib.mqs_adaptive_moments)
     method = ADAPTIVE if of_panels else TILES
     require_filter_reach(setup, method)
     out = ffi.new(f"{result} *")
@@ -40,7 +40,7 @@ def _sum(function: Any, setup: Setup, *arguments: Any, result: str, how: How) ->
 def success_of(setup: Setup, how: How, form: str = "best") -> Any:
     """The success probability as the kernel holds it, for the functions that need it."""
     if _by_panels(setup, how):
-        return _sum(lib.mqs_success_by_panels, setup, result="mqs_bounded", how=how)
+        return _sum(lib.mqs_adaptive_success, setup, result="mqs_bounded", how=how)
     return _sum(lib.mqs_success, setup, _FORMS[form], result="mqs_bounded", how=how)
 
 
@@ -82,7 +82,7 @@ def success_estimates(success: Any) -> dict[str, Estimate]:
 
 
 def moment_estimates(setup: Setup, how: How) -> dict[str, Estimate]:
-    function = lib.mqs_moments_by_panels if _by_panels(setup, how) else lib.mqs_means_and_variances
+    function = lib.mqs_adaptive_moments if _by_panels(setup, how) else lib.mqs_means_and_variances
     moments = _sum(function, setup, result="mqs_moments", how=how)
     return {name: _rounded(getattr(moments, name)) for name in MOMENTS}
 

@@ -1,0 +1,121 @@
+#include "adaptive/cut_cells.h"
+
+#include "adaptive/band_sums.h"
+#include "adaptive/filter_sums.h"
+#include "adaptive/open_cells.h"
+#include "model/filter.h"
+
+typedef enum { BAND_BEGINS_AT, BAND_ENDS_PAST } band_test;
+
+/* The first k among these whose band of seen counts begins at `seen` or later, or ends past it. The
+ * bands rise with k, so it is a bisection. */
+static int64_t first_count_whose(const joint_law *joint, band_test test, int64_t seen, span among)
+{
+    while (!is_empty(among)) {
+        int64_t middle = among.begin + length_of(among) / 2;
+        span band = seen_band(joint, joint->unfiltered, only(middle), OPEN_DEPTH);
+        if (test == BAND_ENDS_PAST ? band.end > seen : band.begin >= seen)
+            among.end = middle;
+        else
+            among.begin = middle + 1;
+    }
+    return among.begin;
+}
+
+/* The k whose band meets a seen count that the filter rejects with some partner of this line. */
+static span counts_not_open(const cut_cells *cut, span wanted)
+{
+    const joint_law *joint = &cut->response->context.problem->joint;
+    span partners =
+        seen_band(joint, joint->unfiltered, cut->response->weights->support, OPEN_DEPTH);
+    span doubtful = doubtful_counts(&joint->model, partners);
+    if (is_empty(doubtful)) return (span){0, 0};
+    return (span){first_count_whose(joint, BAND_ENDS_PAST, doubtful.begin, wanted),
+                  first_count_whose(joint, BAND_BEGINS_AT, doubtful.end, wanted)};
+}
+
+/* The seen counts of an arm that go with these detected ones, among the kept events. */
+static partition seen_counts_in(const cut_cells *cut, mqs_arm arm, span detected)
+{
+    const problem *problem = cut->response->context.problem;
+    const joint_law *joint = &problem->joint;
+    span band = seen_band(joint, joint->among_kept, detected, joint->depth);
+    partition plan = partition_of(intersection(band, (span){0, problem->seen_end}));
+    plan.parity = seen_parity(&joint->model, law_in(cut->state, arm));
+    return plan;
+}
+
+static void sample_partners(void *opaque, const batch *at, samples *out)
+{
+    const cut_cells *cut = opaque;
+    const line_context *context = &cut->response->context;
+    const curve *weights = cut->response->weights;
+    source_law law = law_in(cut->state, MQS_ARM_L);
+    if (is_single_count(cut->response)) {
+        terms_at(&context->problem->joint, law, weights->support.begin, at, out,
+                 context->work->loops);
+        return;
+    }
+    for (int j = 0; j < at->count; j++)
+        set_sample(out, j,
+                   sum_over_detected(context->work, context->problem, law, count_in(at, j), weights,
+                                     context->tolerance));
+}
+
+static void fit_partners(cut_cells *cut)
+{
+    const line_context *context = &cut->response->context;
+    const joint_law *joint = &context->problem->joint;
+    const curve *weights = cut->response->weights;
+    source_law law = law_in(cut->state, MQS_ARM_L);
+    int64_t first_l = weights->support.begin;
+    partition plan = seen_counts_in(cut, MQS_ARM_L, weights->support);
+    plan.graded = true;
+    if (is_single_count(cut->response)) plan.parity = parity_with(joint, law, first_l);
+    /* Behind a tap the terms alternate with l' + n', and only a wide response averages that out. */
+    if (is_tapped(joint) && length_of(weights->support) <= 2 * NARROW_BLUR)
+        plan.alternating = (span){0, joint->parity_end - first_l};
+    /* A feature of the response shows in the band of seen counts that goes with it. */
+    for (int at = 0; at < weights->feature_count; at++)
+        if (weights->features[at].end >= first_l)
+            add_feature(&cut->partners,
+                        seen_band(joint, joint->among_kept, weights->features[at], joint->depth));
+    /* A response of 1 everywhere would give terms_total, which is rough: hence the 1e-4. */
+    double of_certainty =
+        1e-4 * terms_total(joint, law, plan.range.end) / context->problem->amplification;
+    fit_curve(context, plan, sample_partners, cut, of_certainty, &cut->partners);
+}
+
+void prepare_cut_cells(cut_cells *cut, span wanted)
+{
+    const line_context *context = &cut->response->context;
+    const problem *problem = context->problem;
+    const model *model = &problem->joint.model;
+    clear_curve(&cut->partners);
+    clear_curve(&cut->kept);
+    bool may_reject = model->view != SEES_NOTHING && !is_empty(wanted);
+    cut->counts = may_reject ? counts_not_open(cut, wanted) : (span){0, 0};
+    if (is_empty(cut->counts)) return;
+
+    /* If the filter rejects all that is wanted, kept(n) stays 0. */
+    kept_region region = kept_region_of(model);
+    span own = seen_counts_in(cut, MQS_ARM_K, wanted).range;
+    span partners = seen_counts_in(cut, MQS_ARM_L, cut->response->weights->support).range;
+    if (openness_of(&region, own, partners) == CLOSED) return;
+
+    fit_partners(cut);
+    /* The line's total is the sum of kept(n) times the terms, of which this is about all. */
+    source_law law = law_in(cut->state, MQS_ARM_K);
+    double all_terms =
+        terms_total(&problem->joint, law, problem->seen_end) * (double)problem->seen_end;
+    double floor = floor_of(problem, 0.1 * CELL_SCALE / all_terms);
+    partition plan = seen_counts_in(cut, MQS_ARM_K, cut->counts);
+    fit_kept(context->work, problem, &cut->partners, plan, context->tolerance, floor, &cut->kept);
+}
+
+estimate cut_cell(const cut_cells *cut, int64_t k)
+{
+    const line_context *context = &cut->response->context;
+    source_law law = law_in(cut->state, MQS_ARM_K);
+    return sum_over_seen(context->work, context->problem, law, k, &cut->kept, context->tolerance);
+}

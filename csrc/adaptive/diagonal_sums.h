@@ -1,0 +1,27 @@
+/* The chance that k + l, or k - l, has some value t: a sum along one diagonal of the plane. */
+#pragma once
+
+#include "adaptive/line.h"
+
+/* Of the sum along one diagonal, and of the curve through such sums, which must lie above their
+ * noise. Both are well under the 1e-10 that a cell aims at. */
+#define SUM_TOLERANCE 3e-13
+#define FIT_TOLERANCE 4e-12
+
+/* The first problem has quick cutoffs, and the second keeps the digits of sums far out in a tail.
+ */
+enum { QUICK, DEEP };
+
+typedef struct {
+    problem *problems[2];
+    int deepest; /* of the problems that may be tried */
+    mqs_task *task;
+    workspace *work;    /* of whatever samples the diagonals */
+    int64_t slope;      /* the diagonal t holds the cells with k = t + slope * l */
+    source_state state; /* for k - l; PERP gives the values below 0, mirrored */
+    bool crosses_edge;  /* the diagonals cross the filter's edge, and do not run along it */
+    int64_t edge_width;
+} diagonals;
+
+/* The sums at a batch of t, times CELL_SCALE. The context is a `diagonals`. */
+sampler sample_diagonals;

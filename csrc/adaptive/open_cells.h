@@ -1,0 +1,25 @@
+/* The cells of a line at which the filter keeps every event. There the two arms are independent:
+ *
+ *     cell(k) = P(k detected) * (the sum over l' of w(l') P(l' detected)) / success.
+ *
+ * The sum is the same all along the line. The decays of both laws meet the success in one exponent,
+ * so that a cell does not underflow where one of its factors alone would. */
+#pragma once
+
+#include "adaptive/response.h"
+
+/* A cell is open if the filter rejects under e^-OPEN_DEPTH of it, which is ROUNDOFF / 26. */
+#define OPEN_DEPTH 40.0
+
+typedef struct {
+    const response *response;
+    source_state state;
+    int64_t first_l;     /* the first count that the response takes */
+    estimate sum_over_l; /* without the law's scale, and its decay up to first_l */
+} open_cells;
+
+/* Finds the sum over l'. The response and the state must be set. */
+void prepare_open_cells(open_cells *open);
+
+/* Fills the entries `first` up to `end` of a batch with the cells, times CELL_SCALE. */
+void sample_open_cells(const open_cells *open, const batch *at, int first, int end, samples *cells);

@@ -1,0 +1,18 @@
+/* Where p(k, l) is known beforehand not to be smooth: where it alternates with parity, and on the
+ * filter's edge. These are hints for the first panels. A wrong one costs time, since the panels
+ * then find the feature by splitting. */
+#pragma once
+
+#include "adaptive/problem.h"
+
+/* The counts, on either axis, at which the cells alternate by more than the tolerance. `at_edge`
+ * includes the alternation with k + l along the filter's edge, which a sum over a line cancels. */
+span alternating_counts(const problem *problem, bool at_edge, double tolerance);
+
+/* The sum or the difference of the detected counts along the filter's edge. */
+int64_t detected_edge(const problem *problem);
+
+/* For a sum over lines that follows a boundary, such as the diagonal. Where that crosses the
+ * filter's edge, at the cell (k, l), its terms change abruptly. */
+void add_crossing_breakpoints(const problem *problem, int64_t k, int64_t l,
+                              breakpoint_list *breakpoints);

@@ -1,0 +1,90 @@
+#include "adaptive/problem.h"
+
+/* A tap reflects a total that the source cannot give only if some photon goes on. From a faint
+ * source that is rare, but no rarer than one more reflected photon, so at such a threshold small
+ * terms hold much of the success. */
+static double amplification_of(const joint_law *joint)
+{
+    int64_t least = joint->model.least_kept;
+    if (!is_tapped(joint) || next_possible_total(&joint->model.source, least) == least) return 1.0;
+    double goes_on = joint->hit.high + joint->selected.beyond.parity_decay;
+    return fmax(1.0 / fmax(fmax(goes_on, exp(-joint->decay.high)), DBL_MIN), 1.0);
+}
+
+/* If even the prefactor of the rare parity underflows, every event that loses a photon is gone.
+ * That is at most the chance of a loss times the photons, of which each arm has under its two ends;
+ * the other factor 2 is to spare. Apart from that, each term under DBL_MIN is flushed, which counts
+ * only if it is amplified. The million of those is a generous guess, which test_faint_sources.py
+ * holds against the tiles method. */
+static double underflow_in(const problem *problem)
+{
+    const joint_law *joint = &problem->joint;
+    const count_laws *laws = is_tapped(joint) ? &joint->selected : &joint->detected;
+    chance counted = is_tapped(joint) ? joint->model.selected : joint->model.detected;
+    double photons = 4.0 * (double)(problem->seen_end + problem->detected_end);
+    double of_parity =
+        laws->beyond.parity_decay < 1e-300 ? photons * xd_to_double(counted.miss) : 0.0;
+    return of_parity + (problem->amplification - 1.0) * 1e6 * DBL_MIN;
+}
+
+static mqs_status fill_problem(problem *problem, const model *model, mqs_bounded success,
+                               mqs_blur blur, const mqs_task *task)
+{
+    /* With 4, each of a dozen cutoffs takes under a fiftieth of `left_out`. Curves that are fitted
+     * to each value must not feel where their bands end, and e^-28 is under their tolerance. */
+    double depth = (problem->each_cell ? 28.0 : 4.0) - log(problem->left_out);
+    joint_law *joint = &problem->joint;
+    init_joint_law(joint, model, depth);
+    const count_laws *detected = &joint->detected;
+    problem->amplification = amplification_of(joint);
+    problem->log_success = rough_log(success.value);
+    if (model->view == SEES_NOTHING) {
+        problem->detected_end = tail_length(detected->decay.high, depth);
+    } else {
+        problem->seen_end = joint->model.least_kept + tail_length(joint->decay.high, depth);
+        problem->detected_end = detected_band(joint, (span){0, problem->seen_end}, depth).end;
+        xdouble scales = xd_mul(joint->selected.scale[LAW_A], joint->selected.scale[LAW_B]);
+        xdouble at_threshold = xd_exp(dd_mul_d(joint->decay, -(double)joint->model.least_kept));
+        problem->cut_scale = xd_to_double(xd_div(xd_mul(scales, at_threshold), success.value));
+    }
+    if (larger(problem->seen_end, problem->detected_end) >= HIGHEST_COUNT) return MQS_BEYOND_REACH;
+    problem->underflow = underflow_in(problem);
+    xdouble open_scale =
+        xd_mul(xd_mul(detected->scale[LAW_A], detected->scale[LAW_B]), xd_of(CELL_SCALE));
+    problem->log_open_scale = xd_log(xd_div(open_scale, success.value));
+    TRY(init_gaussian(blur, &problem->blur, task));
+    /* A rule does not resolve an exponential piece, so that has no moments. */
+    if (problem->each_cell) problem->blur.short_length = 0;
+    /* The blur acts on two axes. A scale is rounded and then multiplies. The decay errs by one
+     * DD_ROUNDOFF, which each count multiplies, and an exponential by 4 times its argument. */
+    problem->error = success.error + 2.0 * problem->blur.error + 2.0 * ROUNDOFF +
+                     DD_ROUNDOFF * ((double)problem->detected_end - 4.0 * problem->log_success);
+    return MQS_OK;
+}
+
+mqs_status new_problem(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
+                       double negligible, bool each_cell, const mqs_task *task, problem **made)
+{
+    model model = model_of(setup);
+    *made = NULL;
+    if (xd_is_zero(setup->m) || xd_is_zero(model.detected.hit) || xd_is_zero(success.value) ||
+        !(negligible > 0.0))
+        return MQS_BAD_INPUT;
+    *made = allocate(1, sizeof(problem));
+    if (!*made) return MQS_NO_MEMORY;
+    (*made)->left_out = negligible;
+    (*made)->each_cell = each_cell;
+    return fill_problem(*made, &model, success, blur, task);
+}
+
+/* A cell near the cutoffs has an absolute error, and any other a relative one. The 100 only decides
+ * which: either way all of the error is counted. */
+double finished_cell(const problem *problem, estimate cell, mqs_cell_error *error)
+{
+    cell = times(cell, 1.0 / CELL_SCALE);
+    if (cell.error <= 100.0 * problem->left_out)
+        error->absolute = fmax(error->absolute, cell.error);
+    else
+        error->relative = fmax(error->relative, cell.error / fabs(cell.value));
+    return cell.value > problem->left_out ? cell.value : 0.0;
+}

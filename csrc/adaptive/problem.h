@@ -1,0 +1,35 @@
+/* A setup and a blur, made ready for the adaptive method: its laws, its cutoffs and its scales. */
+#pragma once
+
+#include "adaptive/bands.h"
+#include "adaptive/blur.h"
+
+/* Cells are held times this, which keeps those of the farthest tails in the normal range. */
+#define CELL_SCALE (TERM_SCALE * TERM_SCALE)
+
+typedef struct {
+    joint_law joint;
+    gaussian blur;
+    int64_t seen_end, detected_end; /* the kept events past these are left out */
+    double log_success;
+    ddouble log_open_scale; /* both scales of the detected laws, over the success */
+    double cut_scale;       /* the same for the joint laws, at the threshold */
+    double error;           /* relative, of every cell, from the scales and the blur */
+    double left_out;        /* bounds the probability that the cutoffs lose */
+    double amplification;   /* how far a term's share of the kept events can exceed its size */
+    double underflow;       /* bounds the probability in terms that are too small for a double */
+    /* If set, each cell keeps its own digits down to `left_out`. Else only their sums do. */
+    bool each_cell;
+} problem;
+
+/* A cell or a wedge may lack `left_out` this many times: once by the cutoffs, once by the floors of
+ * its unblurred curves, which are each a tenth of it or less, once by that of the blurred curve,
+ * and once because a cell under it is given as 0. */
+#define LEFT_OUT_TIMES 4.0
+
+/* The caller frees it, whatever the status. */
+mqs_status new_problem(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
+                       double negligible, bool each_cell, const mqs_task *task, problem **made);
+
+/* Takes CELL_SCALE off a cell, and widens `error` to cover it. */
+double finished_cell(const problem *problem, estimate cell, mqs_cell_error *error);

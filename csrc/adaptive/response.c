@@ -1,0 +1,39 @@
+#include "adaptive/response.h"
+
+/* Far under every weight of a blur, which is at least 0.013 over its half width. So the floor never
+ * takes one away. */
+#define SMALL_WEIGHT 1e-20
+
+static void sample_blurred_bin(void *opaque, const batch *at, samples *weights)
+{
+    const response *response = opaque;
+    const line_context *context = &response->context;
+    blur_curve(context->work, &context->problem->blur, &response->bin, context->tolerance, at,
+               weights);
+}
+
+void set_response(response *response, span bin, bool blurred, double tolerance)
+{
+    line_context *context = &response->context;
+    const gaussian *blur = &context->problem->blur;
+    span counts = {0, context->problem->detected_end};
+    context->tolerance = tolerance;
+    blurred = blurred && blur->half_width > 0;
+
+    /* A bin past the last count may still be reached by the blur. */
+    partition of_bin = partition_of(blurred ? bin : intersection(bin, counts));
+    clear_curve(&response->bin);
+    add_feature(&response->bin, (span){bin.begin, bin.begin});
+    add_feature(&response->bin, (span){bin.end, bin.end});
+    fit_curve(context, of_bin, sample_ones, NULL, SMALL_WEIGHT, &response->bin);
+    response->weights = &response->bin;
+    if (!blurred) return;
+
+    find_blur_moments(context->work, blur, &response->bin);
+    partition of_blurred = partition_of(intersection(blurred_span(blur, bin), counts));
+    clear_curve(&response->blurred);
+    add_blurred_features(blur, &response->bin, &response->blurred);
+    add_feature(&response->blurred, (span){0, 0});
+    fit_curve(context, of_blurred, sample_blurred_bin, response, SMALL_WEIGHT, &response->blurred);
+    response->weights = &response->blurred;
+}

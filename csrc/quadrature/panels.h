@@ -1,0 +1,27 @@
+/* One panel: its sum, the estimate of its error, and where to split it if that is too large. */
+#pragma once
+
+#include "quadrature/workspace.h"
+
+/* Of a rule's weights and of the sum over one panel, against the sum of the absolute values.
+ * `make constants`: 1 on average, 4.9 at worst. */
+#define PANEL_ROUNDING (8.0 * ROUNDOFF)
+
+/* What the polynomial lacks oscillates, so most of it cancels in a sum. This much of the missing
+ * coefficients is counted for each term. `make constants`: 0.014 on average; 1 panel in 200 passes
+ * this, by up to 2.7 times. */
+#define SUM_PER_COEFFICIENT 0.25
+
+typedef struct {
+    sampler *sample;
+    void *context;
+    double tolerance; /* against the sum of the absolute values */
+    int components;
+    bool jointly;    /* the largest component sets the tolerance of all */
+    double added_to; /* what the sum will be added to, which loosens the tolerance as well */
+} summand;
+
+/* Samples the workspace's panel of this index. Unless `piece` is NULL, it is fitted to the first
+ * component; see fit_adaptively for `floor`. */
+void sample_panel(workspace *work, int64_t index, const summand *summand, curve_piece *piece,
+                  double floor);

@@ -1,0 +1,147 @@
+#include "quadrature/rules.h"
+
+#include "base/extended_range.h"
+
+enum { HALF = NODES / 2, DEGREE = NODES - 1 };
+
+/* B(2i) / (2i)! from i = 1 on: the coefficients of x / 2 coth(x / 2), by its Riccati equation. */
+static void euler_maclaurin_factors(double *factors)
+{
+    factors[1] = 1.0 / 12;
+    for (int i = 2; i < HALF; i++) {
+        double sum = 0.0;
+        for (int j = 1; j < i; j++) sum += factors[j] * factors[i - j];
+        factors[i] = -sum / (2 * i + 1);
+    }
+}
+
+/* Euler and Maclaurin's formula is exact on the Chebyshev polynomials. It gives the trapezoid sum
+ * of each as a polynomial in the step, and a cosine transform turns those into weights. */
+void init_rule_cache(rule_cache *cache, const batch_loops *loops, bool other_nodes)
+{
+    const double pi = 0x1.921fb54442d18p1;
+    double factors[HALF], cosines[2 * DEGREE];
+    euler_maclaurin_factors(factors);
+    for (int j = 0; j <= DEGREE; j++) {
+        /* cos(pi j / DEGREE), as a sine so that it is exactly antisymmetric. */
+        cosines[j] = sin(pi * (DEGREE - 2 * j) / (2 * DEGREE));
+        if (j > 0) cosines[2 * DEGREE - j] = cosines[j];
+    }
+    cache->loops = loops;
+    memset(cache->weight_series, 0, sizeof cache->weight_series);
+    for (int degree = DEGREE - 1; degree >= 0; degree -= 2) {
+        /* `derivative` is that of order 2i - 1 of this Chebyshev polynomial, at 1. */
+        double square = degree * degree, derivative = square;
+        for (int i = 0; 2 * i <= degree; i++) {
+            double mean = i == 0 ? 1.0 / (1.0 - square) : factors[i] * derivative;
+            for (int order = 2 * i - 1; i > 0 && order <= 2 * i; order++)
+                derivative *= (square - order * order) / (2 * order + 1);
+            for (int j = 0; j < HALF; j++)
+                cache->weight_series[i][j] += mean * cosines[degree * j % (2 * DEGREE)] *
+                                              (degree ? 2.0 : 1.0) * (j ? 1.0 : 0.5) / DEGREE;
+        }
+    }
+    for (int j = 0; j < HALF; j++) {
+        double moved = other_nodes ? j + 0.1 * sin(2.0 * pi * j / DEGREE) : j;
+        cache->fractions[j] = pow(sin(pi * j / (2 * DEGREE)), 2.0);
+        cache->node_fractions[j] = pow(sin(pi * moved / (2 * DEGREE)), 2.0);
+    }
+    memset(cache->lengths, 0, sizeof cache->lengths);
+}
+
+/* The nodes are even and odd in turn. So a function that alternates cannot pass for a smooth one:
+ * it shows in the highest coefficients. */
+static void place_nodes(const rule_cache *cache, rule *rule)
+{
+    double last = (double)(rule->length - 1);
+    for (int64_t j = 0, node = -1; j < HALF; j++) {
+        int64_t odd = j % 2;
+        int64_t nearest =
+            (int64_t)(0.5 * (last * cache->node_fractions[j] - (double)odd) + 0.5) * 2 + odd;
+        node = nearest > node ? nearest : node + 1;
+        rule->nodes[j] = (double)node;
+        rule->nodes[DEGREE - j] = last - (double)node;
+    }
+}
+
+/* On a short panel the polynomial swings widely between the first few whole numbers. */
+static void weigh_by_counts(const rule_cache *cache, rule *rule)
+{
+    for (int64_t first = 0; 2 * first < rule->length; first += HALF) {
+        double points[HALF], weights[HALF];
+        for (int64_t j = 0; j < HALF; j++) {
+            int64_t to_mirror = rule->length - 1 - 2 * (first + j);
+            points[j] = (double)(first + j) * rule->unit;
+            weights[j] = to_mirror > 0 ? 1.0 : to_mirror == 0 ? 0.5 : 0.0;
+        }
+        cache->loops->add_weights(rule, points, weights);
+    }
+}
+
+static void weigh_by_points(const rule_cache *cache, rule *rule)
+{
+    double last = (double)(rule->length - 1), square = 4.0 / (last * last);
+    double points[HALF], weights[HALF] = {0};
+    for (int i = last < 1e6 ? HALF - 1 : 2; i >= 0; i--)
+        for (int j = 0; j < HALF; j++)
+            weights[j] = weights[j] * square + cache->weight_series[i][j];
+    for (int j = 0; j < HALF; j++) {
+        points[j] = last * rule->unit * cache->fractions[j];
+        weights[j] *= last;
+    }
+    weights[0] += 0.5; /* the trapezoid sum has only half of each end */
+    cache->loops->add_weights(rule, points, weights);
+}
+
+static void weigh_nodes(const rule_cache *cache, rule *rule)
+{
+    memset(rule->weights, 0, sizeof rule->weights);
+    if (rule->length < 5 * NODES)
+        weigh_by_counts(cache, rule);
+    else
+        weigh_by_points(cache, rule);
+    double total = 0.0;
+    for (int j = 0; j < HALF; j++) total += 2.0 * rule->weights[j];
+    for (int j = 0; j < NODES; j++) rule->weights[j] *= (double)rule->length / total;
+}
+
+/* The barycentric weights give 0 on every polynomial of a lower degree. Times T_i, they do on
+ * those of i degrees less. */
+static void find_null_rules(rule *rule)
+{
+    double total = 0.0, scale = 2.0 / (double)(rule->length - 1);
+    for (int j = 0; j < HALF; j++) total += 2.0 * fabs(rule->barycentric[j]);
+    for (int j = 0; j < NODES; j++) {
+        double x = rule->nodes[j] * scale - 1.0, first = rule->barycentric[j] * (2.0 / total);
+        rule->nulls[0][j] = first;
+        rule->nulls[1][j] = first * x;
+        rule->nulls[2][j] = first * (2.0 * x * x - 1.0);
+        rule->nulls[3][j] = first * x * (4.0 * x * x - 3.0);
+    }
+}
+
+const rule *rule_for(rule_cache *cache, int64_t length)
+{
+    /* Fibonacci hashing, since many lengths share their lowest bits. */
+    uint64_t slot = ((uint64_t)length * 0x9e3779b97f4a7c15u >> 40) % CACHED_RULES;
+    rule *rule = &cache->rules[slot];
+    if (cache->lengths[slot] != length) {
+        cache->lengths[slot] = length;
+        rule->length = length;
+        rule->unit = power_of_two(2 - xd_of((double)length).exponent);
+        place_nodes(cache, rule);
+        weigh_nodes(cache, rule);
+        find_null_rules(rule);
+    }
+    return rule;
+}
+
+/* The last two coefficients may be small by chance. The two before them guard against that, and
+ * are trusted to fall by no more than a factor of 16. SUM_PER_COEFFICIENT and WORST_POINT say what
+ * true errors were measured against the result. */
+double missing_coefficients(const rule_sums *applied)
+{
+    const double *last = applied->nulls;
+    double near = fabs(last[0]) + fabs(last[1]), far = (fabs(last[2]) + fabs(last[3])) / 16.0;
+    return near > far ? near : far;
+}

@@ -1,0 +1,29 @@
+/* Rules that sum a smooth function over a long panel of whole numbers, from NODES of them. */
+#pragma once
+
+#include "quadrature/sampling.h"
+
+/* A panel no longer than this is summed term by term. */
+enum { LONGEST_DIRECT = 2 * NODES };
+
+enum { CACHED_RULES = 512 };
+
+/* The same lengths come again and again, and a rule costs as much as its use. */
+typedef struct {
+    const batch_loops *loops;
+    double fractions[NODES / 2];      /* Chebyshev's points in [0, 1], the first half */
+    double node_fractions[NODES / 2]; /* where the nodes go: the same, or near them */
+    /* Their weights, for the mean over steps of h: the coefficients of 1, h^2, h^4 and so on. */
+    double weight_series[NODES / 2][NODES / 2];
+    int64_t lengths[CACHED_RULES]; /* apart from the rules, whose pages cost nothing until used */
+    rule rules[CACHED_RULES];
+} rule_cache;
+
+void init_rule_cache(rule_cache *cache, const batch_loops *loops, bool other_nodes);
+
+/* For a length past LONGEST_DIRECT, up to 2^52. It is valid until the next call. */
+const rule *rule_for(rule_cache *cache, int64_t length);
+
+/* The size of the first Chebyshev coefficients that the polynomial through the samples lacks. This
+ * is the error estimate of the adaptive method, and it is a judgement and no bound. */
+double missing_coefficients(const rule_sums *applied);

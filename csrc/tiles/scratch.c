@@ -1,0 +1,42 @@
+#include "tiles/scratch.h"
+
+tile_scratch *new_tile_scratch(const columns *columns, int64_t side, const mqs_task *task)
+{
+    tile_scratch *scratch = allocate(1, sizeof(tile_scratch));
+    if (!scratch) return NULL;
+    int64_t stride = side + 8; /* a power of two would map all rows to one cache set */
+    scratch->buffer = new_mixture_buffer(columns, task);
+    scratch->storage = allocate_unset((4 * MATRIX_ROWS + 3) * stride + 8, sizeof(double));
+    for (source_state state = 0; state < STATES; state++)
+        scratch->tiles[state].storage = allocate_unset(2 * side * side + 8, sizeof(double));
+    if (!scratch->buffer || !scratch->storage || !scratch->tiles[PHI].storage ||
+        !scratch->tiles[PERP].storage) {
+        free_tile_scratch(scratch);
+        return NULL;
+    }
+    double *next = cache_aligned(scratch->storage);
+    matrix *matrices[] = {&scratch->steps_k, &scratch->steps_l, &scratch->triangle_k,
+                          &scratch->triangle_l};
+    for (int at = 0; at < 4; at++, next += MATRIX_ROWS * stride)
+        *matrices[at] = (matrix){next, 0, stride};
+    scratch->partners = next;
+    scratch->partners_low = next + stride;
+    scratch->new_partners = next + 2 * stride;
+    for (source_state state = 0; state < STATES; state++) {
+        next = cache_aligned(scratch->tiles[state].storage);
+        for (int64_t i = 0; i < side / BLOCK; i++)
+            for (int64_t j = 0; j < side / BLOCK; j++, next += BLOCK_CELLS)
+                scratch->tiles[state].blocks[i][j] = (block){next, next + side * side, 0, 0.0};
+    }
+    return scratch;
+}
+
+void free_tile_scratch(void *opaque)
+{
+    tile_scratch *scratch = opaque;
+    free(scratch->buffer);
+    free(scratch->storage);
+    free(scratch->tiles[PHI].storage);
+    free(scratch->tiles[PERP].storage);
+    free(scratch);
+}

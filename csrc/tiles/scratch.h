@@ -1,0 +1,31 @@
+/* The memory in which a thread computes tiles. */
+#pragma once
+
+#include "tiles/mixtures.h"
+
+enum { WIDEST_TILE = 1024, TILE_BLOCKS = WIDEST_TILE / BLOCK };
+
+typedef struct {
+    double *cells;     /* BLOCK x BLOCK; undefined while `products` is 0 */
+    double *set_aside; /* earlier products, when there are many */
+    int64_t products;
+    double left_out; /* from each cell, at most */
+} block;
+
+typedef struct {
+    block blocks[TILE_BLOCKS][TILE_BLOCKS];
+    double roundings; /* the longest chain in a cell */
+    double *storage;
+} tile;
+
+/* Room for a tile of each state, and for the factors of its products (see cut_tile.c). */
+typedef struct {
+    mixture_buffer *buffer;
+    tile tiles[STATES];
+    matrix steps_k, steps_l, triangle_k, triangle_l;
+    double *partners, *partners_low, *new_partners, *storage;
+} tile_scratch;
+
+/* For tiles of at most this side. NULL if memory runs out. */
+tile_scratch *new_tile_scratch(const columns *columns, int64_t side, const mqs_task *task);
+void free_tile_scratch(void *opaque);

@@ -1,0 +1,30 @@
+/* What one tile, together with its transpose, adds to the sums over the plane. */
+#pragma once
+
+#include "model/plane_sums.h"
+#include "tiles/cut_tile.h"
+#include "tiles/outer_factors.h"
+
+static inline bool meets_wedge(mqs_wedge wedge, span k, span l)
+{
+    return l.begin < wedge.l_end && wedge_start(wedge, l.begin) < k.end;
+}
+
+/* A tile adds to sums[i] what it has in wedges[i]. */
+typedef struct {
+    int64_t count;
+    const mqs_wedge *wedges;
+    wedge_sums *sums;
+} wedge_list;
+
+plane_sums open_tile_sums(const columns *columns, const strip_factors *k, const strip_factors *l,
+                          wedge_list in_wedges);
+
+/* Where p and q each lack at most d, 2 sqrt(p q) lacks at most this many times d, unless their
+ * roots differ by more than BALANCE times the smaller. It is derived at cut_tile_sums. */
+#define OVERLAP_PER_CELL (2.0 + BALANCE)
+
+/* On the diagonal, q is filled in here from p. `imbalance` gets the part of overlap_left_out that
+ * is beyond OVERLAP_PER_CELL. */
+plane_sums cut_tile_sums(const tile_loops *loops, strip k_strip, strip l_strip, tile *p, tile *q,
+                         wedge_list in_wedges, double *imbalance);
