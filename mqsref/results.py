@@ -1,16 +1,17 @@
-"""What the public functions return."""
+"""What the public functions return. Users' pickles name these classes, so they stay here."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import count
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from mqsref.inputs.numbers import decimal_text, json_number
-from mqsref.inputs.options import IDEAL, READ_OUTS, Blur, Detector, ReadOut
-from mqsref.inputs.setup import Setup, detects_nothing, is_single_photon
+from mqsref.inputs.options import Detector
+from mqsref.inputs.setup import Setup
+from mqsref.notes import ValueName
+from mqsref.quantities import DETECTOR_LISTS, GIVEN_BY
 from mqsref.version import __version__
 
 if TYPE_CHECKING:
@@ -19,94 +20,11 @@ if TYPE_CHECKING:
 
 JSON_FORMAT_VERSION = 1
 
-MOMENTS = ("mean", "mean_k", "mean_l", "variance", "variance_k", "variance_l")
-QUANTITIES = (
-    "success_probability",
-    "log10_success_probability",
-    "visibility",
-    "distinguishability",
-    *MOMENTS,
-    "max_probability",
-)
-BLURRED_QUANTITIES = ("visibility", "distinguishability")
-PLANE_QUANTITIES = (*BLURRED_QUANTITIES, "max_probability")
-READ_OUT_QUANTITIES = ("conclusive", "visibility")
-
-# Under this, the kernel takes a probability to have underflowed.
-FLOOR = 1e-280
-
 Real = TypeVar("Real", float, Decimal)
-
-
-def error_measure(name: str) -> str:
-    """How the error of a quantity is measured. "mixed" is the error over max(1, |value|)."""
-    if name.endswith((*BLURRED_QUANTITIES, "visibility_prim")):
-        return "absolute"
-    return "mixed" if name == "log10_success_probability" else "relative"
-
-
-def blurred_name(index: int, quantity: str) -> str:
-    return f"blurred[{index}].{quantity}"
-
-
-def read_out_names(read_outs: Sequence[ReadOut]) -> list[str]:
-    """Such as "margins[0]": each is numbered among those of its kind."""
-    numbers = {kind: count() for kind in READ_OUTS}
-    return [f"{entry.kind}s[{next(numbers[entry.kind])}]" for entry in read_outs]
 
 
 def json_value(value: object) -> object:
     return decimal_text(value) if isinstance(value, Decimal) else value
-
-
-class Estimate(NamedTuple):
-    """A value with a bound on its error, or no value and the reason. For the methods' own use."""
-
-    value: Any
-    error: float | None
-    reason: str = ""
-
-
-def missing(reason: str) -> Estimate:
-    return Estimate(None, None, reason)
-
-
-def by_reason(found: Mapping[str, Estimate]) -> dict[str, str]:
-    """For each reason why values are missing, their names."""
-    names: dict[str, list[str]] = {}
-    for name, estimate in found.items():
-        if estimate.value is None:
-            names.setdefault(estimate.reason, []).append(name)
-    return {reason: ", ".join(listed) for reason, listed in names.items()}
-
-
-def exact_zeros(setup: Setup, blur: Blur) -> tuple[str, ...]:
-    """The indicators that are 0 by symmetry, which no sum in finite precision would show."""
-    if not detects_nothing(setup):
-        return ()
-    return ("visibility",) if blur.printed else BLURRED_QUANTITIES
-
-
-def is_never_conclusive(setup: Setup, read_out: ReadOut) -> bool:
-    return detects_nothing(setup) or (is_single_photon(setup) and read_out.count > 1)
-
-
-def never_conclusive(zero: object) -> dict[str, Estimate]:
-    return {"conclusive": Estimate(zero, 0.0), "visibility": missing("no event is conclusive")}
-
-
-def plane_values(
-    found: Mapping[Detector, Mapping[str, Estimate]],
-    blurs: Sequence[Blur],
-    read_outs: Sequence[ReadOut],
-) -> dict[str, Estimate]:
-    """The indicators of each detector, under their names in a result."""
-    values = dict(found[IDEAL])
-    for index, blur in enumerate(blurs):
-        values |= {blurred_name(index, x): found[blur.effective][x] for x in BLURRED_QUANTITIES}
-    for name, read_out in zip(read_out_names(read_outs), read_outs, strict=True):
-        values |= {f"{name}.{x}": found[read_out][x] for x in READ_OUT_QUANTITIES}
-    return values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,12 +54,27 @@ class Click(Generic[Real]):
     visibility: Real | None
 
 
-# The lists of a result: each entry's first field, and then its values.
-DETECTOR_LISTS = {
-    "blurred": ("resolution", BLURRED_QUANTITIES),
-    "margins": ("margin", READ_OUT_QUANTITIES),
-    "clicks": ("click", READ_OUT_QUANTITIES),
-}
+_ENTRIES: dict[str, Any] = {"resolution": Blurred, "margin": Margin, "click": Click}
+
+
+def arranged(numbers: Mapping[ValueName, Any], detectors: Sequence[Detector]) -> dict[str, Any]:
+    """The fields of Indicators, from a number for each value."""
+    fields = {name: numbers[ValueName(name)] for name in GIVEN_BY["ideal"]}
+    for kind, listed in DETECTOR_LISTS.items():
+        entries = []
+        for at, detector in enumerate(x for x in detectors if x.kind == kind):
+            own = {name: numbers[ValueName(name, f"{listed}[{at}]")] for name in GIVEN_BY[kind]}
+            entries.append(_ENTRIES[kind](**{kind: detector.setting}, **own))
+        fields[listed] = tuple(entries)
+    return fields
+
+
+def entries_of(indicators: Indicators[Any]) -> Iterator[tuple[str, str, Any]]:
+    """For each detector, the ideal one first: its kind, its name, and what holds its values."""
+    yield "ideal", "", indicators
+    for kind, listed in DETECTOR_LISTS.items():
+        for at, entry in enumerate(getattr(indicators, listed)):
+            yield kind, f"{listed}[{at}]", entry
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,22 +98,21 @@ class Indicators(Generic[Real]):
 
     def items(self) -> Iterator[tuple[str, Real | None]]:
         """Each number with its name, such as "mean" or "blurred[0].visibility"."""
-        for name in QUANTITIES:
-            yield name, getattr(self, name)
-        for field, (_, names) in DETECTOR_LISTS.items():
-            for index, entry in enumerate(getattr(self, field)):
-                for name in names:
-                    yield f"{field}[{index}].{name}", getattr(entry, name)
+        for kind, detector, entry in entries_of(self):
+            for name in GIVEN_BY[kind]:
+                yield str(ValueName(name, detector)), getattr(entry, name)
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: json_value(getattr(self, name)) for name in QUANTITIES} | {
-            field: [
-                {option: json_number(getattr(entry, option))}
-                | {name: json_value(getattr(entry, name)) for name in names}
-                for entry in getattr(self, field)
+        def values(kind: str, entry: object) -> dict[str, Any]:
+            return {name: json_value(getattr(entry, name)) for name in GIVEN_BY[kind]}
+
+        document = values("ideal", self)
+        for kind, listed in DETECTOR_LISTS.items():
+            entries = getattr(self, listed)
+            document[listed] = [
+                {kind: json_number(getattr(x, kind))} | values(kind, x) for x in entries
             ]
-            for field, (option, names) in DETECTOR_LISTS.items()
-        }
+        return document
 
 
 @dataclass(frozen=True, kw_only=True)

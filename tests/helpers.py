@@ -1,5 +1,7 @@
 import json
+import math
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -43,6 +45,26 @@ def assert_within_estimates(result, truths):
     assert truths
     for name, truth in truths.items():
         assert error_of(name, values[name], truth) <= estimates[name], name
+
+
+def assert_still_offers(today, then, free=(), place=()):
+    """All that was there is there, with the same type. Numbers, also in text, may differ within the
+    loosest tolerance that the fixtures use. Of the keys in `free`, only the presence counts."""
+    assert type(today) is type(then), place
+    if isinstance(then, dict):
+        assert today.keys() >= then.keys(), place
+        for key in then.keys() - set(free):
+            assert_still_offers(today[key], then[key], free, (*place, key))
+    elif isinstance(then, list):
+        assert len(today) == len(then), place
+        for at, entries in enumerate(zip(today, then, strict=True)):
+            assert_still_offers(*entries, free, (*place, at))
+    elif isinstance(then, float) or (
+        isinstance(then, str) and re.fullmatch(r"-?\d+\.[\deE+-]+", then)
+    ):
+        assert math.isclose(float(today), float(then), rel_tol=1e-8, abs_tol=1e-300), place
+    else:
+        assert today == then, place
 
 
 def address_space():

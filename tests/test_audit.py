@@ -4,7 +4,8 @@ from click.testing import CliRunner
 import mqsref
 from mqsref import Setup
 from mqsref.cli.main import commands
-from mqsref.kernel import cells, planes
+from mqsref.inputs.options import IDEAL
+from mqsref.kernel import cells, method
 from tests.helpers import command, json_of
 
 SMALL = "-m 0.5 --preselect difference --threshold 2 --loss 0.1 --resolution 1.5"
@@ -50,15 +51,15 @@ def test_corners(setup):
 
 
 def test_a_slightly_wrong_indicator_fails(monkeypatch):
-    honest = planes.estimates
+    honest = method.plane_estimates
 
     def slightly_wrong(*arguments):
         found = honest(*arguments)
-        return found | {
-            "visibility": found["visibility"]._replace(value=found["visibility"].value + 2e-12)
-        }
+        visibility = found[IDEAL]["visibility"]
+        found[IDEAL]["visibility"] = visibility._replace(value=visibility.value + 2e-12)
+        return found
 
-    monkeypatch.setattr(planes, "estimates", slightly_wrong)
+    monkeypatch.setattr(method, "plane_estimates", slightly_wrong)
     finished = CliRunner().invoke(commands, f"audit {SMALL}", standalone_mode=False)
     assert finished.return_value == 1
     assert [line.split()[0] for line in finished.output.splitlines() if line.endswith("NO")] == [

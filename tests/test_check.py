@@ -14,7 +14,7 @@ from mqsref.workflows.claims import read_claims
 from tests.helpers import ROOT, assert_refused, command
 
 SAMPLE = ROOT / "tests/data/claims.csv"
-PLAIN = SAMPLE.read_text()
+PLAIN = SAMPLE.read_text().split("\n", 1)[1]  # without the comment on its source
 HEADER, *ROWS = csv.reader(PLAIN.splitlines())
 PRECISE = "m,preselect,threshold,loss,quantity,value,tolerance\n0.5,difference,2,0.1,"
 
@@ -29,7 +29,7 @@ def table(tmp_path):
 
 
 def meaning(path):
-    return [(x.quantity, x.value.as_tuple(), x.tolerance) for x in read_claims(path)[0]]
+    return [(x.query, x.value.as_tuple(), x.tolerance) for x in read_claims(path)[0]]
 
 
 def laid_out(style, **options):
@@ -39,7 +39,7 @@ def laid_out(style, **options):
 def test_the_sample_agrees_by_the_kernel():
     rows = mqsref.check(SAMPLE).rows
     assert [(row.row, row.verdict, row.method) for row in rows] == [
-        (line, "agrees", "kernel") for line in range(2, 10)
+        (line, "agrees", "kernel") for line in range(3, 11)
     ]
 
 

@@ -1,11 +1,18 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run and print what it says, and its figures and links are right.
 
+A line `#> ...` in an example is the start of a line of its output. Its numbers are rounded.
+"""
+
+import doctest
 import re
 import subprocess
 import sys
+from decimal import Decimal
 
 import pytest
 
+import mqsref
+from mqsref import Setup
 from tests.helpers import ON_PATH, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -13,7 +20,33 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def examples(page, language):
     blocks = re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-    return "".join(block for block in blocks if not block.startswith("make"))
+    return [re.sub(r"^(make|\. \.venv).*\n", "", block, flags=re.MULTILINE) for block in blocks]
+
+
+def is_shown_as(word, shown):
+    if not all(re.fullmatch(r"-?\d+\.\d*(e[+-]?\d+)?", x) for x in (word, shown)):
+        return word == shown
+    last_place = Decimal(1).scaleb(Decimal(shown).as_tuple().exponent)
+    return abs(Decimal(word) - Decimal(shown)) <= last_place / 2
+
+
+def starts_as(line, shown):
+    words, wanted = (re.findall(r"[^\s,\[\]()]+", text) for text in (line, shown))
+    return len(words) >= len(wanted) and all(map(is_shown_as, words, wanted))
+
+
+@pytest.mark.parametrize(
+    ("shown", "is_right"),
+    [
+        ("mean 0.67", True),
+        ("mean 0.669", False),
+        ("mean 6.697e-1 x", True),
+        ("means 0.67", False),
+        ("mean 0.67 x y", False),
+    ],
+)
+def test_how_output_is_compared(shown, is_right):
+    assert starts_as("mean   0.66970565, x", shown) == is_right
 
 
 @pytest.mark.parametrize(
@@ -21,17 +54,56 @@ def examples(page, language):
     [(page, x) for page in PAGES for x in ("sh", "python") if examples(page, x)],
     ids=lambda value: getattr(value, "name", value),
 )
-def test_examples_run(page, language, tmp_path):
+def test_examples(page, language, tmp_path):
+    blocks = examples(page, language)
     shell = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
     finished = subprocess.run(
-        [*shell, examples(page, language)],
+        [*shell, "".join(blocks)],
         cwd=tmp_path,
         env=ON_PATH,
         capture_output=True,
         text=True,
     )
     assert finished.returncode == 0, finished.stderr
-    assert finished.stdout
+    lines = iter(finished.stdout.splitlines())
+    for block in blocks:
+        shown = re.findall(r"^#> (.*)", block, re.MULTILINE)
+        assert shown, block
+        for text in shown:  # in their order
+            assert any(starts_as(line, text) for line in lines), text
+
+
+def test_the_example_in_the_packages_docstring():
+    failed, attempted = doctest.testmod(mqsref)
+    assert (failed, attempted > 0) == (0, True)
+
+
+def by_difference(m, threshold, **rest):
+    return mqsref.run(Setup(m=m, preselect="difference", threshold=threshold, **rest))
+
+
+def test_figures_in_the_text():
+    paper, preselected = by_difference(1000, 200, loss=0.1), by_difference(10, 8, loss=0.9)
+    (margin,) = mqsref.run(Setup(m=10, loss=0.9), margins=[8]).margins
+    rare = mqsref.run(Setup(m=5, preselect="sum", threshold=10000)).log10_success_probability
+    untapped, tapped = (by_difference(5, 10, tap=x).success_probability for x in (None, 0.01))
+    sentences = {
+        "tutorial.md": [
+            f"keeps {paper.success_probability:.0%} of the events. Their visibility is "
+            f"{paper.visibility:.3f} and their distinguishability {paper.distinguishability:.3f}."
+        ],
+        "model.md": [
+            f"keeps {untapped:.2f} of the events with no tap, and {tapped:.0e} with a tap",
+            f"keeps {preselected.success_probability:.4f}, with visibility "
+            f"{preselected.visibility:.4f} | keeps {margin.conclusive:.4f}, with visibility "
+            f"{margin.visibility:.4f}",
+            f"({10 ** (rare % 1):.2f}e{rare // 1:.0f} for m = 5",
+        ],
+        "mqsvis.md": [f"the whole plane has {by_difference(5, 2).mean:.2f}."],
+    }
+    for page, expected in sentences.items():
+        text = " ".join((ROOT / "docs" / page).read_text().split())
+        assert [sentence for sentence in expected if sentence not in text] == []
 
 
 def test_links():

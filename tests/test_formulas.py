@@ -13,6 +13,7 @@ from mqsref import A, B, G, Gbar, InputError, RefusedError, Setup
 from mqsref.inputs.options import How
 from mqsref.kernel import sums
 from mqsref.kernel.binding import to_decimal
+from mqsref.kernel.routines import TILES
 from tests import dense
 from tests.helpers import assert_refused, command, json_of
 
@@ -150,7 +151,9 @@ def test_refusals():
 @pytest.mark.parametrize(("m", "threshold"), [(5, 2), (5, 5), (5, 6), (1000, 499), (1000, 500)])
 def test_finite_and_infinite_normalisation_agree(m, threshold, tap):
     setup = Setup(m=m, preselect="sum", threshold=threshold, tap=tap)
-    finite, infinite = (sums.success_of(setup, How(), form) for form in ("finite", "infinite"))
+    finite, infinite = (
+        sums.success_of(TILES, setup, How(), form) for form in ("finite", "infinite")
+    )
     x, y = (
         Fraction(to_decimal(s.value.high, s.value.low, s.value.exponent))
         for s in (finite, infinite)
@@ -163,7 +166,7 @@ def test_finite_and_infinite_normalisation_agree(m, threshold, tap):
 
 def test_normalisation_takes_the_sum_that_keeps_its_digits():
     setup = Setup(m=5, preselect="sum", threshold=2000)
-    assert sums.success_of(setup, How(), "finite").error > 1
+    assert sums.success_of(TILES, setup, How(), "finite").error > 1
     assert mqsref.normalisation(setup) == pytest.approx(1.2**1000 / (1 + 1000 / 6), rel=1e-12)
     with pytest.raises(RefusedError, match="too large"):
         mqsref.normalisation(Setup(m=5, preselect="sum", threshold=10000))

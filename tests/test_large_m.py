@@ -37,8 +37,7 @@ def assert_agree(one, other):
     for (name, x), (_, y), ((_, x_error), (_, y_error)) in zip(
         one.items(), other.items(), estimates, strict=True
     ):
-        assert (x is None) == (y is None), name
-        assert x is None or error_of(name, x, y) <= x_error + y_error, name
+        assert error_of(name, x, y) <= x_error + y_error, name
 
 
 @pytest.mark.parametrize("case", KNOWN["macroscopic"])

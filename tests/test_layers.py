@@ -1,6 +1,7 @@
-"""Imports point one way, as docs/architecture.md draws them."""
+"""Imports and includes point one way, as docs/architecture.md draws them."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 
 import mqsref
@@ -14,9 +15,11 @@ LAYERS = [
     {"workflows", "plots", "mqsvis"},
     {"api", "files"},
     {"kernel", "reference"},
-    {"results"},
+    {"method", "results"},
+    {"estimates", "quantities"},
     {"inputs"},
-    {"errors", "version"},
+    {"errors"},
+    {"notes", "version"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 MODULES = {
@@ -73,6 +76,62 @@ def test_each_library_has_one_home():
         for library in homes
     }
     assert users == homes
+
+
+def test_the_api_knows_methods_only_by_their_interface():
+    users = [x for x in MODULES if part_of(x) in ("api", "plots", "cli")]
+    known = {(x, part_of(y)) for x in users for y in OWN[x]}
+    assert users
+    assert {(x, part) for x, part in known if part in ("kernel", "reference")} == set()
+
+
+# The folders of csrc/ that each may include, besides itself and mqsref.h.
+C_LAYERS = {
+    "tiles": {"series", "model", "simd", "base"},
+    "adaptive": {"series", "quadrature", "model", "simd", "base"},
+    "series": {"model", "base"},
+    "quadrature": {"simd", "base"},
+    "model": {"base"},
+    "simd": set(),
+    "base": set(),
+}
+C_INCLUDES = {
+    path.relative_to(ROOT / "csrc").as_posix(): set(
+        re.findall(r'#\s*include\s*"(.*)"', path.read_text())
+    )
+    for path in (ROOT / "csrc").rglob("*.*")
+}
+
+
+def test_includes_point_down():
+    assert {name.split("/")[0] for name in C_INCLUDES} == {*C_LAYERS, "mqsref.h"}
+    assert C_INCLUDES["mqsref.h"] == set()
+    for name, included in C_INCLUDES.items():
+        folder = name.split("/")[0]
+        assert included <= C_INCLUDES.keys(), name  # each by its path from csrc/
+        assert {x.split("/")[0] for x in included} <= {
+            folder,
+            "mqsref.h",
+            *C_LAYERS.get(folder, ()),
+        }, name
+    assert set(TopologicalSorter(C_INCLUDES).static_order()) == C_INCLUDES.keys()
+
+
+def test_no_function_is_declared_around_the_includes():
+    """A prototype outside the header of its own folder would hide a use from the test above."""
+    defined, declared = {}, {}
+    for name in C_INCLUDES:
+        text = (ROOT / "csrc" / name).read_text()
+        for function, end in re.findall(
+            r"^(?!static|typedef)\w[\w *]*?(\w+)\([^;{]*\)\s*([;{])", text, re.MULTILINE
+        ):
+            (declared if end == ";" else defined).setdefault(function, set()).add(
+                name.split("/")[0]
+            )
+    assert len(declared) > 50
+    assert {
+        x for x, places in declared.items() if places not in (defined[x], {"mqsref.h"})
+    } == set()
 
 
 def test_every_public_name_is_documented():

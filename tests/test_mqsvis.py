@@ -23,6 +23,7 @@ mqsvis_tile 5 2 0 $(< normalization.txt) 10 1 1 1 plot-1,1.txt /dev/null > M5_Dt
 cp "$(command -v mqsvis_gather.py)" .
 python mqsvis_gather.py 5 2 0 2
 """
+# The sample run, as the paper prints it.
 PUBLISHED = """\
 total probability sum=0.626948016783147
 visibility=0.683

@@ -3,12 +3,12 @@
 import os
 import signal
 import time
-from dataclasses import replace
 
 import pytest
 
 import mqsref
 from mqsref import Setup
+from mqsref.notes import ValueName
 from tests.helpers import error_of, json_of
 from validation.stress import identities, trials
 from validation.stress.cases import case_at
@@ -34,13 +34,14 @@ def test_other_nodes_give_other_bits():
 @pytest.mark.parametrize("group", ["methods", "large"])
 @pytest.mark.parametrize("factor", [1, 1 + 1e-11, float("inf")])
 def test_a_wrong_value_is_a_fault(monkeypatch, group, factor):
-    def wrong(setup, run=mqsref.run, **options):
-        result = run(setup, **options)
-        return replace(
-            result, mean=result.mean * factor if result.method == "adaptive" else result.mean
-        )
+    def wrong(*arguments, evaluate=trials.evaluate):
+        result = evaluate(*arguments)
+        if result.method == "adaptive":
+            mean = result.estimates[ValueName("mean")]
+            result.estimates[ValueName("mean")] = mean._replace(value=mean.value * factor)
+        return result
 
-    monkeypatch.setattr(mqsref, "run", wrong)
+    monkeypatch.setattr(trials, "evaluate", wrong)
     case = case_at(0, 0)._replace(group=group, setup=Setup(m=100, loss=0.1), options={})
     assert bool(trials.verdict_on(case).faults) == (factor != 1)
 

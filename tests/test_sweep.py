@@ -188,8 +188,10 @@ def test_goes_on_after_a_full_disk(unbroken, tmp_path):
     assert_refused(command(LONG, "-o", path, preexec_fn=limit), "will go on")
     journal = tmp_path / "a.csv.kept"
     half = journal.read_bytes()
-    journal.write_bytes(half.replace(mqsref.__version__.encode(), b"0.0.0", 1))
-    assert_refused(command(LONG, "-o", path), "another version")
+    journal.write_bytes(half.replace(b'"format_version": 1', b'"format_version": 9', 1))
+    assert_refused(command(LONG, "-o", path), "another format_version")
+    journal.write_bytes(half.replace(b'"mean_k"', b'"mean_j"', 1))
+    assert_refused(command(LONG, "-o", path), "cannot be read")
     journal.write_bytes(half[:10_000] + b"?" + half[10_001:])
     reused = half[:10_000].count(b"\n") - 1
     assert f"({reused} from before)" in command(LONG, "-o", path).stderr

@@ -1,9 +1,14 @@
 """That the harness can fail. `make validate` runs it in earnest."""
 
+from math import inf, nan
+
 import pytest
 
-from validation import reproduction
+from tests.helpers import ROOT
+from validation import errata, reproduction
 from validation.report import Report
+from validation.same_bits.__main__ import build_in, compare
+from validation.same_bits.calls import Call
 
 
 @pytest.mark.parametrize(
@@ -16,3 +21,37 @@ def test_a_changed_figure_is_a_surprise(tmp_path, capsys, old, new, surprises):
     report = Report()
     reproduction.compare(report, tmp_path / "table.csv")
     assert report.exit_status() == capsys.readouterr().out.count("SURPRISE") == surprises
+
+
+@pytest.mark.parametrize(
+    ("printed", "corrected", "expected", "is_shown"),
+    [
+        (2, 1, 1, True),
+        (None, 1, 1, True),
+        (1, 1, 1, False),
+        (2, 3, 1, False),
+        (nan, 1, 1, False),
+        (inf, 1, 1, False),
+        (2, nan, 1, False),
+        (2, 1, nan, False),
+    ],
+)
+def test_an_erratum_needs_three_sound_numbers(printed, corrected, expected, is_shown):
+    assert errata.Point("", printed, corrected, expected).is_shown == is_shown
+
+
+@pytest.mark.parametrize(("loss", "surprises"), [("0.1", 0), ("0.1000000000000001", 2)])
+def test_the_comparison_of_builds_sees_the_last_bits(loss, surprises, capsys):
+    calls = [
+        Call(name, {"m": 2, "loss": "0.1"}, options, 0)
+        for name, options in (("run", {}), ("distribution", {"k": 3, "l": 2}))
+    ]
+    with build_in(ROOT) as build:
+
+        def changed(call):
+            answer = build(call._replace(setup=call.setup | {"loss": loss}))
+            answer["outcome"]["found"]["setup"] = build(call)["outcome"]["found"]["setup"]
+            return answer
+
+        compare(report := Report(), calls, build, changed)
+    assert report.surprises == capsys.readouterr().out.count("SURPRISE") == surprises

@@ -11,8 +11,8 @@ from tqdm import tqdm
 import mqsref
 from mqsref import Setup
 from mqsref.api.grids import CELL_TOLERANCE
-from mqsref.api.quantities import SERIES, TERMS
 from mqsref.inputs.options import DEFAULT_TOLERANCE
+from mqsref.quantities import names_in
 from mqsref.workflows.auditing import Comparison
 from validation.report import Report
 
@@ -65,7 +65,7 @@ def _report_on_method(report: Report, method: str, spread: list[tuple[Setup, lis
         audit = mqsref.audit(setup, resolutions=resolutions, method=method, seed=seed)
         for comparison in audit.quantities:
             kind = _kind(comparison.name)
-            if method == "tiles" or kind not in TERMS + SERIES:  # those know no method
+            if method == "tiles" or kind not in names_in("term", "series"):  # those know no method
                 found[kind].append((float(setup.m or 0), comparison))
             if not _is_sound(comparison):
                 print(f"{setup}, resolutions {resolutions}, seed {seed}: {comparison}")

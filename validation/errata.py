@@ -4,6 +4,7 @@ For each, it evaluates the formula as printed and as corrected, and holds both a
 comes from elsewhere. The printed one must differ from that, and the corrected one must agree.
 """
 
+import math
 import sys
 import warnings
 from collections.abc import Iterator
@@ -21,10 +22,18 @@ TABLE = Setup(m=1000, tap=0.1)
 
 class Point(NamedTuple):
     place: str
-    printed: float
+    printed: float | None  # None where the paper gives no value
     corrected: float
     expected: float
     within: float = 1e-12  # relative
+
+    @property
+    def is_shown(self) -> bool:
+        """Each comparison is one that NaN fails: a formula that broke shows nothing."""
+        corrected_agrees = abs(self.corrected / self.expected - 1) <= self.within
+        if self.printed is None:
+            return corrected_agrees
+        return corrected_agrees and self.within < abs(self.printed / self.expected - 1) < math.inf
 
 
 def cutoff_table() -> Iterator[Point]:
@@ -81,7 +90,7 @@ def hypergeometric_forms() -> Iterator[Point]:
     closed = (
         x * (2 * n + 1) * mpmath.mpf("0.1") ** (2 * n) * 0.9 * polynomial / (1 - y) ** (2 * n + 1.5)
     )
-    yield Point("no closed form: A(14)", float("nan"), float(closed), A(TABLE, 2 * n))
+    yield Point("no closed form: A(14)", None, float(closed), A(TABLE, 2 * n))
 
 
 def peak_of_terms() -> Iterator[Point]:
@@ -124,14 +133,10 @@ def report_on(report: Report) -> None:
         blur,
     )
     rows = []
-    for place, printed, corrected, expected, within in (x for show in shows for x in show()):
-        printed_agrees, corrected_agrees = (
-            abs(x / expected - 1) <= within for x in (printed, corrected)
-        )
-        numbers = ("none" if np.isnan(x) else f"{x:.9g}" for x in (printed, corrected, expected))
-        rows.append(
-            (place, *numbers, report.outcome(corrected_agrees and not printed_agrees, "shown"))
-        )
+    for point in (x for show in shows for x in show()):
+        values = point.printed, point.corrected, point.expected
+        numbers = ("none" if x is None else f"{x:.9g}" for x in values)
+        rows.append((point.place, *numbers, report.outcome(point.is_shown, "shown")))
     report.table(rows, ["place", "as printed", "corrected", "should be", "outcome"])
 
 

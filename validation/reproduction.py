@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 import mqsref
-from mqsref.api.quantities import Paths
+from mqsref.api.queries import Paths
 from mqsref.inputs.options import how_from
 from mqsref.workflows.claims import read_claims
 from validation.report import Report
@@ -22,7 +22,7 @@ def compare(report: Report, table: Path) -> None:
     paths, rows = Paths(how_from()), []
     checked, (claims, _) = mqsref.check(table).rows, read_claims(table)
     for row, claim, record in zip(checked, claims, _records(table), strict=True):
-        kernel, reference = paths.kernel(claim.quantity), paths.reference(claim.quantity, 20)
+        kernel, reference = paths.kernel(claim.query), paths.reference(claim.query, 20)
         erratum = record["erratum"]
         expected = row.verdict == ("disagrees" if erratum else "agrees")
         paths_agree = abs(kernel.value - reference.value) <= kernel.error + reference.error

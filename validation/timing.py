@@ -1,4 +1,4 @@
-"""Times whole commands on two threads, in units of a 3000 x 3000 NumPy matrix product.
+"""Times whole commands on two threads, in units of a 3000 x 3000 NumPy matrix product with AVX2.
 
 The unit is measured again around every run, so a machine whose speed drifts gives the same ratios.
 """
@@ -15,6 +15,9 @@ from typing import NamedTuple
 
 _TWO_THREADS = {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2", "MKL_NUM_THREADS": "2"}
 
+# A processor with wider vectors would shorten the unit far more than the jobs.
+_AVX2 = {"OPENBLAS_CORETYPE": "Haswell"}
+
 # In a process of its own, so that neither its memory nor its threads count towards a job.
 _UNIT = """
 import time, numpy
@@ -28,7 +31,7 @@ print(time.perf_counter() - started)
 
 def unit_seconds() -> float:
     command = [sys.executable, "-c", _UNIT]
-    return float(subprocess.check_output(command, env=os.environ | _TWO_THREADS))
+    return float(subprocess.check_output(command, env=os.environ | _TWO_THREADS | _AVX2))
 
 
 class Timing(NamedTuple):

@@ -7,9 +7,10 @@ from mqsref.errors import MqsrefWarning, RefusedError
 from mqsref.inputs.numbers import decimal_text
 from mqsref.inputs.options import Blur, How
 from mqsref.inputs.ranges import Axis
+from mqsref.notes import Kind, Note, ValueName
 
 
-def blur_cautions(blurs: Iterable[Blur]) -> list[str]:
+def blur_cautions(blurs: Iterable[Blur]) -> list[Note]:
     cautions = []
     for blur in blurs:
         if blur.printed:
@@ -20,10 +21,10 @@ def blur_cautions(blurs: Iterable[Blur]) -> list[str]:
         elif 0 < blur.resolution < 1:
             resolution = decimal_text(blur.resolution)
             cautions.append(f"a resolution of {resolution} blurs nothing, since it is under 1")
-    return list(dict.fromkeys(cautions))
+    return [Note(Kind.MISLEADING, text) for text in dict.fromkeys(cautions)]
 
 
-def parity_cautions(axes: Mapping[str, Axis], remedy: str) -> list[str]:
+def parity_cautions(axes: Mapping[str, Axis], remedy: str) -> list[Note]:
     cautions = []
     for name, axis in axes.items():
         first = axis.starts[0] % 2
@@ -33,23 +34,24 @@ def parity_cautions(axes: Mapping[str, Axis], remedy: str) -> list[str]:
                 f"`{name}` meets only {'odd' if first else 'even'} counts, "
                 f"and with little loss one parity holds all the probability: {remedy}"
             )
-    return cautions
+    return [Note(Kind.MISLEADING, text) for text in cautions]
 
 
-def tolerance_cautions(name: str, error: float, how: How) -> list[str]:
+def tolerance_cautions(name: ValueName, error: float, how: How) -> list[Note]:
     """A tolerance that the user gave is met or refused. The default one is only an aim."""
     if error <= how.tolerance or (how.digits is not None and not how.binding):
         return []
-    reached = f"the error estimate of {name} is {error:.2g}"
+    missed = Note(Kind.TOLERANCE, f" is {error:.2g}", (name,), lead="the error estimate of ")
     if how.binding:
         raise RefusedError(
-            f"`tol` {how.tolerance:g} is out of reach here: {reached}; "
-            "loosen it, or ask for more `digits`"
+            f"`tol` {how.tolerance:g} is out of reach here: {missed}; "
+            "loosen it, or ask for more `digits`",
+            kind=Kind.TOLERANCE,
         )
-    return [f"{reached}, above the usual {how.tolerance:g}"]
+    return [missed._replace(text=f"{missed.text}, above the usual {how.tolerance:g}")]
 
 
-def warn_of(cautions: Iterable[str], depth: int = 1) -> None:
+def warn_of(cautions: Iterable[Note], depth: int = 1) -> None:
     """A warning points at the user's line, which is `depth` functions above the caller."""
     for caution in cautions:
-        warnings.warn(caution, MqsrefWarning, stacklevel=2 + depth)
+        warnings.warn(str(caution), MqsrefWarning, stacklevel=2 + depth)

@@ -6,28 +6,27 @@ underflow.
 """
 
 import sys
-from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from mqsref.api.choice import method_for
 from mqsref.api.common import tolerance_cautions, warn_of
 from mqsref.errors import InputError, RefusedError
 from mqsref.inputs.numbers import Number, exact, whole
 from mqsref.inputs.options import How, how_from
 from mqsref.inputs.ranges import LARGEST_COUNT, index_arrays
 from mqsref.inputs.setup import Setup, checked_setup
-from mqsref.results import Estimate, SeriesSum
-
-if TYPE_CHECKING:
-    from mqsref.kernel.series import Terms
-    from mqsref.reference.method import Reference
+from mqsref.method import ForFormulas, ForSums, Terms
+from mqsref.notes import Kind, Note, ValueName
+from mqsref.results import SeriesSum
 
 Indices = Any  # a whole number, or anything that NumPy reads as an array of them
 
 PRECISION = 1e-15
 HIGHEST_POWER = 4
 
-_AIM = How(tolerance=1e-13)
+_AIM = 1e-13  # of a polynomial mean
 
 
 def gamma_squared(
@@ -78,21 +77,15 @@ class _Series:
         (counts,), shape = index_arrays({"n": n})
         last = None if cutoff is None else whole("cutoff", cutoff, 0, LARGEST_COUNT)
         aim = float(exact("precision", precision, "a number from 1e-30 to 1", "1e-30", 1))
-        if how.digits is not None:
-            if details:
-                raise InputError("`details` tells how the kernel sums: leave `digits` out")
-            return _decimals(
-                _reference(setup, how.digits).series(name, counts.tolist(), last), shape
-            )
-
-        from mqsref.kernel.series import series
-
-        found = series(setup, name, counts, last, aim, how)
-        value = _doubles(found, name, shape, log, depth=2)
+        if details and how.digits is not None:
+            raise InputError("`details` tells how the kernel sums: leave `digits` out")
+        found = method_for(setup, ForFormulas(), how).series(name, counts, last, aim)
+        value = _values(found, name, shape, log, depth=2)
         if not details:
             return value
-        cutoffs, terms = (_shaped(found.records[key].copy(), shape) for key in ("cutoff", "terms"))
-        errors = _shaped(found.errors, shape)
+        cutoffs, terms, errors = (
+            _shaped(x.copy(), shape) for x in (found.cutoffs, found.lengths, found.errors)
+        )
         return SeriesSum(value=value, cutoff=cutoffs, terms=terms, relative_error=errors)
 
 
@@ -105,14 +98,12 @@ B = _Series("B", "the sum of f_j(n, j) over j (eq:AB).")
 def normalisation(setup: Setup, *, digits: Number | None = None) -> Any:
     """|N|^2, which is 1 over the success probability."""
     how = _how(setup, "normalisation", False, digits)
-    if how.digits is not None:
-        return _reference(setup, how.digits).normalisation().value
-
-    from mqsref.kernel.sums import normalisation_of, success_of
-
-    value = normalisation_of(success_of(setup, how))
+    value = method_for(setup, ForSums(), how).normalisation().value
+    if digits is not None:
+        return value
     if value > Decimal.from_float(sys.float_info.max):
-        raise RefusedError(f"|N|^2 is about {value:.3g}, too large for a double: use `digits`")
+        too_large = f"|N|^2 is about {value:.3g}, too large for a double: use `digits`"
+        raise RefusedError(too_large, kind=Kind.UNDERFLOW)
     return float(value)
 
 
@@ -122,15 +113,14 @@ def moment(setup: Setup, p: Number, q: Number, *, digits: Number | None = None) 
     powers = whole("p", p, 0, HIGHEST_POWER), whole("q", q, 0, HIGHEST_POWER)
     if sum(powers) > HIGHEST_POWER:
         raise InputError(f"`p` + `q` must be at most {HIGHEST_POWER}, not {sum(powers)}")
-    if how.digits is not None:
-        return _reference(setup, how.digits).power_mean(*powers).value
-
-    from mqsref.kernel.sums import power_mean
-
-    found = power_mean(setup, *powers, how)
-    if found.error is None:
-        raise RefusedError(f"this mean cannot be given, since {found.reason}: use `digits`")
-    warn_of(tolerance_cautions("this mean", found.error, _AIM))
+    found = method_for(setup, ForFormulas(), how).power_mean(*powers)
+    if reason := found.reason:
+        raise RefusedError(
+            f"this mean cannot be given, since {reason}: use `digits`", kind=reason.kind
+        )
+    warn_of(
+        tolerance_cautions(ValueName("this mean"), found.error or 0.0, replace(how, tolerance=_AIM))
+    )
     return found.value
 
 
@@ -142,39 +132,21 @@ def _how(setup: Setup, name: str, log: bool, digits: Number | None) -> How:
     return how_from(digits=digits)
 
 
-def _reference(setup: Setup, digits: int) -> "Reference":
-    from mqsref.reference.method import Reference
-
-    return Reference(setup, digits)
-
-
 def _terms(
     setup: Setup, name: str, indices: dict[str, Indices], log: bool, digits: Number | None
 ) -> Any:
     how = _how(setup, name, log, digits)
     (first, second), shape = index_arrays(indices)
-    if how.digits is not None:
-        return _decimals(
-            _reference(setup, how.digits).terms(name, first.tolist(), second.tolist()), shape
-        )
-
-    from mqsref.kernel.series import terms
-
-    return _doubles(terms(setup, name, first, second, how), name, shape, log, depth=3)
+    found = method_for(setup, ForFormulas(), how).terms(name, first, second)
+    return _values(found, name, shape, log, depth=3)
 
 
 def _shaped(values: Any, shape: tuple[int, ...]) -> Any:
     return values.reshape(shape) if shape else values.item()
 
 
-def _decimals(found: Sequence[Estimate], shape: tuple[int, ...]) -> Any:
-    import numpy as np
-
-    return _shaped(np.array([estimate.value for estimate in found], dtype=object), shape)
-
-
-def _doubles(found: "Terms", name: str, shape: tuple[int, ...], log: bool, depth: int) -> Any:
-    logs, values = found.records["log"], found.values
-    if not log and ((values < sys.float_info.min) & (logs > -float("inf"))).any():
-        warn_of([f"{name} underflows a double for some indices: use `log` or `digits`"], depth)
-    return _shaped(logs.copy() if log else values, shape)
+def _values(found: Terms, name: str, shape: tuple[int, ...], log: bool, depth: int) -> Any:
+    if found.underflows and not log:
+        text = f"{name} underflows a double for some indices: use `log` or `digits`"
+        warn_of([Note(Kind.UNDERFLOW, text)], depth)
+    return _shaped(found.logs.copy() if log else found.values, shape)

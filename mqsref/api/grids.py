@@ -3,21 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
-from mqsref.api import choice
-from mqsref.api.common import (
-    blur_cautions,
-    parity_cautions,
-    tolerance_cautions,
-    warn_of,
-)
+from mqsref.api.choice import method_for
+from mqsref.api.common import blur_cautions, parity_cautions, tolerance_cautions, warn_of
+from mqsref.api.framing import framed_axes, framed_histogram
 from mqsref.errors import InputError
 from mqsref.inputs.numbers import Number, brief, one_of, whole
-from mqsref.inputs.options import IDEAL, Blur, How, Progress, blur_name, blurs_from, how_from
+from mqsref.inputs.options import IDEAL, Progress, blur_name, blurs_from, how_from
 from mqsref.inputs.ranges import FARTHEST_CELL, Axis, Counts, axis_from
 from mqsref.inputs.setup import Setup, checked_setup
-from mqsref.results import FLOOR, Distribution
+from mqsref.method import ForCells, ForHistogram, Method, Probabilities
+from mqsref.notes import Kind, Note, ValueName
+from mqsref.results import Distribution
 
 MOST_CELLS = 10**8
 
@@ -74,16 +71,18 @@ def distribution(
     cautions = blur_cautions([detector]) + parity_cautions(axes, "use an odd step, or `bin`")
     framed = sorted(asked.keys() - axes.keys())
     if marginal in DIAGONALS:
-        how = choice.for_diagonals(setup, axes.get("counts"), detector, how)
-        p, error = _diagonals(setup, axes, marginal, state, width, detector, how)
+        of_histogram = ForHistogram(marginal, axes.get("counts"), detector)
+        chosen = method_for(setup, of_histogram, how)
+        p, error, floor = _histogram(chosen, of_histogram, axes, state, width)
     else:
-        how = choice.for_cells(setup, axes, bool(framed), detector, how)
-        p, error = _cells(setup, axes, framed, state, width, detector, how)
+        of_cells = ForCells(dict(axes), detector, bool(framed))
+        chosen = method_for(setup, of_cells, how)
+        p, error, floor = _cells(chosen, of_cells, axes, framed, state, width)
 
     sampled = [name for name in framed if axes[name].has_gaps]
     if sampled:
         p /= 2 ** len(sampled)
-    cautions += tolerance_cautions("the cells", error, how)
+    cautions += tolerance_cautions(ValueName("the cells"), error, how)
     warn_of(cautions)
     return Distribution(
         p=p,
@@ -95,14 +94,14 @@ def distribution(
         bin_counts=axes["counts"].bin if "counts" in axes else None,
         sampled=bool(sampled),
         relative_error=error,
-        floor=FLOOR if how.digits is None else 0.0,
+        floor=floor,
         setup=setup,
         state=state,
         marginal=marginal,
         resolution=detector.resolution,
         blur=blur_name(blur),
-        notes=(*cautions, *_sampling_notes(sampled)),
-        method=how.method,
+        notes=tuple(map(str, cautions + _sampling_notes(sampled))),
+        method=chosen.name,
     )
 
 
@@ -121,80 +120,44 @@ def _asked(given: Mapping[str, Counts | None], marginal: str | None) -> dict[str
 
 
 def _cells(
-    setup: Setup,
+    method: Method,
+    request: ForCells,
     axes: dict[str, Axis],
     framed: list[str],
     state: str,
     width: int | None,
-    blur: Blur,
-    how: How,
-) -> tuple[Any, float]:
+) -> Probabilities:
     """Adds the `framed` axes to `axes`."""
-    mode_of = _SWAPPED if state == "perp" else {"k": "k", "l": "l"}
-    if how.digits is None:
-        from mqsref.kernel.cells import Grids, require_axis_reach
-        from mqsref.kernel.methods import method_of
-
-        for name, axis in axes.items():
-            require_axis_reach(name, axis, blur, method_of(how))
+    arm_of = _SWAPPED if state == "perp" else {"k": "k", "l": "l"}
     if framed:
-        from mqsref.api.framing import framed_axes
-
-        is_grid = len(axes) + len(framed) == 2
-        found = framed_axes(setup, [mode_of[x] for x in framed], blur, width, is_grid, how)
+        found = framed_axes(method.setup, request, [arm_of[x] for x in framed], width, method.how)
         axes |= zip(framed, found, strict=True)
         _require_size(axes)
-    by_mode = {mode_of[name]: axis for name, axis in axes.items()}
-    if how.digits is None:
-        p, error = Grids(setup, how).to_floor(by_mode, blur)
-    else:
-        p, error = _reference_cells(setup, by_mode, blur, how.digits, how.progress)
-    return p.T if state == "perp" else p, error
+    cells = method.cells({arm_of[name]: axis for name, axis in axes.items()}, request.blur)
+    return cells._replace(p=cells.p.T) if state == "perp" else cells
 
 
-def _diagonals(
-    setup: Setup,
-    axes: dict[str, Axis],
-    marginal: str,
-    state: str,
-    width: int | None,
-    blur: Blur,
-    how: How,
-) -> tuple[Any, float]:
+def _histogram(
+    method: Method, request: ForHistogram, axes: dict[str, Axis], state: str, width: int | None
+) -> Probabilities:
     """Adds the axis to `axes` if it was left out."""
-    from mqsref.api.framing import framed_diagonals
-    from mqsref.kernel.diagonals import diagonal_law
-
-    is_mirrored = state == "perp" and marginal == "difference"
+    is_mirrored = state == "perp" and request.marginal == "difference"
     if not axes:
-        axis = framed_diagonals(setup, marginal, blur, width, how)
+        axis = framed_histogram(method, request, width)
         axes["counts"] = axis.mirrored() if is_mirrored else axis
         _require_size(axes)
     axis = axes["counts"].mirrored() if is_mirrored else axes["counts"]
-    p, error = diagonal_law(setup, marginal, axis, blur.effective, how)
-    return p[::-1] if is_mirrored else p, error
+    bins = method.histogram(request.marginal, axis, request.blur.effective)
+    return bins._replace(p=bins.p[::-1]) if is_mirrored else bins
 
 
-def _sampling_notes(sampled: list[str]) -> list[str]:
+def _sampling_notes(sampled: list[str]) -> list[Note]:
     block = "a 2x2 block" if len(sampled) == 2 else "2 neighbouring values"
-    return [
+    text = (
         f"{' and '.join(sampled)} sampled: each cell is the mean of p over {block}, "
         "so the cells do not sum to 1; give `bin` for sums"
-    ] * bool(sampled)
-
-
-def _reference_cells(
-    setup: Setup, axes: Mapping[str, Axis], blur: Blur, digits: int, progress: Progress | None
-) -> tuple[Any, float]:
-    import numpy as np
-
-    from mqsref.reference.method import Reference
-
-    found = Reference(setup, digits, progress).cells(axes, blur.effective)
-    p = np.empty([len(axes[name].starts) for name in sorted(axes)], dtype=object)
-    for place, estimate in found.items():
-        p[place] = estimate.value
-    return p, max(estimate.error or 0.0 for estimate in found.values())
+    )
+    return [Note(Kind.MISLEADING, text)] if sampled else []
 
 
 def _require_size(axes: Mapping[str, Axis]) -> None:

@@ -2,33 +2,29 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-from mqsref.api import choice
+from mqsref.api.choice import method_for
 from mqsref.api.common import blur_cautions, tolerance_cautions, warn_of
+from mqsref.estimates import Estimate, Estimates, null_notes
 from mqsref.inputs.numbers import Number
 from mqsref.inputs.options import (
     Blur,
+    Detector,
     How,
     Progress,
     ReadOut,
     blur_name,
     blurs_from,
+    detectors_of,
     how_from,
     read_outs_from,
 )
 from mqsref.inputs.setup import Setup, checked_setup
-from mqsref.results import (
-    DETECTOR_LISTS,
-    QUANTITIES,
-    Blurred,
-    Click,
-    Estimate,
-    Indicators,
-    Margin,
-    Result,
-    by_reason,
-)
+from mqsref.method import ForValues
+from mqsref.notes import Note, ValueName
+from mqsref.quantities import value_names
+from mqsref.results import Indicators, Result, arranged
 
 
 def run(
@@ -57,63 +53,51 @@ def run(
     setup = checked_setup(setup)
     blurs, read_outs = blurs_from(resolutions, blur), read_outs_from(margins, clicks)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
-    return result_of(setup, blurs, blur_name(blur), read_outs, how, partial(warn_of, depth=2))
-
-
-def result_of(
-    setup: Setup,
-    blurs: Sequence[Blur],
-    blur: str,
-    read_outs: Sequence[ReadOut],
-    how: How,
-    warn: Callable[[list[str]], object],
-) -> Result[Any]:
-    """`run` on checked input. All that `warn` is told is in the notes too."""
-    how = choice.for_plane(setup, blurs, read_outs, how)
-    if how.digits is None:
-        from mqsref.kernel import planes
-
-        found = planes.estimates(setup, blurs, read_outs, how)
-    else:
-        from mqsref.reference.method import Reference
-
-        reference = Reference(setup, how.digits, how.progress)
-        warn(
-            _absences(reference.unreached(blurs, read_outs))
-        )  # now, and not after the rest is done
-        found = reference.estimates(blurs, read_outs)
-    errors = {name: estimate.error for name, estimate in found.items()}
-    worst = max(errors, key=lambda name: errors[name] or 0.0)
-    cautions = blur_cautions(blurs) + tolerance_cautions(worst, errors[worst] or 0.0, how)
-    warn(cautions)
+    found = evaluate(setup, blurs, read_outs, how, partial(warn_of, depth=2))
+    detectors: list[Detector] = [*blurs, *read_outs]
+    values = {name: estimate.value for name, estimate in found.estimates.items()}
+    errors = {name: estimate.error for name, estimate in found.estimates.items()}
     return Result(
-        **_arranged({name: estimate.value for name, estimate in found.items()}, blurs, read_outs),
+        **arranged(values, detectors),
         setup=setup,
-        blur=blur,
-        error_estimates=Indicators(**_arranged(errors, blurs, read_outs)),
-        notes=(*cautions, *_absences(found)),
-        method=how.method,
+        blur=blur_name(blur),
+        error_estimates=Indicators(**arranged(errors, detectors)),
+        notes=tuple(map(str, found.notes)),
+        method=found.method,
     )
 
 
-def _arranged(
-    numbers: Mapping[str, Any], blurs: Sequence[Blur], read_outs: Sequence[ReadOut]
-) -> dict[str, Any]:
-    arranged = {name: numbers[name] for name in QUANTITIES}
-    for kind, (field, (option, names)) in zip(
-        (Blurred, Margin, Click), DETECTOR_LISTS.items(), strict=True
-    ):
-        settings = (
-            [x.resolution for x in blurs]
-            if kind is Blurred
-            else [x.count for x in read_outs if x.kind == option]
-        )
-        arranged[field] = tuple(
-            kind(**{option: setting}, **{name: numbers[f"{field}[{at}].{name}"] for name in names})
-            for at, setting in enumerate(settings)
-        )
-    return arranged
+class Evaluation(NamedTuple):
+    """A result as data, for the code that works on with it."""
+
+    estimates: dict[ValueName, Estimate]
+    notes: list[Note]
+    method: str
 
 
-def _absences(found: Mapping[str, Estimate]) -> list[str]:
-    return [f"no {names}: {reason}" for reason, names in by_reason(found).items()]
+def evaluate(
+    setup: Setup,
+    blurs: Sequence[Blur],
+    read_outs: Sequence[ReadOut],
+    how: How,
+    warn: Callable[[list[Note]], object] = lambda _: None,
+) -> Evaluation:
+    """`run` on checked input. All that `warn` is told is in the notes too."""
+    request, names = ForValues(detectors_of(blurs), read_outs), value_names([*blurs, *read_outs])
+    method = method_for(setup, request, how)
+    warn(null_notes(_named(method.nulls_foreseen(request), names)))  # now, and not after the rest
+    found = _named(method.values(request), names)
+    worst = max(found, key=lambda name: found[name].error or 0.0)
+    cautions = blur_cautions(blurs) + tolerance_cautions(worst, found[worst].error or 0.0, how)
+    warn(cautions)
+    return Evaluation(found, cautions + null_notes(found), method.name)
+
+
+def _named(
+    found: Mapping[Detector, Estimates], names: Mapping[ValueName, Detector]
+) -> dict[ValueName, Estimate]:
+    return {
+        name: found[detector][name.quantity]
+        for name, detector in names.items()
+        if name.quantity in found.get(detector, ())
+    }

@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import re
 import signal
 import sys
 import time
@@ -17,13 +16,20 @@ import click
 
 from mqsref.errors import MqsrefError, MqsrefWarning
 from mqsref.inputs.options import Progress
+from mqsref.notes import Note, spelled
 
 EXIT_DISAGREEMENT = 1
 EXIT_REFUSED = 2
 
-_FLAGS = {"m": "-m", "g": "-g", "path": "-o", "table": "--from", "log_x": "--log-x"}
+_FLAGS = {"path": "-o", "table": "--from"}
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 30.0
+
+
+def flag_of(name: str) -> str:
+    """Of an argument in Python."""
+    dashes = "-" if name in ("m", "g") else "--"
+    return _FLAGS.get(name, dashes + name.replace("_", "-"))
 
 
 def _discard(stream: TextIO) -> None:
@@ -31,7 +37,7 @@ def _discard(stream: TextIO) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-class _Voice:
+class _Messages:
     """How this process addresses its user."""
 
     def __init__(self) -> None:
@@ -40,19 +46,19 @@ class _Voice:
         self.said: set[str] = set()
 
     def say(self, kind: str, message: str) -> None:
-        known, prefix = (_FLAGS, "--") if self.names is None else (self.names, "")
-        message = re.sub(r"`(\w+)`", lambda name: known.get(name[1], prefix + name[1]), message)
+        names = self.names
+        message = spelled(message, flag_of if names is None else lambda x: names.get(x, x))
         try:
             click.echo(f"{self.program}: {kind}: {' '.join(message.splitlines())}", err=True)
         except OSError:  # the exit code must still tell the truth
             _discard(sys.stderr)
 
 
-_voice = _Voice()
+_messages = _Messages()
 
 
 def _fail(message: str) -> NoReturn:
-    _voice.say("error", message)
+    _messages.say("error", message)
     sys.exit(EXIT_REFUSED)
 
 
@@ -60,7 +66,7 @@ def execute(
     command: click.Command, program: str, names: Mapping[str, str] | None = None
 ) -> NoReturn:
     """Runs a command as the whole process. Whatever is turned down gets one line, and exit 2."""
-    _voice.program, _voice.names = program, names
+    _messages.program, _messages.names = program, names
     warnings.simplefilter("always", MqsrefWarning)
     warnings.showwarning = lambda message, *_, **__: print_notes([str(message)])
     # NumPy's BLAS would start threads that spin against the kernel's, and is not used.
@@ -89,12 +95,12 @@ def execute(
     sys.exit(status or 0)
 
 
-def print_notes(notes: Iterable[str]) -> None:
+def print_notes(notes: Iterable[Note | str]) -> None:
     """Each once: a note may already have come as a warning."""
-    for note in notes:
-        if note not in _voice.said:
-            _voice.said.add(note)
-            _voice.say("warning", note)
+    for note in map(str, notes):
+        if note not in _messages.said:
+            _messages.said.add(note)
+            _messages.say("warning", note)
 
 
 def print_json(document: Mapping[str, Any]) -> None:
@@ -118,7 +124,7 @@ def _progress_lines(label: str) -> Progress:
         first, now = fraction if first is None else first, time.monotonic()
         if now - last >= _LOG_SECONDS and fraction > first:
             left = timedelta(seconds=round((now - started) * (1 - fraction) / (fraction - first)))
-            _voice.say(label, f"{fraction:.1%} done, about {left} left")
+            _messages.say(label, f"{fraction:.1%} done, about {left} left")
             last = now
 
     return show

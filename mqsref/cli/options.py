@@ -5,11 +5,10 @@ from typing import Any, TypeVar
 
 import click
 
-from mqsref.inputs.setup import Setup
+from mqsref.cli.console import flag_of
+from mqsref.inputs.setup import FIELDS, Setup
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-
-_SETUP_NAMES = ("m", "g", "preselect", "threshold", "tap", "loss")
 
 
 def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -21,39 +20,14 @@ def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Com
     return decorate
 
 
-source_options = _together(
-    click.option(
-        "-m",
-        metavar="M",
-        help="Size of the state, m = sinh^2 g, from 0 to 1e13. It holds 4m+1 photons on average.",
-    ),
-    click.option("-g", metavar="G", help="The cloner's gain, in place of -m: -g 4 is m = 744.7."),
-)
+def _options_of(*names: str) -> Callable[[Command], Command]:
+    return _together(
+        *(click.option(flag_of(x), metavar=FIELDS[x].metavar, help=FIELDS[x].help) for x in names)
+    )
 
-setup_options = _together(
-    source_options,
-    click.option(
-        "--preselect",
-        metavar="none|sum|difference",
-        help="Keep an event only if the sum of the two polarisations' counts (the paper's text), "
-        "or their difference (the MQSVIS programs), reaches --threshold. Default: none.",
-    ),
-    click.option(
-        "--threshold", metavar="N", help="The photons that the filter asks for, such as 200 or 1e3."
-    ),
-    click.option(
-        "--tap",
-        metavar="R",
-        help="Reflectivity of a beam splitter, such as 0.1: the filter counts the reflected "
-        "photons, and the others go on. Left out, the filter sees the beam itself.",
-    ),
-    click.option(
-        "--loss",
-        metavar="L",
-        help="The chance that a photon is lost after the filter, from 0 (the default) to 1: "
-        "0.1 is a detection efficiency of 90%.",
-    ),
-)
+
+source_options = _options_of("m", "g")
+setup_options = _options_of(*FIELDS)
 
 
 def blur_options(resolution_help: str) -> Callable[[Command], Command]:
@@ -127,5 +101,5 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, 
 
 def take_setup(options: dict[str, Any]) -> Setup:
     """Removes the setup's options from the others."""
-    given = {name: options.pop(name, None) for name in _SETUP_NAMES}
+    given = {name: options.pop(name, None) for name in FIELDS}
     return Setup(**{name: value for name, value in given.items() if value is not None})

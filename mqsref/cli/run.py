@@ -13,7 +13,8 @@ from mqsref.cli.options import (
     take_setup,
 )
 from mqsref.cli.wording import bound_text, resolution_text, setup_rows, value_text
-from mqsref.results import DETECTOR_LISTS, QUANTITIES, error_measure
+from mqsref.quantities import GIVEN_BY, QUANTITIES
+from mqsref.results import entries_of
 
 EXAMPLE = """\b
 Example:
@@ -42,21 +43,27 @@ def run(as_json: bool, **options: Any) -> None:
 
 
 def _row(name: str, label: str, values: object, errors: object) -> tuple[str, ...]:
-    value, measure = getattr(values, name), error_measure(name)
+    value, measure = getattr(values, name), QUANTITIES[name].measure
     if measure == "mixed":
         measure = "relative" if value is not None and abs(value) > 1 else "absolute"
     error = bound_text(getattr(errors, name))
     return label, value_text(value), error, "" if value is None else measure
 
 
+def _detector_text(kind: str, entry: Any) -> str:
+    if kind == "ideal":
+        return ""
+    setting = getattr(entry, kind)
+    return f", {resolution_text(setting)}" if kind == "resolution" else f", {kind} {setting}"
+
+
 def _print_result(result: mqsref.Result[Any]) -> None:
-    errors = result.error_estimates
-    rows = [_row(name, name, result, errors) for name in QUANTITIES]
-    for field, (option, names) in DETECTOR_LISTS.items():
-        for values, bounds in zip(getattr(result, field), getattr(errors, field), strict=True):
-            setting = getattr(values, option)
-            detector = resolution_text(setting) if field == "blurred" else f"{option} {setting}"
-            rows += [_row(name, f"{name}, {detector}", values, bounds) for name in names]
+    rows = []
+    for (kind, _, values), (_, _, errors) in zip(
+        entries_of(result), entries_of(result.error_estimates), strict=True
+    ):
+        detector = _detector_text(kind, values)
+        rows += [_row(name, name + detector, values, errors) for name in GIVEN_BY[kind]]
     blur = [("blur", result.blur)] if result.blurred else []
     print_table([*setup_rows(result.setup), *blur, ("method", result.method)])
     click.echo()

@@ -5,6 +5,7 @@ import click
 from mqsref.cli.console import print_notes, progress_bar
 from mqsref.cli.options import blur_options, how_options, read_out_options, setup_options
 from mqsref.errors import RefusedError
+from mqsref.notes import Kind
 
 EXAMPLE = """\b
 Examples:
@@ -52,5 +53,6 @@ def sweep(**options: Any) -> None:
     print_notes(notes_of(outcome))
     if outcome.refused_rows:
         raise RefusedError(
-            f"{outcome.refused_rows} of {outcome.rows} rows were refused: see the column reason"
+            f"{outcome.refused_rows} of {outcome.rows} rows were refused: see the column reason",
+            kind=Kind.SUMMARY,
         )

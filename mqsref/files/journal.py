@@ -1,6 +1,7 @@
 """The finished points of a sweep that is under way, kept beside its output.
 
-It is text, and only ever grows. The first line says whose it is. Each other line is one point:
+It is text, and only ever grows. The first line says whose it is, and which columns its rows have.
+ Each other line is one point:
 a checksum, the point's number, and its rows in JSON. What a crash left of a line is cut off.
 """
 
@@ -10,18 +11,22 @@ import os
 import tempfile
 import time
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from mqsref.errors import InputError, RefusedError
 from mqsref.files.atomic import FilePath, cannot_write, is_stream
+from mqsref.files.sweep_csv import COLUMNS_OF_FORMAT_1
 from mqsref.files.text import file_error
+from mqsref.notes import Kind
+from mqsref.version import __version__
 
 FORMAT_VERSION = 1
 SUFFIX = ".kept"
 
 _MAGIC = b"mqsref sweep points "
+_LONGEST_HEADER = 65536
 _LONGEST_LINE = 200_000_000
 _SYNC_SECONDS = 1.0
 
@@ -31,8 +36,10 @@ Rows = list[list[str]]
 class Journal:
     """Points come in nearly their order, so a few numbers say which of them are done."""
 
-    def __init__(self, file: BinaryIO, path: str, width: int) -> None:
-        self._file, self.path, self._width = file, path, width
+    def __init__(self, file: BinaryIO, path: str) -> None:
+        self._file, self.path = file, path
+        self.columns: Sequence[str] = ()  # of each row, after its labels
+        self._labels = 0
         self.first_open = 0
         self._done_beyond: set[int] = set()
         self._synced = time.monotonic()
@@ -43,21 +50,25 @@ class Journal:
     def __contains__(self, index: int) -> bool:
         return index < self.first_open or index in self._done_beyond
 
-    def resume(self, identity: Mapping[str, object], count: int) -> None:
-        """Takes up the points that are there, if they are those of the same sweep."""
-        header = (
-            _MAGIC + json.dumps({"format_version": FORMAT_VERSION, **identity}).encode() + b"\n"
-        )
-        found = self._file.readline(4096)
+    def resume(
+        self, identity: Mapping[str, object], count: int, columns: Sequence[str], labels: int = 0
+    ) -> None:
+        """Takes up the points that are there, if they are those of the same sweep. It then keeps to
+        the columns that they have, whichever version of mqsref began it."""
+        ours = {"format_version": FORMAT_VERSION, **identity}
+        found = self._file.readline(_LONGEST_HEADER)
         if not _MAGIC.startswith(found[: len(_MAGIC)]):
             raise file_error(self.path, "this file is in the way of the sweep's points: move it")
-        if found != header and self._file.read(1):
+        theirs = _header_in(found)
+        difference = _difference(theirs, ours)
+        if difference and self._file.read(1):
             raise file_error(
                 self.path,
-                f"it holds the points of a sweep with {_difference(found, header)}: "
+                f"it holds the points of a sweep with {difference}: "
                 "finish that one, delete this file, or choose another output",
             )
-        end = len(header) if found == header else 0
+        end = 0 if difference else len(found)
+        self.columns, self._labels = columns if difference else theirs["columns"], labels
         for index, _, length in self._records():
             if index >= count:
                 break
@@ -65,7 +76,12 @@ class Journal:
             end += length
         self._file.truncate(end)
         if end == 0:
-            self._append(header)
+            header = ours | {
+                "version": __version__,
+                "columns": columns,
+                "columns_crc": _checksum(columns),
+            }
+            self._append(_MAGIC + json.dumps(header).encode() + b"\n")
 
     def keep(self, index: int, rows: Rows) -> None:
         record = f"{index} {json.dumps(rows, separators=(',', ':'))}\n".encode()
@@ -109,7 +125,8 @@ class Journal:
             yield index, rows, len(line)
 
     def _is_row(self, cells: object) -> bool:
-        return isinstance(cells, list) and list(map(type, cells)) == [str] * self._width
+        width = self._labels + len(self.columns)
+        return isinstance(cells, list) and list(map(type, cells)) == [str] * width
 
     def _append(self, line: bytes) -> None:
         """Past every buffer of this process, so that killing it loses nothing."""
@@ -127,16 +144,32 @@ class Journal:
             ) from None
 
 
-def _difference(found: bytes, header: bytes) -> str:
-    ours = json.loads(header[len(_MAGIC) :])
+def _checksum(columns: Sequence[str]) -> int:
+    return zlib.crc32(json.dumps(columns).encode())
+
+
+def _header_in(line: bytes) -> dict[str, Any]:
+    """Empty if it is damaged. A misspelt column would be lost without a word."""
     try:
-        theirs = dict(json.loads(found[len(_MAGIC) :]))
-        name = next(name for name in ours if theirs[name] != ours[name])
-    except (ValueError, TypeError, KeyError, StopIteration, RecursionError):
+        header = dict(json.loads(line[len(_MAGIC) :]))
+    except (ValueError, TypeError, RecursionError):
+        return {}
+    if not header.keys() & {"columns", "columns_crc"}:  # release 0.1.0 did not list them
+        header |= {"columns": COLUMNS_OF_FORMAT_1, "columns_crc": _checksum(COLUMNS_OF_FORMAT_1)}
+    is_whole = "columns" in header and header.get("columns_crc") == _checksum(header["columns"])
+    return header if is_whole and line.endswith(b"\n") else {}
+
+
+def _difference(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str:
+    if not theirs.keys() >= ours.keys():
         return "a first line that cannot be read"
-    if name == "points":
-        return "other setups or detectors"
-    return f"another {name} ({theirs[name] or 'none'!s:.40}, and now {ours[name] or 'none'})"
+    for name, value in ours.items():
+        if theirs[name] != value and name == "points":
+            return "other setups or detectors"
+        if theirs[name] != value:
+            found = " ".join(str(theirs[name] or "none").split())
+            return f"another {name} ({found:.40}, and now {value or 'none'})"
+    return ""
 
 
 def _locked(path: str, output: FilePath) -> BinaryIO:
@@ -156,7 +189,9 @@ def _locked(path: str, output: FilePath) -> BinaryIO:
                     f"`path` must be on a file system with locks: {error.strerror}"
                 ) from None
             raise RefusedError(
-                f"another sweep is writing to {os.fspath(output)!r}: wait, or choose another `path`"
+                f"another sweep is writing to {os.fspath(output)!r}: "
+                "wait, or choose another `path`",
+                kind=Kind.MACHINE,
             ) from None
         if os.fstat(descriptor).st_nlink > 0:  # or the sweep that held it has just ended
             return file
@@ -164,17 +199,16 @@ def _locked(path: str, output: FilePath) -> BinaryIO:
 
 
 @contextmanager
-def journal_for(output: FilePath, width: int) -> Iterator[Journal]:
-    """Of rows with `width` cells. It is removed once the block has ended well, or if nothing was
-    written to it."""
+def journal_for(output: FilePath) -> Iterator[Journal]:
+    """It is removed once the block has ended well, or if nothing was written to it."""
     if is_stream(output):
         with tempfile.TemporaryFile("a+b") as scratch:
-            yield Journal(scratch, "the temporary file", width)
+            yield Journal(scratch, "the temporary file")
         return
     path = os.path.realpath(output) + SUFFIX
     with _locked(path, output) as file:
         try:
-            yield Journal(file, path, width)
+            yield Journal(file, path)
         except BaseException:
             if os.fstat(file.fileno()).st_size == 0:
                 os.unlink(path)

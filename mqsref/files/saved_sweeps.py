@@ -10,7 +10,7 @@ from mqsref.inputs.setup import FILTERS
 
 
 def read_sweep(path: FilePath) -> list[dict[str, Any]]:
-    if sweep_csv.is_as_written(path):
+    if sweep_csv.own_columns(path):
         return list(sweep_csv.read_rows(path))
     numeric = [name for name in sweep_csv.COLUMNS if name not in sweep_csv.TEXTS]
     words = (*FILTERS, "normalised", "printed", "ok", "refused", "tiles", "adaptive", "nan")

@@ -4,8 +4,9 @@ from typing import Any
 
 from mqsref.errors import InputError
 from mqsref.files.tables import Row
+from mqsref.inputs.setup import FIELDS
 
-_OWN_NUMBERS = ("m", "g", "threshold", "tap", "loss")
+_OWN_NUMBERS = tuple(name for name, field in FIELDS.items() if field.kind != "word")
 SETUP_NUMBERS = (*_OWN_NUMBERS, "dth", "r")
 
 
@@ -15,12 +16,15 @@ def setup_options(row: Row, numbers: dict[str, Any]) -> dict[str, Any]:
     preselect = row.cells.get("preselect")
     if "dth" in numbers:
         if "threshold" in numbers or (preselect or "difference").lower() != "difference":
-            raise InputError("`Dth` is the threshold of the difference filter: give no other")
+            raise InputError(
+                "`Dth` is the threshold of the difference filter: give no other", subject="Dth"
+            )
         preselect, options["threshold"] = "difference", numbers["dth"]
     if "r" in numbers:
         if "dth" not in numbers or "loss" in numbers:
             raise InputError(
-                "`R` is ambiguous, as the paper's tap or the loss of MQSVIS: name it tap or loss"
+                "`R` is ambiguous, as the paper's tap or the loss of MQSVIS: name it tap or loss",
+                subject="R",
             )
         options["loss"] = numbers["r"]
     if preselect is None and options.get("threshold") == 0:

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any, BinaryIO
@@ -12,16 +12,26 @@ from typing import Any, BinaryIO
 from mqsref.files.atomic import FilePath
 from mqsref.files.text import file_error
 from mqsref.inputs.numbers import json_number, shown, to_decimal
-from mqsref.results import QUANTITIES
+from mqsref.inputs.setup import FIELDS
+from mqsref.quantities import DETECTOR_LISTS, OF_RUN
 
 FORMAT_VERSION = 1
 
-SETUP = ("m", "g", "preselect", "threshold", "tap", "loss")
-DETECTORS = ("resolution", "margin", "click")
-VALUES = (*QUANTITIES, "conclusive")
-FOUND = ("status", "reason", *VALUES, "max_error_estimate", "method")
-COLUMNS = (*SETUP, *DETECTORS, "blur", *FOUND, "tol", "digits", "version", "format_version")
-TEXTS = ("preselect", "blur", "status", "reason", "method", "version")
+FOUND = ("status", "reason", *OF_RUN, "max_error_estimate", "method")
+COLUMNS = (*FIELDS, *DETECTOR_LISTS, "blur", *FOUND, "tol", "digits", "version", "format_version")
+_WORDS = (name for name, field in FIELDS.items() if field.kind == "word")
+TEXTS = (*_WORDS, "blur", "status", "reason", "method", "version")
+
+# Stored files are recognised by these, and read by their own header, whatever COLUMNS has become.
+COLUMNS_OF_FORMAT_1 = tuple(
+    "m g preselect threshold tap loss resolution margin click blur status reason "  # noqa: SIM905
+    "success_probability log10_success_probability visibility distinguishability mean mean_k "
+    "mean_l variance variance_k variance_l max_probability conclusive max_error_estimate method "
+    "tol digits version format_version".split()
+)
+
+# A row: the cells of the user's own columns, and then ours by their names.
+Row = tuple[Sequence[str], Mapping[str, str]]
 
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r']")
 
@@ -32,27 +42,29 @@ def as_text(cell: str) -> str:
     return "'" + cell if _FORMULA.match(cell) and not is_number else cell
 
 
-def write_rows(
-    file: BinaryIO, labels: Sequence[str], rows: Iterable[Sequence[str]], is_ascii: bool
-) -> None:
-    """Each row has its labels first. Excel needs a byte order mark to read other letters."""
+def write_rows(file: BinaryIO, labels: Sequence[str], rows: Iterable[Row], is_ascii: bool) -> None:
+    """Excel needs a byte order mark to read other letters."""
     file.write(b"" if is_ascii else codecs.BOM_UTF8)
     text = io.TextIOWrapper(file, encoding="utf-8", errors="replace", newline="")
-    free = {*range(len(labels)), len(labels) + COLUMNS.index("reason")}
     try:
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow([*map(as_text, labels), *COLUMNS])
-        for row in rows:
-            writer.writerow([as_text(cell) if at in free else cell for at, cell in enumerate(row)])
+        for copied, cells in rows:
+            ours = {**cells, "reason": as_text(cells.get("reason", ""))}
+            writer.writerow([*map(as_text, copied), *(ours.get(name, "") for name in COLUMNS)])
     finally:
         text.detach()
 
 
-def is_as_written(path: FilePath) -> bool:
-    """Whether it has the header of a sweep, and was not saved in another form since."""
-    with suppress(OSError, ValueError), open(path, "rb") as file:
-        return file.readline(10**6).endswith(",".join(COLUMNS).encode() + b"\n")
-    return False
+def own_columns(path: FilePath) -> list[str]:
+    """Those after the user's own, if the file is a sweep's and was not saved in another form."""
+    with suppress(OSError, ValueError, csv.Error), open(path, "rb") as file:
+        line = file.readline(10**6).decode("utf-8-sig", errors="replace")
+        header = next(csv.reader([line]), [])
+        ours = header[header.index("m") :]
+        if line.endswith(",format_version\n") and set(ours) >= set(COLUMNS_OF_FORMAT_1):
+            return ours
+    return []
 
 
 def text_rows(path: FilePath) -> Iterator[dict[str, str]]:
@@ -82,20 +94,20 @@ def require_version(path: FilePath, found: object) -> None:
 
 def read_rows(path: FilePath) -> Iterator[dict[str, Any]]:
     """The same with numbers as numbers, and None for an empty cell."""
+    numeric = set(own_columns(path)).intersection(COLUMNS).difference(TEXTS)
     for cells in text_rows(path):
+        row: dict[str, Any] = {name: cell or None for name, cell in cells.items()}
         try:
-            row = {name: _value(name, cell, bool(cells["digits"])) for name, cell in cells.items()}
+            row |= {x: _number(x, cells[x], bool(cells["digits"])) for x in numeric if cells[x]}
         except (ValueError, ArithmeticError):
             raise file_error(path, "a cell that should hold a number does not") from None
         require_version(path, row["format_version"])
         yield row
 
 
-def _value(name: str, cell: str, has_digits: bool) -> Any:
-    if not cell or name in TEXTS or name not in COLUMNS:
-        return cell or None
+def _number(name: str, cell: str, has_digits: bool) -> Any:
     if name in FOUND:
-        return Decimal(cell) if has_digits and name in VALUES else float(cell)
+        return Decimal(cell) if has_digits and name in OF_RUN else float(cell)
     number = to_decimal(cell)
     if number is None or abs(number.adjusted()) > 1000:
         raise ValueError

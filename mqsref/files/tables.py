@@ -16,6 +16,7 @@ from mqsref.files.layouts import COMMENT, SPACES, Layout, key_of, layout_of, spl
 from mqsref.files.notation import Notation, evident_marks, is_number
 from mqsref.files.text import file_error, read_text
 from mqsref.inputs.numbers import brief, shown
+from mqsref.notes import Kind, Note, spelled
 
 MOST_BYTES = 20_000_000
 MOST_ROWS = 100_000
@@ -69,16 +70,15 @@ class Table:
         return file_error(self.path, f"{place}: {problem}")
 
     def located(self, row: Row, problem: InputError) -> InputError:
-        """The first option that a message names is the column at fault."""
-        column = re.search(r"`(\w+)`", str(problem))
-        return self.error(row, str(problem).replace("`", ""), column[1] if column else None)
+        return self.error(row, spelled(problem), problem.subject)
 
-    def notes(self, unused_columns: Iterable[str]) -> list[str]:
+    def notes(self, unused_columns: Iterable[str]) -> list[Note]:
         passed_over: dict[str, Sequence[object]] = {
             "the column(s)": list(map(shown, unused_columns)),
             "the text or comment in row(s)": self.skipped_lines,
         }
-        return [f"passed over {what} {_listed(x)}" for what, x in passed_over.items() if x]
+        texts = (f"passed over {what} {_listed(x)}" for what, x in passed_over.items() if x)
+        return [Note(Kind.PASSED_OVER, text) for text in texts]
 
     def number(self, row: Row, column: str) -> Decimal:
         try:

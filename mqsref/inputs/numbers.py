@@ -61,7 +61,7 @@ def shown(value: object) -> str:
 
 
 def rejection(option: str, accepts: str, value: object) -> InputError:
-    return InputError(f"`{option}` must be {accepts}, not {shown(value)}")
+    return InputError(f"`{option}` must be {accepts}, not {shown(value)}", subject=option)
 
 
 def to_decimal(value: object) -> Decimal | None:

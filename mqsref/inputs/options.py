@@ -23,6 +23,12 @@ class Blur:
     resolution: Decimal = Decimal(0)  # 3 sigma
     printed: bool = False
 
+    kind = "resolution"
+
+    @property
+    def setting(self) -> Decimal:
+        return self.resolution
+
     @property
     def half_width(self) -> int:
         return int(self.resolution)
@@ -43,6 +49,10 @@ class ReadOut:
 
     kind: str  # one of READ_OUTS
     count: int
+
+    @property
+    def setting(self) -> int:
+        return self.count
 
     @property
     def wedge(self) -> tuple[int, int, int]:
@@ -98,6 +108,7 @@ class How:
     digits: int | None = None  # selects the reference
     threads: int = 1
     progress: Progress | None = None
+    most_operations: float | None = None  # of the reference, if less than its whole reach
 
     def within(self, start: float, end: float) -> "How":
         """For a part of the work, whose progress goes from one fraction of the whole to another."""

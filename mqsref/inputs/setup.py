@@ -1,10 +1,11 @@
 """The apparatus up to the detector: source, filter and loss."""
 
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass
 from decimal import Context, Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from mqsref.errors import InputError
 from mqsref.inputs.numbers import Number, exact, json_number, one_of, rejection, whole
@@ -13,6 +14,81 @@ FILTERS = ("none", "sum", "difference")
 LARGEST_M = 10**13
 LARGEST_G = "15.6599503"  # m = 1e13 is g = 15.65995029
 LARGEST_THRESHOLD = 10**15
+
+
+class Field(NamedTuple):
+    """One field of a setup, and the option and the column of the same name."""
+
+    read: Callable[[Any], Any]  # checks what was given, which is None if it was left out
+    kind: Literal["real", "whole", "word"]
+    metavar: str
+    help: str
+    label: str = ""  # of a plot's axis, if that is not its name
+    default: str = ""  # what a sweep's CSV shows if it is left out
+
+
+def _tap(tap: Number | None) -> Decimal | None:
+    if tap is None:
+        return None
+    accepts = "a number above 0 and below 1"
+    share = exact("tap", tap, accepts, 0, 1)
+    if share == 0:
+        raise InputError(
+            f"`tap` must be {accepts}: leave it out for a filter on the beam itself, "
+            "which is not the limit of a small tap",
+            subject="tap",
+        )
+    if share == 1:
+        raise rejection("tap", accepts, tap)
+    return share
+
+
+# The one table of the setup. The options, the JSON, the columns and the plot labels follow from it.
+FIELDS = {
+    "m": Field(
+        lambda x: None if x is None else exact("m", x, "a number from 0 to 1e13", 0, LARGEST_M),
+        "real",
+        "M",
+        "Size of the state, m = sinh^2 g, from 0 to 1e13. It holds 4m+1 photons on average.",
+        label="size of the state, $m$",
+    ),
+    "g": Field(
+        lambda x: None if x is None else exact("g", x, "a number from 0 to 15.65995", 0, LARGEST_G),
+        "real",
+        "G",
+        "The cloner's gain, in place of -m: -g 4 is m = 744.7.",
+        label="gain, $g$",
+    ),
+    "preselect": Field(
+        lambda x: "none" if x is None else one_of("preselect", x, FILTERS),
+        "word",
+        "|".join(FILTERS),
+        "Keep an event only if the sum of the two polarisations' counts (the paper's text), "
+        "or their difference (the MQSVIS programs), reaches --threshold. Default: none.",
+        default="none",
+    ),
+    "threshold": Field(
+        lambda x: 0 if x is None else whole("threshold", x, 0, LARGEST_THRESHOLD),
+        "whole",
+        "N",
+        "The photons that the filter asks for, such as 200 or 1e3.",
+    ),
+    "tap": Field(
+        _tap,
+        "real",
+        "R",
+        "Reflectivity of a beam splitter, such as 0.1: the filter counts the reflected "
+        "photons, and the others go on. Left out, the filter sees the beam itself.",
+    ),
+    "loss": Field(
+        lambda x: exact("loss", x, "a number from 0 to 1", 0, 1),
+        "real",
+        "L",
+        "The chance that a photon is lost after the filter, from 0 (the default) to 1: "
+        "0.1 is a detection efficiency of 90%.",
+        default="0",
+    ),
+}
 
 
 @dataclass(frozen=True, init=False)
@@ -43,63 +119,45 @@ class Setup:
         tap: Number | None = None,
         loss: Number = 0,
     ) -> None:
-        values = (
-            *_source(m, g),
-            *_filter(preselect, threshold),
-            _tap(tap),
-            exact("loss", loss, "a number from 0 to 1", 0, 1),
-        )
-        for field, value in zip(fields(self), values, strict=True):
-            object.__setattr__(self, field.name, value)
+        given = dict(locals())
+        if (m is None) == (g is None):
+            raise InputError(
+                "give exactly one of `m` (0 to 1e13) and `g` (0 to 15.65995)", subject="m"
+            )
+        for name, field in FIELDS.items():
+            object.__setattr__(self, name, field.read(given[name]))
+        _require_filter_with_threshold(self, given)
         if is_single_photon(self) and self.threshold > 1:
             raise InputError(
                 "`threshold` must be 0 or 1 when m is 0: the state is one photon, "
-                f"so no event reaches {self.threshold}"
+                f"so no event reaches {self.threshold}",
+                subject="threshold",
             )
 
     def to_dict(self) -> dict[str, Any]:
         """The options as JSON values; `Setup(**setup.to_dict())` is the same setup."""
-        options = {field.name: getattr(self, field.name) for field in fields(self)}
+        options = {name: getattr(self, name) for name in FIELDS}
         return {
             name: json_number(value) if isinstance(value, Decimal) else value
             for name, value in options.items()
         }
 
 
-def _source(m: Number | None, g: Number | None) -> tuple[Decimal | None, Decimal | None]:
-    if (m is None) == (g is None):
-        raise InputError("give exactly one of `m` (0 to 1e13) and `g` (0 to 15.65995)")
-    if g is None:
-        return exact("m", m, "a number from 0 to 1e13", 0, LARGEST_M), None
-    return None, exact("g", g, "a number from 0 to 15.65995", 0, LARGEST_G)
-
-
-def _filter(preselect: str | None, threshold: Number | None) -> tuple[str, int]:
-    count = 0 if threshold is None else whole("threshold", threshold, 0, LARGEST_THRESHOLD)
-    name = "none" if preselect is None else one_of("preselect", preselect, FILTERS)
-    if name == "none" and (count > 0 or (preselect is None and threshold is not None)):
+def _require_filter_with_threshold(setup: Setup, given: dict[str, Any]) -> None:
+    has_threshold = given["threshold"] is not None
+    if setup.preselect == "none" and (
+        setup.threshold or (has_threshold and not given["preselect"])
+    ):
         raise InputError(
             "`threshold` needs `preselect` sum (the filter of the paper's text) "
-            "or `preselect` difference (that of the MQSVIS programs)"
+            "or `preselect` difference (that of the MQSVIS programs)",
+            subject="threshold",
         )
-    if name != "none" and threshold is None:
-        raise InputError(f"`preselect` {name} needs `threshold`, a whole number from 0 to 1e15")
-    return name, count
-
-
-def _tap(tap: Number | None) -> Decimal | None:
-    if tap is None:
-        return None
-    accepts = "a number above 0 and below 1"
-    share = exact("tap", tap, accepts, 0, 1)
-    if share == 0:
+    if setup.preselect != "none" and not has_threshold:
         raise InputError(
-            f"`tap` must be {accepts}: leave it out for a filter on the beam itself, "
-            "which is not the limit of a small tap"
+            f"`preselect` {setup.preselect} needs `threshold`, a whole number from 0 to 1e15",
+            subject="preselect",
         )
-    if share == 1:
-        raise rejection("tap", accepts, tap)
-    return share
 
 
 def checked_setup(setup: object) -> Setup:

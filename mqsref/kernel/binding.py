@@ -14,13 +14,15 @@ from mqsref.inputs.machine import has_room, usable_cores
 from mqsref.inputs.numbers import wide_context
 from mqsref.inputs.options import How
 from mqsref.inputs.setup import Setup, m_of
+from mqsref.notes import Kind
 
 try:
     from mqsref.kernel._native import ffi, lib
 except ImportError as error:
     raise RefusedError(
         f"the C kernel in {Path(__file__).parent} is not built or does not load ({error}): "
-        "in a checkout run make, or leave the checkout to use an installed copy"
+        "in a checkout run make, or leave the checkout to use an installed copy",
+        kind=Kind.MACHINE,
     ) from None
 
 __all__ = ["ffi", "lib"]  # besides what is defined here
@@ -82,11 +84,12 @@ def c_setup(setup: Setup) -> Any:
 
 def _start(worker: threading.Thread) -> None:
     if not has_room(_THREAD_BYTES):  # Python would wait for ever for a thread that dies at birth
-        raise RefusedError(_NO_MEMORY)
+        raise RefusedError(_NO_MEMORY, kind=Kind.MACHINE)
     try:
         worker.start()
     except RuntimeError:
-        raise RefusedError(f"{_NO_MEMORY}, or the system allows no more threads") from None
+        cause = f"{_NO_MEMORY}, or the system allows no more threads"
+        raise RefusedError(cause, kind=Kind.MACHINE) from None
 
 
 def call(function: Any, *arguments: Any, how: How, beyond_reach: str = TOO_MANY_COUNTS) -> None:
@@ -121,7 +124,8 @@ def call(function: Any, *arguments: Any, how: How, beyond_reach: str = TOO_MANY_
             worker.join()
 
     if statuses == [lib.MQS_NO_MEMORY]:
-        raise RefusedError(_NO_MEMORY + ": try fewer `threads`" * (threads > 1))
+        remedy = ": try fewer `threads`" if threads > 1 else ""
+        raise RefusedError(_NO_MEMORY + remedy, kind=Kind.MACHINE)
     if statuses == [lib.MQS_BEYOND_REACH]:
         raise RefusedError(beyond_reach)
     if statuses != [lib.MQS_OK]:

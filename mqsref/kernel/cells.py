@@ -8,17 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mqsref.errors import RefusedError
+from mqsref.estimates import FLOOR
 from mqsref.inputs.options import Blur, How
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
 from mqsref.kernel.binding import c_setup, call, ffi, lib
-from mqsref.kernel.methods import Method, c_blur, method_of, require_plane_reach, stand_in
+from mqsref.kernel.routines import Routines, c_blur, require_plane_reach
 from mqsref.kernel.sums import success_of
-from mqsref.results import FLOOR
+from mqsref.notes import Kind
 
 # How much probability a try may leave out. The deep one costs more, and many grids need none.
 _SHALLOW = 1e-50
 DEEPEST = 1e-295
+
+_SURVEY_CELLS = 2048
 
 
 class Cells(NamedTuple):
@@ -29,30 +32,23 @@ class Cells(NamedTuple):
     absolute: float
 
 
-def require_axis_reach(name: str, axis: Axis, blur: Blur, method: Method) -> None:
-    blurred = " with this `resolution`" if blur.half_width else ""
-    method.require_reach(
-        axis.end - 1 + blur.half_width, f"the counts that `{name}` asks for{blurred}"
-    )
-
-
 class Grids:
     """The cells of one setup. `axes` has "k" and "l" for a grid, or one of them for a marginal."""
 
-    def __init__(self, setup: Setup, how: How) -> None:
-        self._how, self._method = how, method_of(how)
-        self.setup = stand_in(setup, self._method)
-        # One more pair of photons has about this chance, in a stand-in for a smaller m.
+    def __init__(self, routines: Routines, setup: Setup, how: How) -> None:
+        self._how, self.routines = how, routines
+        self.setup = routines.stand_in(setup)
+        # Two more photons have about this chance, in a stand-in for a smaller m.
         raised = self.setup.threshold and self.setup.m != setup.m
         self.substitution = float(self.setup.m or 0) * (setup.threshold + 1) ** 2 if raised else 0.0
 
     @cached_property
     def success(self) -> Any:
-        return success_of(self.setup, self._how)
+        return success_of(self.routines, self.setup, self._how)
 
     def extent(self, blur: Blur) -> int:
         """A count that next to no event reaches."""
-        return require_plane_reach(self.setup, blur.half_width, self._method)
+        return require_plane_reach(self.routines, self.setup, blur.half_width)
 
     def within(self, negligible: float, axes: Mapping[str, Axis], blur: Blur) -> Cells:
         """To an absolute error of a few times `negligible`, besides rounding."""
@@ -66,14 +62,15 @@ class Grids:
         try:
             p = np.empty([len(axis.starts) for axis in ordered])
         except MemoryError:
-            raise RefusedError("there is not enough memory for these cells: use `bin`") from None
+            lack = "there is not enough memory for these cells: use `bin`"
+            raise RefusedError(lack, kind=Kind.MACHINE) from None
         error = ffi.new("mqs_cell_error *")
         call(
-            self._method.marginal if len(axes) == 1 else self._method.cells,
+            self.routines.marginal if len(axes) == 1 else self.routines.grid,
             *(c_setup(self.setup), self.success, c_blur(blur), *place, negligible),
             *(ffi.from_buffer("double[]", p), error),
             how=self._how,
-            beyond_reach=self._method.beyond_reach,
+            beyond_reach=self.routines.beyond_reach,
         )
         return Cells(p, error.relative, error.absolute + self.substitution)
 
@@ -85,6 +82,19 @@ class Grids:
             del cells
             cells = self.within(negligible, axes, blur)
         return cells.p, cells.relative + _truncation(cells)
+
+    def occupied(self, arm: str, blur: Blur, tail: float) -> range:
+        """Narrows the counts by coarse marginals, until they are known to about a hundredth."""
+        begin, end = 0, self.extent(blur) + 1
+        while True:
+            step = -(-(end - begin) // _SURVEY_CELLS)
+            mass = self.within(tail / 100, {arm: Axis(range(begin, end, step), step)}, blur).p
+            allowed = tail * mass.sum()
+            first = int(np.searchsorted(np.cumsum(mass), allowed))
+            last = len(mass) - int(np.searchsorted(np.cumsum(mass[::-1]), allowed))
+            begin, end = begin + first * step, begin + last * step
+            if step == 1 or last - first >= 100:
+                return range(begin, end)
 
 
 def _truncation(cells: Cells) -> float:

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mqsref.inputs.options import IDEAL, Blur, Detector, How, ReadOut, detectors_of
+from mqsref.estimates import Estimate, Estimates, exact_zeros
+from mqsref.inputs.options import Blur, How
 from mqsref.inputs.setup import Setup, m_of
 from mqsref.kernel.binding import c_setup, call, ffi
-from mqsref.kernel.methods import TILES, c_blur, method_of, require_plane_reach, stand_in
-from mqsref.kernel.read_outs import read_out_estimates
-from mqsref.kernel.sums import moment_estimates, success_estimates, success_of
-from mqsref.results import BLURRED_QUANTITIES, PLANE_QUANTITIES, Estimate, exact_zeros, plane_values
+from mqsref.kernel.routines import Routines, c_blur
+from mqsref.quantities import indicators_of
 
 
 def _fallback(setup: Setup, blur: Blur, how: How) -> float:
@@ -19,22 +18,26 @@ def _fallback(setup: Setup, blur: Blur, how: How) -> float:
 
 
 def _attempt(
-    setup: Setup, success: Any, blurs: Sequence[Blur], tolerance: float, how: How
+    routines: Routines,
+    setup: Setup,
+    success: Any,
+    blurs: Sequence[Blur],
+    tolerance: float,
+    how: How,
 ) -> dict[Blur, Any]:
-    method = method_of(how)
     found = ffi.new("mqs_indicators[]", len(blurs))
     c_blurs = ffi.new("mqs_blur[]", [c_blur(blur, _fallback(setup, blur, how)) for blur in blurs])
     call(
-        method.plane,
+        routines.indicators,
         *(c_setup(setup), success, len(blurs), c_blurs, tolerance, found),
         how=how,
-        beyond_reach=method.beyond_reach,
+        beyond_reach=routines.beyond_reach,
     )
     return {blur: ffi.new("mqs_indicators *", found[at]) for at, blur in enumerate(blurs)}
 
 
-def _estimates_of(blur: Blur, plane: Any) -> dict[str, Estimate]:
-    names = PLANE_QUANTITIES if blur == IDEAL else BLURRED_QUANTITIES
+def _estimates_of(blur: Blur, plane: Any) -> Estimates:
+    names = indicators_of(blur)
     return {name: Estimate(getattr(plane, name), getattr(plane, f"{name}_error")) for name in names}
 
 
@@ -44,7 +47,7 @@ def _needs_depth(blur: Blur, plane: Any, tolerance: float) -> bool:
     return bool(plane.rounding < tolerance < worst)
 
 
-def _tidied(setup: Setup, blur: Blur, plane: dict[str, Estimate]) -> dict[str, Estimate]:
+def _tidied(setup: Setup, blur: Blur, plane: Estimates) -> Estimates:
     """Takes out the rounding noise that would hide an exact 0, or leave the possible range."""
     plane = plane | dict.fromkeys(exact_zeros(setup, blur), Estimate(0.0, 0.0))
     if blur.printed:
@@ -52,33 +55,14 @@ def _tidied(setup: Setup, blur: Blur, plane: dict[str, Estimate]) -> dict[str, E
     return {name: found._replace(value=min(found.value, 1.0)) for name, found in plane.items()}
 
 
-def planes(
-    setup: Setup, blurs: Sequence[Blur], how: How, success: Any = None
-) -> dict[Blur, dict[str, Estimate]]:
-    """The indicators for each of some different detectors, which blur or are IDEAL."""
-    require_plane_reach(setup, max(blur.half_width for blur in blurs), method_of(how))
-    summed = stand_in(setup, method_of(how))
-    if success is None or summed is not setup:
-        success = success_of(summed, how)
-    found = _attempt(summed, success, blurs, how.tolerance, how)
+def plane_estimates(
+    routines: Routines, setup: Setup, success: Any, blurs: Sequence[Blur], how: How
+) -> dict[Blur, Estimates]:
+    """For some different detectors, which blur or are IDEAL. `success` is the stand-in's."""
+    summed = routines.stand_in(setup)
+    found = _attempt(routines, summed, success, blurs, how.tolerance, how)
     if missed := [blur for blur in blurs if _needs_depth(blur, found[blur], how.tolerance)]:
         found |= _attempt(
-            summed, success, missed, how.tolerance / (1000 if method_of(how) is TILES else 16), how
+            routines, summed, success, missed, how.tolerance / routines.deepening, how
         )
     return {blur: _tidied(setup, blur, _estimates_of(blur, found[blur])) for blur in blurs}
-
-
-def estimates(
-    setup: Setup, blurs: Sequence[Blur], read_outs: Sequence[ReadOut], how: How
-) -> dict[str, Estimate]:
-    """Every value of `run`, by name."""
-    detectors = detectors_of(blurs)
-    require_plane_reach(setup, detectors[-1].half_width, method_of(how))
-    success = success_of(setup, how)
-    passes = len(read_outs) if method_of(how) is not TILES else bool(read_outs)
-    share = len(detectors) / (len(detectors) + passes)
-    found: dict[Detector, dict[str, Estimate]] = {}
-    found.update(planes(setup, detectors, how.within(0, share), success).items())
-    found.update(read_out_estimates(setup, read_outs, how.within(share, 1), success).items())
-    indicators = plane_values(found, blurs, read_outs)
-    return success_estimates(success) | moment_estimates(setup, how) | indicators

@@ -1,35 +1,37 @@
-"""Margins and clicks, by either method. `conclusive` keeps its relative accuracy when tiny."""
+"""Margins and clicks, by either routines. `conclusive` keeps its relative accuracy when tiny."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from mqsref.errors import RefusedError
-from mqsref.inputs.options import DEFAULT_TOLERANCE, How, ReadOut
-from mqsref.inputs.setup import Setup
-from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi
-from mqsref.kernel.methods import TILES, decay_of, highest_counts, method_of, stand_in
-from mqsref.kernel.sums import log_of, success_of
-from mqsref.results import (
+from mqsref.estimates import (
     FLOOR,
-    READ_OUT_QUANTITIES,
     Estimate,
+    Estimates,
     is_never_conclusive,
     missing,
     never_conclusive,
+    refused,
 )
-
-# Tiles share one pass among many, and hold each one's sums for each tile.
-_MOST_IN_A_PASS = 256
+from mqsref.inputs.options import DEFAULT_TOLERANCE, How, ReadOut
+from mqsref.inputs.setup import Setup
+from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi
+from mqsref.kernel.routines import Routines, decay_of, highest_counts
+from mqsref.kernel.sums import log_of
+from mqsref.notes import Kind
+from mqsref.quantities import GIVEN_BY
 
 # A tail exceeds its geometric factor by less than e to this power, for any m and count.
 _LOG_POLYNOMIAL = 130
 
-_UNDERFLOW = dict.fromkeys(
-    READ_OUT_QUANTITIES, missing(f"conclusive underflows: it is under {FLOOR:g}")
-)
-_LOST = dict.fromkeys(READ_OUT_QUANTITIES, missing("conclusive is lost among the cutoffs"))
+_UNDERFLOW = missing(Kind.UNDERFLOW, f"conclusive underflows: it is under {FLOOR:g}")
+_LOST = missing(Kind.CANCELLATION, "conclusive is lost among the cutoffs")
+
+
+def _all_null(entry: ReadOut, null: Estimate) -> Estimates:
+    return dict.fromkeys(GIVEN_BY[entry.kind], null)
 
 
 def _log_guesses(setup: Setup, read_outs: Sequence[ReadOut], success: Any) -> dict[ReadOut, float]:
@@ -45,70 +47,77 @@ def farthest_count(setup: Setup, read_outs: Sequence[ReadOut]) -> int:
 
 
 def read_out_estimates(
-    setup: Setup, read_outs: Sequence[ReadOut], how: How, success: Any = None
-) -> dict[ReadOut, dict[str, Estimate]]:
+    routines: Routines,
+    setup: Setup,
+    success_of_stand_in: Callable[[], Any],
+    read_outs: Sequence[ReadOut],
+    how: How,
+) -> dict[ReadOut, Estimates]:
     found = {
         entry: never_conclusive(0.0) for entry in read_outs if is_never_conclusive(setup, entry)
     }
     if not (rest := [entry for entry in read_outs if entry not in found]):
         return found
-    method = method_of(how)
-    summed = stand_in(setup, method)
-    if success is None or summed is not setup:
-        success = success_of(summed, how)
+    summed, success = routines.stand_in(setup), success_of_stand_in()
     _, detected = highest_counts(summed)
     guesses = {}
     for entry, log_guess in _log_guesses(summed, rest, success).items():
         try:
             if log_guess + _LOG_POLYNOMIAL < math.log(FLOOR):
-                found[entry] = _UNDERFLOW
+                found[entry] = _all_null(entry, _UNDERFLOW)
             else:
-                method.require_reach(
+                routines.require_reach(
                     entry.count + detected / 2, f"the counts of this `{entry.kind}`"
                 )
                 guesses[entry] = math.exp(min(log_guess, 0.0)) / 4
         except RefusedError as error:
-            found[entry] = dict.fromkeys(READ_OUT_QUANTITIES, missing(str(error)))
+            found[entry] = _all_null(entry, refused(error))
     # The first try may find that the guess was too high, and the second that it needs the tails.
     for attempt in range(3):
         # A tail takes its error from the bulk beside it, so a loose aim can be missed by far.
         aim = max(how.tolerance / 100**attempt, min(how.tolerance, DEFAULT_TOLERANCE))
-        sides = dict(_sides(summed, success, guesses, attempt == 2, replace(how, tolerance=aim)))
-        found |= {entry: _estimates_of(*sums) for entry, sums in sides.items()}
+        aimed = replace(how, tolerance=aim)
+        masses = dict(_masses(routines, summed, success, guesses, attempt == 2, aimed))
+        found |= {entry: _estimates_of(entry, *sums) for entry, sums in masses.items()}
         guesses = {
             entry: max(ahead + behind - error, 0.0) / 2
-            for entry, (ahead, behind, error) in sides.items()
+            for entry, (ahead, behind, error) in masses.items()
             if 2 * error > how.tolerance * (ahead + behind) and ahead + behind + error > FLOOR
         }
     return found
 
 
-def _sides(
-    setup: Setup, success: Any, guesses: Mapping[ReadOut, float], thorough: bool, how: How
+def _masses(
+    routines: Routines,
+    setup: Setup,
+    success: Any,
+    guesses: Mapping[ReadOut, float],
+    thorough: bool,
+    how: How,
 ) -> Iterator[tuple[ReadOut, tuple[float, float, float]]]:
     """P+, P- and the error of their sum."""
-    method, entries = method_of(how), sorted(guesses, key=guesses.__getitem__)
-    size = _MOST_IN_A_PASS if method is TILES else 1
+    entries, size = sorted(guesses, key=guesses.__getitem__), routines.read_outs_per_pass
     for start in range(0, len(entries), size):
         part = entries[start : start + size]
         wedges = ffi.new("mqs_wedge[]", [entry.wedge for entry in part])
-        sides = ffi.new("mqs_wedge_mass[]", len(part))
+        masses = ffi.new("mqs_wedge_mass[]", len(part))
         aim = min(how.tolerance, 1e-4), max(guesses[part[0]], FLOOR), thorough
         call(
-            method.read_outs,
-            *(c_setup(setup), success, len(part), wedges, aim, sides),
+            routines.read_outs,
+            *(c_setup(setup), success, len(part), wedges, aim, masses),
             how=how.within(start / len(entries), (start + len(part)) / len(entries)),
-            beyond_reach=method.beyond_reach,
+            beyond_reach=routines.beyond_reach,
         )
         yield from (
-            (entry, (x.ahead, x.behind, x.error)) for entry, x in zip(part, sides, strict=True)
+            (entry, (x.ahead, x.behind, x.error)) for entry, x in zip(part, masses, strict=True)
         )
 
 
-def _estimates_of(ahead: float, behind: float, error: float) -> dict[str, Estimate]:
+def _estimates_of(entry: ReadOut, ahead: float, behind: float, error: float) -> Estimates:
     total = ahead + behind
     if total < FLOOR or error > total / 2:
-        return _UNDERFLOW if total + error < 2 * FLOOR else _LOST
+        return _all_null(entry, _UNDERFLOW if total + error < 2 * FLOOR else _LOST)
+    # The sum and its printed decimal round. The quotient has the error above and below the line.
     relative = error / (total - error) + 2 * ROUNDOFF
     return {
         "conclusive": Estimate(min(total, 1.0), relative),

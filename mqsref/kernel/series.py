@@ -1,15 +1,19 @@
 """The paper's terms and series, for arrays of indices."""
 
-from decimal import Decimal
-from typing import Any, NamedTuple
+import sys
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mqsref.estimates import Estimate, missing
 from mqsref.inputs.numbers import brief
 from mqsref.inputs.options import How
 from mqsref.inputs.setup import Setup
 from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib, to_decimal
+from mqsref.method import Terms
+from mqsref.notes import Kind
 
 MOST_TERMS = 2e9
 
@@ -20,24 +24,27 @@ _TERM = [("high", "f8"), ("low", "f8"), ("exponent", "i8"), ("log", "f8"), ("err
 _SUM = [*_TERM, ("cutoff", "i8"), ("terms", "i8")]
 
 
-class Terms(NamedTuple):
-    records: NDArray[Any]
-
-    @property
-    def values(self) -> NDArray[np.float64]:
-        exponents = np.maximum(self.records["exponent"], -2000).astype(np.int32)
+class _Doubles(Terms):
+    def __init__(self, records: NDArray[Any]) -> None:
+        self._records, self.logs = records, records["log"]
+        exponents = np.maximum(records["exponent"], -2000).astype(np.int32)
         with np.errstate(under="ignore"):
-            return np.ldexp(self.records["high"], exponents)  # type: ignore[no-any-return]
+            self.values = np.ldexp(records["high"], exponents)
+        self.underflows = bool(((self.values < sys.float_info.min) & (self.logs > -np.inf)).any())
+        if records.dtype == np.dtype(_SUM):
+            self.cutoffs, self.lengths = records["cutoff"], records["terms"]
 
-    @property
-    def errors(self) -> NDArray[np.float64]:
+    @cached_property
+    def errors(self) -> Any:
         """Relative, with the roundings to a double and to the decimal that it prints as."""
-        return np.where(self.records["high"] == 0, 0.0, self.records["error"] + 2 * ROUNDOFF)
+        return np.where(self._records["high"] == 0, 0.0, self._records["error"] + 2 * ROUNDOFF)
 
-    def decimal(self, index: int) -> Decimal:
-        """The double's digits, with an exponent of any size."""
-        record = self.records[index]
-        return to_decimal(float(record["high"]), 0.0, int(record["exponent"]))
+    def estimate(self, index: int) -> Estimate:
+        record = self._records[index]
+        if record["high"] == 0 and record["log"] > -np.inf:
+            return missing(Kind.UNDERFLOW, "even its exponent is out of range")
+        value = to_decimal(float(record["high"]), 0.0, int(record["exponent"]))
+        return Estimate(value, float(self.errors[index]))
 
 
 def _pointer(indices: Indices) -> Any:
@@ -52,13 +59,12 @@ def terms(setup: Setup, name: str, first: Indices, second: Indices, how: How) ->
         *(_pointer(first), _pointer(second), ffi.from_buffer("mqs_term[]", records)),
         how=how,
     )
-    return Terms(records)
+    return _Doubles(records)
 
 
 def series(
     setup: Setup, name: str, n: Indices, cutoff: int | None, precision: float, how: How
 ) -> Terms:
-    """Its records have the cutoff and the number of terms too."""
     records = np.empty(len(n), dtype=_SUM)
     call(
         lib.mqs_series,
@@ -68,4 +74,4 @@ def series(
         how=how,
         beyond_reach=f"{name} needs more than {brief(MOST_TERMS)} terms in all here, the limit",
     )
-    return Terms(records)
+    return _Doubles(records)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from mqsref.estimates import FLOOR
 from mqsref.inputs.options import IDEAL
 from mqsref.inputs.ranges import Axis
 from mqsref.kernel.cells import Grids
-from mqsref.results import FLOOR
 
 _CELLS_PER_GRID = 2**20
 _CELLS_PER_WRITE = 2**15
@@ -19,10 +19,10 @@ _LOWEST_EXPONENT, _HIGHEST_EXPONENT = -281, 101
 def plot_text(grids: Grids, k: range, l: range, scale: float) -> Iterator[bytes]:
     yield b"# k l p\n"
     l_text = _characters([f"{count:{len(str(l[-1]))}} " for count in l])
-    for band in _runs(k, _CELLS_PER_GRID // len(l)):
-        p, _ = grids.to_floor({"k": Axis(band), "l": Axis(l)}, IDEAL)
-        for rows in _runs(range(len(band)), _CELLS_PER_WRITE // len(l)):
-            k_text = _characters([f"{band[row]:{len(str(k[-1]))}} " for row in rows])
+    for some_k in _stretches(k, _CELLS_PER_GRID // len(l)):
+        p, _ = grids.to_floor({"k": Axis(some_k), "l": Axis(l)}, IDEAL)
+        for rows in _stretches(range(len(some_k)), _CELLS_PER_WRITE // len(l)):
+            k_text = _characters([f"{some_k[row]:{len(str(k[-1]))}} " for row in rows])
             cells = p[rows.start : rows.stop]
             columns = (
                 k_text[:, None],
@@ -35,7 +35,7 @@ def plot_text(grids: Grids, k: range, l: range, scale: float) -> Iterator[bytes]
             yield b"".join(row.tobytes() + b"\n" for row in lines)
 
 
-def _runs(counts: range, length: int) -> Iterator[range]:
+def _stretches(counts: range, length: int) -> Iterator[range]:
     length = max(length, 1)
     return (counts[start : start + length] for start in range(0, len(counts), length))
 

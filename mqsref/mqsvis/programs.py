@@ -5,16 +5,8 @@ from collections.abc import Iterator
 from decimal import Decimal
 from itertools import islice
 
+from mqsref.api.choice import method_for
 from mqsref.api.common import parity_cautions, warn_of
-from mqsref.api.window import (
-    Sums,
-    Window,
-    added,
-    figures,
-    require_window_reach,
-    sum_name,
-    window_sums,
-)
 from mqsref.errors import InputError
 from mqsref.files.atomic import require_writable, writing
 from mqsref.files.text import file_error
@@ -22,6 +14,17 @@ from mqsref.inputs.numbers import decimal_text, whole
 from mqsref.inputs.options import IDEAL, Progress, how_from
 from mqsref.inputs.ranges import LARGEST_COUNT, Axis
 from mqsref.inputs.setup import Setup
+from mqsref.kernel.window import (
+    Sums,
+    Window,
+    added,
+    figures,
+    require_window_reach,
+    sum_name,
+    window_grids,
+    window_sums,
+)
+from mqsref.method import ForSums
 from mqsref.mqsvis.tilefile import (
     BLURS,
     Tile,
@@ -32,7 +35,7 @@ from mqsref.mqsvis.tilefile import (
     read_tile,
     setup_fields,
 )
-from mqsref.results import blurred_name
+from mqsref.notes import Kind, Note
 
 MOST_TILES = 2000  # in a row
 
@@ -41,32 +44,26 @@ _VISIBLY_MISSING = 1e-6
 _VISIBLE_IN_THREE_PLACES = 5e-4
 _MOST_LISTED = 20_000
 
-# The line that the original prints, our name for it, and its format.
+# The line that the original prints, our name for it, its detector, and its format.
 _LINES = (
-    ("total probability sum", "total", ".15g"),
-    ("visibility", "visibility", ".3f"),
-    ("visibility prim", "visibility_prim", ".3f"),
-    ("simple visibility computed from the overlap", "distinguishability", ".3f"),
+    ("total probability sum", "total", IDEAL, ".15g"),
+    ("visibility", "visibility", IDEAL, ".3f"),
+    ("visibility prim", "visibility_prim", IDEAL, ".3f"),
+    ("simple visibility computed from the overlap", "distinguishability", IDEAL, ".3f"),
     *(
-        (
-            f"visibility with Gaussian blur (3sigma={blur.resolution})",
-            blurred_name(index, "distinguishability"),
-            ".3f",
-        )
-        for index, blur in enumerate(BLURS)
+        (f"visibility with Gaussian blur (3sigma={x.resolution})", "distinguishability", x, ".3f")
+        for x in BLURS
     ),
     *(
-        (name.replace("_", " "), name, ".3f")
+        (name.replace("_", " "), name, IDEAL, ".3f")
         for name in ("mean", "mean_k", "mean_l", "variance", "variance_k", "variance_l")
     ),
-    ("maximal value", "max_probability", ".15g"),
+    ("maximal value", "max_probability", IDEAL, ".15g"),
 )
 
 
 def norm(m: str, dth: str) -> Decimal:
-    from mqsref.kernel.sums import normalisation_of, success_of
-
-    return normalisation_of(success_of(mqsvis_setup(m, dth), how_from()))
+    return Decimal(method_for(mqsvis_setup(m, dth), ForSums(), how_from()).normalisation().value)
 
 
 def tile(
@@ -84,7 +81,6 @@ def tile(
     progress: Progress | None = None,
 ) -> Tile:
     """Writes the two plot files, and returns the sums."""
-    from mqsref.kernel.cells import Grids
     from mqsref.kernel.sums import normalisation_of
     from mqsref.mqsvis.plotfile import plot_text
 
@@ -97,14 +93,15 @@ def tile(
     require_window_reach(upper, BLURS)
     plots = _plots(plotfname1, plotfname2, k[::step], l[::step])
 
-    grids = Grids(setup, how_from())
+    grids = window_grids(setup, how_from())
     true = normalisation_of(grids.success)
     scale = n2_ratio(given, true)
     mismatch = f"`N2` is {decimal_text(given)}, but this m and Dth have {decimal_text(true)}"
     if not is_workable(scale):
         raise InputError(f"{mismatch}, over 100 orders of magnitude away")
     if abs(scale - 1) > _SAME_N2:
-        warn_of([f"{mismatch}: every probability is off by the factor {scale:.15g}"])
+        scaled_by = f"{mismatch}: every probability is off by the factor {scale:.15g}"
+        warn_of([Note(Kind.MISLEADING, scaled_by)])
     if plots:
         warn_of(parity_cautions({"plotstep": Axis(k[::step])}, "use an odd one"))
 
@@ -139,9 +136,13 @@ def gather(m: str, dth: str, r: str, tiles: str) -> list[str]:
     while batch := [tile.sums for tile in islice(read, 10_000)]:
         sums = added([sums, *batch])
 
-    warn_of(_cautions(setup, sums, n2_ratio(first.n2, first.true_n2)))
-    found = figures(Window(sums, 0.0, 0.0), BLURS, count * first.size)
-    return [f"{label}={_formatted(found[name].value, layout)}" for label, name, layout in _LINES]
+    cautions = _cautions(setup, sums, n2_ratio(first.n2, first.true_n2))
+    warn_of(Note(Kind.MISLEADING, text) for text in cautions)
+    found = {x: figures(Window(sums, 0.0, 0.0), x, count * first.size) for x in (IDEAL, *BLURS)}
+    return [
+        f"{label}={_formatted(found[blur][name].value, layout)}"
+        for label, name, blur, layout in _LINES
+    ]
 
 
 def _cautions(setup: Setup, sums: Sums, scale: float) -> Iterator[str]:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-from mqsref.api.window import PLAIN_SUMS, Sums, sum_name
 from mqsref.errors import InputError
 from mqsref.files.text import file_error, read_text
 from mqsref.inputs.numbers import (
@@ -18,6 +17,7 @@ from mqsref.inputs.numbers import (
 from mqsref.inputs.options import blurs_from
 from mqsref.inputs.ranges import LARGEST_COUNT
 from mqsref.inputs.setup import Setup
+from mqsref.kernel.window import PLAIN_SUMS, Sums, sum_name
 
 FORMAT_NAME, FORMAT_VERSION = "mqsvis_tile_format", 1
 

@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 from mqsref.errors import RefusedError
 from mqsref.files.atomic import FilePath, require_writable, writing
 from mqsref.inputs.numbers import rejection
+from mqsref.notes import Kind
 
 Axes = Any  # Matplotlib is an extra, and is imported late
 
@@ -31,7 +32,8 @@ def require_matplotlib() -> None:
     try:
         import matplotlib  # noqa: F401
     except ImportError:
-        raise RefusedError("plots need Matplotlib: pip install 'mqsref[plot]'") from None
+        lack = "plots need Matplotlib: pip install 'mqsref[plot]'"
+        raise RefusedError(lack, kind=Kind.MACHINE) from None
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

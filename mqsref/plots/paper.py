@@ -123,7 +123,7 @@ def _draw_f_i(setup: Setup, n: Number | Iterable[Number], log: bool, ax: Axes | 
 
 
 def _draw_cut(setup: Setup, log: bool, ax: Axes | None) -> Axes:
-    """In pairs of counts where there are many, since one parity may hold all the probability."""
+    """Two counts at a time where there are many, since one parity may hold all the probability."""
     law = distribution(setup, marginal="k")
     assert law.k is not None
     assert law.bin_k is not None
@@ -131,8 +131,8 @@ def _draw_cut(setup: Setup, log: bool, ax: Axes | None) -> Axes:
     if end <= 2 * _POINTS:
         return plot_distribution(distribution(setup, k=range(end), l=0), log=log, ax=ax)
     starts = np.arange(0, end, end // (2 * _POINTS) * 2)
-    pairs = distribution(setup, k=np.column_stack([starts, starts + 1]).ravel().tolist(), l=0)
+    cells = distribution(setup, k=np.column_stack([starts, starts + 1]).ravel().tolist(), l=0)
     means = replace(
-        pairs, k=starts, bin_k=2, sampled=True, p=pairs.p.reshape(-1, 2).mean(axis=1)[:, None]
+        cells, k=starts, bin_k=2, sampled=True, p=cells.p.reshape(-1, 2).mean(axis=1)[:, None]
     )
     return plot_distribution(means, log=log, ax=ax)

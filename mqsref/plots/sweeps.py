@@ -9,9 +9,11 @@ from mqsref.api.common import warn_of
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
 from mqsref.files.saved_sweeps import read_sweep
-from mqsref.files.sweep_csv import COLUMNS, DETECTORS, SETUP, TEXTS, VALUES
+from mqsref.files.sweep_csv import COLUMNS, TEXTS
 from mqsref.inputs.numbers import rejection, to_decimal
 from mqsref.inputs.options import READ_OUTS
+from mqsref.inputs.setup import FIELDS
+from mqsref.notes import Kind, Note
 from mqsref.plots.canvas import (
     Axes,
     axes_or_new,
@@ -23,22 +25,14 @@ from mqsref.plots.canvas import (
     setup_text,
     unused_styles,
 )
-from mqsref.results import BLURRED_QUANTITIES
+from mqsref.quantities import DETECTOR_LISTS, GIVEN_BY, OF_RUN, QUANTITIES
 
 MOST_CURVES = 40
 
-_OF_A_DETECTOR = (*BLURRED_QUANTITIES, "conclusive", "max_error_estimate")
-_OPTIONS = (*SETUP, *DETECTORS, "blur")
-_LABELS = {
-    "m": "size of the state, $m$",
-    "g": "gain, $g$",
-    "resolution": r"resolution, $3\sigma$",
-    "log10_success_probability": r"$\log_{10}$ of the success probability",
-    "conclusive": "conclusive share of the events",
-    "max_probability": "largest $p(k, l)$",
-    "mean": "mean of $k + l$",
-    "variance": "variance of $k + l$",
-} | {f"{what}_{count}": f"{what} of ${count}$" for what in ("mean", "variance") for count in "kl"}
+_OF_A_DETECTOR = {"max_error_estimate", *(x for kind in DETECTOR_LISTS for x in GIVEN_BY[kind])}
+_OPTIONS = (*FIELDS, *DETECTOR_LISTS, "blur")
+_LABELS = {"resolution": r"resolution, $3\sigma$"}
+_LABELS |= {name: x.label for table in (FIELDS, QUANTITIES) for name, x in table.items() if x.label}
 
 Row = dict[str, Any]
 
@@ -128,14 +122,14 @@ def _rows_of(sweep: Any) -> list[Row]:
     for row in rows:  # a detector's row follows the ideal one, which has the setup's own values
         if _is_ideal(row):
             ideal = row
-        elif all(row.get(name) == ideal.get(name) for name in SETUP):
-            shared = (name for name in VALUES if name not in _OF_A_DETECTOR)
+        elif all(row.get(name) == ideal.get(name) for name in FIELDS):
+            shared = (name for name in OF_RUN if name not in _OF_A_DETECTOR)
             row.update({name: ideal.get(name) for name in shared if row.get(name) is None})
     return rows
 
 
 def _is_ideal(row: Row) -> bool:
-    return all(row.get(name) is None for name in DETECTORS)
+    return all(row.get(name) is None for name in DETECTOR_LISTS)
 
 
 def _is_number(cell: object) -> bool:
@@ -179,7 +173,9 @@ def _mention_refusals(rows: list[Row]) -> None:
     refused = sum(row.get("status") == "refused" for row in rows)
     if refused == len(rows):
         raise InputError("this sweep has no rows but refused ones, so there is nothing to draw")
-    warn_of([f"{refused} of {len(rows)} rows were refused, and are not drawn"] * bool(refused), 2)
+    if refused:
+        text = f"{refused} of {len(rows)} rows were refused, and are not drawn"
+        warn_of([Note(Kind.SUMMARY, text)], 2)
 
 
 def _join_read_outs(rows: list[Row]) -> None:
@@ -192,7 +188,7 @@ def _join_read_outs(rows: list[Row]) -> None:
 
 def _with_values(rows: list[Row], x: str, y: str) -> list[Row]:
     """A value of the setup alone is drawn once, and not once for each detector."""
-    if not {x, y} & {*DETECTORS, *_OF_A_DETECTOR}:
+    if not {x, y} & {*DETECTOR_LISTS, *_OF_A_DETECTOR}:
         rows = list(filter(_is_ideal, rows)) or rows
     for name in {x, y}.difference(COLUMNS):  # a user's own column is text
         for row in rows:
@@ -238,11 +234,13 @@ def _curve_label(values: Mapping[str, Any]) -> str:
     parts = [
         f"{plain(name).lstrip('_')} {number_text(x)}" for name, x in values.items() if x is not None
     ]
-    detectors = [values[name] for name in DETECTORS if name in values]
+    detectors = [values[name] for name in DETECTOR_LISTS if name in values]
     if detectors and all(value is None for value in detectors):
         parts.append("ideal detector")
     parts += [
-        f"no {plain(name)}" for name, x in values.items() if x is None and name not in DETECTORS
+        f"no {plain(name)}"
+        for name, x in values.items()
+        if x is None and name not in DETECTOR_LISTS
     ]
     return ", ".join(parts).replace("preselect ", "").replace("read-out ", "")
 
@@ -252,7 +250,8 @@ def _set_axis(ax: Axes, axis: str, name: str, values: list[float], log: bool | N
     if log is None:
         spans_decades = len(positive) > 2 and positive[-1] >= 100 * positive[0]
         is_crowded = spans_decades and positive[len(positive) // 2] <= positive[-1] / 8
-        log = is_crowded and min(values) >= 0 and name not in BLURRED_QUANTITIES
+        is_absolute = name in OF_RUN and QUANTITIES[name].measure == "absolute"
+        log = is_crowded and min(values) >= 0 and not is_absolute
     if log and not positive:
         raise InputError(f"{name!r} is nowhere above 0, so its axis cannot be logarithmic")
     if log and min(values) <= 0:

@@ -17,7 +17,7 @@ from mqsref.reference.detector import blur_weights
 from mqsref.reference.digits import Bounded, Real, positive, quotient
 from mqsref.reference.joint import JointLaw, lost_or_reflected_decay
 from mqsref.reference.model import EVEN, ODD, Law, Model, dot
-from mqsref.reference.reach import Steps, require_reach, seen_length
+from mqsref.reference.reach import Steps, Work, seen_length
 
 
 class _Row(NamedTuple):
@@ -37,15 +37,13 @@ def _length(model: Model, axes: Mapping[int, Axis], blur: Blur, digits: int) -> 
     return spread + partners + (reach if model.sees_beam else 0)
 
 
-def require_cells_reach(
-    model: Model, axes: Mapping[int, Axis], blur: Blur, digits: int, most: float
-) -> None:
+def cells_work(model: Model, axes: Mapping[int, Axis], blur: Blur, digits: int) -> Work:
     length, counts = _length(model, axes, blur, digits), [len(x.starts) for x in axes.values()]
     rows = sum(len(axis.starts) * (axis.bin + 2 * blur.half_width) for axis in axes.values())
     cells, reach = math.prod(counts), max(axis.end for axis in axes.values()) + blur.half_width
     operations = length * (cells + 5 * rows) + 16 * (length + reach) + 60 * cells
     held = length * (min(counts) if len(axes) == 2 else 1) + 3 * (length + reach) + 5 * cells
-    require_reach("these cells", operations, held, most)
+    return Work("these cells", operations, held)
 
 
 def _reading(start: int, bin: int, weights: list[Real], blur: Blur) -> dict[int, Real]:
@@ -67,16 +65,16 @@ def _read(joint: JointLaw, reading: Mapping[int, Real], length: int) -> _Row:
     return _Row(law, tail)
 
 
-def _any_count(model: Model, mode: int, weights: list[Real], blur: Blur, length: int) -> _Row:
+def _any_count(model: Model, parity: int, weights: list[Real], blur: Blur, length: int) -> _Row:
     """The whole axis as one cell. The printed blur scales it, and drops what falls below 0."""
-    law = model.selected_law(mode, model.chances.seen, length)
+    law = model.selected_law(parity, model.chances.seen, length)
     tail = model.law_tail(model.chances.seen, law)
     if not blur.printed:
         return _Row(law, tail)
-    gain, margin = sum(weights), blur.half_width
-    below_zero = {count: sum(weights[: margin - count]) for count in range(margin)}
-    dropped = _read(JointLaw(model, mode, margin, length), below_zero, length).law
-    return _Row([gain * x - y for x, y in zip(law, dropped, strict=True)], gain * tail)
+    total, width = sum(weights), blur.half_width
+    below_zero = {count: sum(weights[: width - count]) for count in range(width)}
+    dropped = _read(JointLaw(model, parity, width, length), below_zero, length).law
+    return _Row([total * x - y for x, y in zip(law, dropped, strict=True)], total * tail)
 
 
 def cells(
@@ -87,17 +85,17 @@ def cells(
     digits: int,
     progress: Progress | None,
 ) -> dict[tuple[int, ...], Bounded]:
-    """By their place in the grid. `axes` has both modes, or one for its marginal."""
+    """By their place in the grid. `axes` is by the parity of each law; one gives a marginal."""
     length, weights = _length(model, axes, blur, digits), blur_weights(blur)
     steps = Steps(sum(len(axis.starts) for axis in axes.values()), progress)
 
-    def rows_of(mode: int) -> Iterator[_Row]:
-        if mode not in axes:
-            yield _any_count(model, mode, weights, blur, length)
+    def rows_of(parity: int) -> Iterator[_Row]:
+        if parity not in axes:
+            yield _any_count(model, parity, weights, blur, length)
             return
-        joint = JointLaw(model, mode, axes[mode].end + blur.half_width, length)
-        for start in axes[mode].starts:
-            yield _read(joint, _reading(start, axes[mode].bin, weights, blur), length)
+        joint = JointLaw(model, parity, axes[parity].end + blur.half_width, length)
+        for start in axes[parity].starts:
+            yield _read(joint, _reading(start, axes[parity].bin, weights, blur), length)
             steps.advance()
 
     # The filter is symmetric, so the shorter axis may be the one whose rows are held.
@@ -111,6 +109,6 @@ def cells(
                 own_mass * tail if own_mass and tail else 0
             )
             place = {streamed: own_index, held: index}
-            key = tuple(place[mode] for mode in (ODD, EVEN) if mode in axes)
+            key = tuple(place[parity] for parity in (ODD, EVEN) if parity in axes)
             found[key] = quotient(positive(dot(own.law, kept), left_out), success)
     return found

@@ -11,8 +11,10 @@ import gmpy2
 from gmpy2 import mpfr
 
 from mqsref.errors import RefusedError
+from mqsref.estimates import Estimate
 from mqsref.inputs.numbers import wide_context
-from mqsref.results import Estimate, error_measure
+from mqsref.notes import Kind
+from mqsref.quantities import Measure, error_scale
 
 Real = Any  # an mpfr
 Key = TypeVar("Key")
@@ -83,26 +85,25 @@ def as_decimal(value: Real, digits: int) -> Decimal:
     return wide_context(digits).create_decimal(f"{mantissa}e{exponent - digits - 10}")
 
 
-def _estimate(name: str, found: Bounded, digits: int) -> Estimate:
+def _estimate(measure: Measure, found: Bounded, digits: int) -> Estimate:
     value = as_decimal(found.value, digits)
     if value == 0:
         return Estimate(value, 0.0)
     error = found.error + gmpy2.exp10(value.adjusted() + 1 - digits) * 0.501
-    scales = {"absolute": 1, "relative": abs(found.value), "mixed": max(1, abs(found.value))}
     # An estimate is a double, and so stays above 1e-300 however many digits there are.
-    return Estimate(value, float(max(error / scales[error_measure(name)], 1e-300)))
+    return Estimate(value, float(max(error / error_scale(measure, abs(found.value)), 1e-300)))
 
 
 def to_digits(
     compute: Callable[[int], Mapping[Key, Bounded]],
     digits: int,
     guard: int = 0,
-    name_of: Callable[[Key], str] = str,
+    measure_of: Callable[[Key], Measure] = lambda _: "relative",
 ) -> dict[Key, Estimate]:
     """Decimals of `digits` digits, each right to one in its last place.
 
     `compute` is given the working digits, and is called with more of them until its bounds allow
-    that. `guard` is how many are known to cancel, and `name_of` a key gives the error measure.
+    that. `guard` is how many are known to cancel.
     """
     working = first_working_digits(digits) + guard
     while working <= MOST_WORKING_DIGITS:
@@ -110,9 +111,11 @@ def to_digits(
             found = compute(working)
             more = max((_missing_digits(x, digits, working) for x in found.values()), default=0)
             if more == 0:
-                return {key: _estimate(name_of(key), x, digits) for key, x in found.items()}
+                return {key: _estimate(measure_of(key), x, digits) for key, x in found.items()}
         working += more + _FIRST_GUARD_DIGITS
-    raise RefusedError(f"more than {MOST_WORKING_DIGITS} digits cancel here")
+    raise RefusedError(
+        f"more than {MOST_WORKING_DIGITS} digits cancel here", kind=Kind.CANCELLATION
+    )
 
 
 def first_working_digits(digits: int) -> int:

@@ -1,4 +1,4 @@
-"""F and G: the joint laws of a mode's detected count k and the count n that the filter sees.
+"""F and G: the joint laws of an arm's detected count k and the count n that the filter sees.
 
 With x = n - k lost if the filter sees the beam, and x = n reflected otherwise,
 
@@ -28,14 +28,14 @@ def lost_or_reflected_decay(model: Model) -> Real:
 
 
 class JointLaw:
-    """For one mode, k under `reach` and n under `length`."""
+    """For the law of one parity, k under `reach` and n under `length`."""
 
-    def __init__(self, model: Model, mode: int, reach: int, length: int) -> None:
+    def __init__(self, model: Model, parity: int, reach: int, length: int) -> None:
         share = _detected_share(model)
         self._hit, self._miss = real(share), real(1 - share)
         self._sees_beam, self._length = model.sees_beam, length
         selected = length if model.sees_beam else length + reach
-        self._law = model.selected_law(mode, model.chances.selected, selected)
+        self._law = model.selected_law(parity, model.chances.selected, selected)
         self._decay = lost_or_reflected_decay(model)
 
     def row(self, k: int) -> Law:

@@ -1,4 +1,4 @@
-"""The laws of the photon counts. Mode k has the odd law a, and mode l the even law b."""
+"""The laws of the photon counts. Arm k has the odd law a, and arm l the even law b."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -12,7 +12,10 @@ from mqsref.inputs.setup import Setup, m_of
 from mqsref.reference.digits import Real, real
 
 ODD, EVEN = 1, 0
-MODES = (ODD, EVEN)
+PARITIES = (ODD, EVEN)
+
+# The total count is odd. All else in the reference that depends on this takes it from here.
+TOTAL_PARITY = (ODD + EVEN) % 2
 
 Law = list[Real]
 
@@ -26,8 +29,8 @@ class Chances(NamedTuple):
 
 
 def is_filtered(setup: Setup) -> bool:
-    """The beam's own counts have an odd sum and an odd difference, and so always reach 1."""
-    return setup.threshold > (0 if setup.tap else 1)
+    """The sum and the difference of the beam's own counts are at least their parity."""
+    return setup.threshold > (0 if setup.tap else TOTAL_PARITY)
 
 
 def chances_of(setup: Setup) -> Chances:
@@ -55,15 +58,15 @@ class Model:
         self.preselect = setup.preselect if is_filtered(setup) else "sum"
         self.threshold = setup.threshold if is_filtered(setup) else 0
 
-    def selected_law(self, mode: int, r: Fraction, length: int) -> Law:
-        """The law of a mode's photons that are selected, each with chance r = 1 - T.
+    def selected_law(self, parity: int, r: Fraction, length: int) -> Law:
+        """The law of the photons of a or b that are selected, each with chance r = 1 - T.
 
         Its generating function is (1-z)^(1/2) Q^(-1/2) for b and (1-z)^(3/2) (T + rs) Q^(-3/2)
         for a, where Q(s) = 1 - z (T + rs)^2.
         """
         hit, miss, zero = real(r), real(1 - r), mpfr(0)
-        series = self._power_series(2 * mode + 1, hit, miss)
-        if mode == ODD:
+        series = self._power_series(2 * parity + 1, hit, miss)
+        if parity == ODD:
             series = _times_line(series, miss, hit)
         return [chance or zero for chance in islice(series, length)]  # all zeros share one object
 

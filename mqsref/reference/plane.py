@@ -10,8 +10,8 @@ from mqsref.inputs.options import IDEAL, Blur, Detector, Progress, ReadOut
 from mqsref.reference.detector import blur_weights, blurred
 from mqsref.reference.digits import Bounded, Real, positive, quotient, rounding
 from mqsref.reference.fixed import FixedPoint
-from mqsref.reference.model import MODES, Model, dot
-from mqsref.reference.reach import Steps, plane_side, require_reach, seen_length
+from mqsref.reference.model import PARITIES, TOTAL_PARITY, Model, dot
+from mqsref.reference.reach import Steps, Work, plane_side, seen_length
 from mqsref.reference.square import Square, square_cost
 
 Indicators = dict[str, Bounded]
@@ -54,25 +54,24 @@ def bounded_indicators(
 
 
 def _is_lossless(model: Model) -> bool:
-    return model.sees_beam and model.chances.detected == 1
+    """Whether parity alone tells the two states apart."""
+    return model.sees_beam and model.chances.detected == 1 and TOTAL_PARITY == 1
 
 
-def require_plane_reach(
-    model: Model, detectors: Sequence[Detector], digits: int, most_operations: float
-) -> None:
+def plane_work(model: Model, detectors: Sequence[Detector], digits: int) -> Work:
     blurs, read_outs = _split(detectors)
-    margins = [blur.half_width for blur in blurs if blur != IDEAL]
-    side = plane_side(model, digits) + 2 * max(margins, default=0)
+    widths = [blur.half_width for blur in blurs if blur != IDEAL]
+    side = plane_side(model, digits) + 2 * max(widths, default=0)
     if model.threshold == 0:
         cost: tuple[float, float] = (
-            side * (32 + 50 * len(margins)),
-            side * (7 if margins else 2.2),
+            side * (32 + 50 * len(widths)),
+            side * (7 if widths else 2.2),
         )
-    elif _is_lossless(model) and not margins:
+    elif _is_lossless(model) and not widths:
         cost = 35 * side, 2.5 * side
     else:
-        cost = square_cost(model, side, digits, len(margins))
-    require_reach("the whole plane", cost[0] + 12 * side * len(read_outs), cost[1], most_operations)
+        cost = square_cost(model, side, digits, len(widths))
+    return Work("the whole plane", cost[0] + 12 * side * len(read_outs), cost[1])
 
 
 def indicators(
@@ -84,7 +83,7 @@ def indicators(
     if _is_lossless(model) and set(blurs) <= {IDEAL}:
         return _of_lossless(model, read_outs, digits)
     side = plane_side(model, digits)
-    # A blurred cell counts if it is within the margin of the square, and reads one margin further.
+    # A blurred cell counts if it is within a half width of the square, and reads one more.
     square = Square(
         model, side + 2 * max((x.half_width for x in blurs), default=0), digits, progress
     )
@@ -128,8 +127,8 @@ def _of_outer_product(
         [],
     )
     wide = side + 2 * max((blur.half_width for blur in blurs), default=0)
-    for mode in MODES:
-        laws.append(model.selected_law(mode, model.chances.detected, wide))
+    for parity in PARITIES:
+        laws.append(model.selected_law(parity, model.chances.detected, wide))
         steps.advance()
     outside = sum(model.law_tail(model.chances.detected, law[:side]) for law in laws)
     found: dict[Detector, Indicators] = {}
@@ -172,7 +171,7 @@ def _of_lossless(
     """With neither loss nor tap, p(k, l) is a(k) b(l) where it is kept. As k is odd and l even,
     nothing lies on the diagonal and nothing overlaps."""
     length, threshold, seen = seen_length(model, digits), model.threshold, model.chances.seen
-    a, b = (model.selected_law(mode, seen, length) for mode in MODES)
+    a, b = (model.selected_law(parity, seen, length) for parity in PARITIES)
     left_out = model.law_tail(seen, a) + model.law_tail(seen, b)
     success = positive(dot(a, model.kept_partners(b)), left_out)
     peak = mpfr(0)

@@ -4,6 +4,7 @@ The lengths are only guesses. Each result bounds afterwards what its tables left
 """
 
 import math
+from typing import NamedTuple
 
 import gmpy2
 
@@ -11,10 +12,12 @@ from mqsref.errors import RefusedError
 from mqsref.inputs.machine import has_room
 from mqsref.inputs.numbers import brief
 from mqsref.inputs.options import Progress
+from mqsref.notes import Kind
 from mqsref.reference.model import Model
 
 # Work is counted in operations on 40-digit numbers; Python does 3 to 5 million a second.
 MOST_OPERATIONS = 2e9
+OPERATIONS_PER_SECOND = 4e6
 MOST_BYTES = 2e9
 _SPARE_BYTES = 2e7
 
@@ -32,20 +35,25 @@ def bytes_of_number() -> float:
     return float(90 + gmpy2.get_context().precision / 8)
 
 
-def require_reach(
-    what: str, operations: float, numbers: float, most_operations: float = MOST_OPERATIONS
-) -> None:
-    """Refuses work of so many operations that holds so many numbers at once."""
-    work, size = operations * weight_of_operation(), numbers * bytes_of_number()
-    if work > most_operations:
-        excess = f"{brief(work)} operations, past the limit of {brief(most_operations)}"
+class Work(NamedTuple):
+    what: str
+    operations: float
+    numbers: float  # held at once
+
+
+def require_reach(work: Work, most_operations: float = MOST_OPERATIONS) -> None:
+    operations, size = work.operations * weight_of_operation(), work.numbers * bytes_of_number()
+    kind = Kind.BEYOND_REACH
+    if operations > most_operations:
+        excess = f"{brief(operations)} operations, past the limit of {brief(most_operations)}"
     elif size > MOST_BYTES:
         excess = f"{size / 1e9:.1f} GB, past the limit of {MOST_BYTES / 1e9:g} GB"
     elif not has_room(size + _SPARE_BYTES):  # GMP ends the process when an allocation fails
-        excess = f"{size / 1e9:.2g} GB, and there is not enough memory"
+        kind, excess = Kind.MACHINE, f"{size / 1e9:.2g} GB, and there is not enough memory"
     else:
         return
-    raise BeyondReachError(f"for {what} the reference would need {excess}")
+    message = f"for {work.what} the reference would need {excess}"
+    raise BeyondReachError(message, kind=kind, subject=work.what)
 
 
 def rate_of(model: Model, detected: bool) -> float:

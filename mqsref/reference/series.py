@@ -8,7 +8,7 @@ from gmpy2 import mpfr
 
 from mqsref.reference.digits import Bounded, Real, positive, real, rounding
 from mqsref.reference.model import EVEN, ODD, Model, geometric_rest
-from mqsref.reference.reach import require_reach
+from mqsref.reference.reach import Work, require_reach
 
 # Each term costs a few logarithms of factorials.
 _OPERATIONS_PER_TERM = 300
@@ -24,22 +24,22 @@ def _product(powers: list[tuple[Real, Real]], factorials: list[tuple[int, int]])
     return gmpy2.exp(log)
 
 
-def source_chance(model: Model, mode: int, index: int) -> Real:
+def source_chance(model: Model, parity: int, index: int) -> Real:
     """a(2i+1) = (1-z)^(3/2) (z/4)^i (2i+1)! / i!^2, and b(2j) = (1-z)^(1/2) (z/4)^j (2j)! / j!^2"""
-    powers = [(model.one_minus_z, mode + 0.5), (model.z / 4, index)]
-    return _product(powers, [(2 * index + mode, 1), (index, -2)])
+    powers = [(model.one_minus_z, parity + 0.5), (model.z / 4, index)]
+    return _product(powers, [(2 * index + parity, 1), (index, -2)])
 
 
 def gamma_squared(model: Model, i: int, j: int) -> Real:
     return source_chance(model, ODD, i) * source_chance(model, EVEN, j)
 
 
-def f(model: Model, mode: int, n: int, index: int) -> Real:
+def f(model: Model, parity: int, n: int, index: int) -> Real:
     """f_i(n, i) = cosh^2 g gamma^2(i, 0) c^2, and f_j likewise, with c^2 the binomial chance."""
-    photons = 2 * index + mode
+    photons = 2 * index + parity
     if n > photons:
         return mpfr(0)
-    gamma = gamma_squared(model, index, 0) if mode == ODD else gamma_squared(model, 0, index)
+    gamma = gamma_squared(model, index, 0) if parity == ODD else gamma_squared(model, 0, index)
     powers = [(real(model.tap), n), (real(1 - model.tap), photons - n)]
     return gamma / model.one_minus_z * _product(powers, [(photons, 1), (n, -1), (photons - n, -1)])
 
@@ -53,13 +53,13 @@ def term(model: Model, name: str, first: int, second: int) -> Bounded:
     return Bounded(value, value * rounding() * (1 + (first + second) / 1e8))
 
 
-def _ratio(mode: int, n: int, index: int, limit: Real) -> Real:
+def _ratio(parity: int, n: int, index: int, limit: Real) -> Real:
     """f(n, index + 1) / f(n, index), where limit = z T^2."""
-    left = 2 * index + mode - n
-    return limit * (2 * index + 2 * mode + 1) ** 2 / ((left + 1) * (left + 2))
+    left = 2 * index + parity - n
+    return limit * (2 * index + 2 * parity + 1) ** 2 / ((left + 1) * (left + 2))
 
 
-def _mode_of(name: str) -> int:
+def _parity_of(name: str) -> int:
     return ODD if name in ("G", "A") else EVEN
 
 
@@ -68,23 +68,23 @@ def _is_tail(name: str) -> bool:
 
 
 def _first_index(name: str, n: int) -> int:
-    return n if _is_tail(name) else (n + 1 - _mode_of(name)) // 2
+    return n if _is_tail(name) else (n + 1 - _parity_of(name)) // 2
 
 
 def _first_term(model: Model, name: str, n: int) -> Real:
     if _is_tail(name):
         return gamma_squared(model, n, 0) if name == "G" else gamma_squared(model, 0, n)
-    return f(model, _mode_of(name), n, _first_index(name, n))
+    return f(model, _parity_of(name), n, _first_index(name, n))
 
 
 def _summed(model: Model, name: str, n: int, cutoff: float, digits: int) -> Bounded:
     """Term by term, to the cutoff or until the rest is under 10^-digits of the sum."""
-    mode, index = _mode_of(name), _first_index(name, n)
+    parity, index = _parity_of(name), _first_index(name, n)
     selected, limit = (0, model.z) if _is_tail(name) else (n, model.z * real(1 - model.tap) ** 2)
     total, addend, enough = mpfr(0), _first_term(model, name, n), gmpy2.exp10(-digits)
     while index <= cutoff and addend:
         total += addend
-        ratio = _ratio(mode, selected, index, limit)
+        ratio = _ratio(parity, selected, index, limit)
         # The ratios fall to the limit, or (for b with nothing selected) rise to it.
         if index % 64 == 0 and (rest := geometric_rest(addend, max(ratio, limit))) < enough * total:
             return positive(total, rest)
@@ -98,9 +98,9 @@ def _by_euler(model: Model, name: str, n: int) -> Bounded:
     Euler's transformation makes that (1 - y)^(c - 2s) 2F1(c - s, c - s; c; y), and since s - c
     is a whole number this is a polynomial, with positive terms.
     """
-    mode, index = _mode_of(name), _first_index(name, n)
-    c = 0.5 + (2 * index + mode - n)
-    degree = round(index + mode + 0.5 - c)
+    parity, index = _parity_of(name), _first_index(name, n)
+    c = 0.5 + (2 * index + parity - n)
+    degree = round(index + parity + 0.5 - c)
     y = model.z * real(1 - model.tap) ** 2
     one_minus_y = model.one_minus_z + model.z * real(model.tap * (2 - model.tap))
     polynomial = addend = mpfr(1)
@@ -129,8 +129,9 @@ def require_series_reach(
         return needed if cutoff is None else min(needed, max(0, cutoff - _first_index(name, n)))
 
     terms = sum(map(terms_of, counts))
-    require_reach("this series", 8 * terms + _OPERATIONS_PER_TERM * len(counts), len(counts), most)
+    operations = 8 * terms + _OPERATIONS_PER_TERM * len(counts)
+    require_reach(Work("this series", operations, len(counts)), most)
 
 
 def require_terms_reach(count: int) -> None:
-    require_reach("these terms", _OPERATIONS_PER_TERM * count, count)
+    require_reach(Work("these terms", _OPERATIONS_PER_TERM * count, count))

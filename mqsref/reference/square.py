@@ -11,7 +11,7 @@ from mqsref.reference.detector import blur_weights, blurred
 from mqsref.reference.digits import Real
 from mqsref.reference.fixed import Fixed, FixedPoint
 from mqsref.reference.joint import JointLaw
-from mqsref.reference.model import EVEN, MODES, ODD, Model, dot
+from mqsref.reference.model import EVEN, ODD, PARITIES, Model, dot
 from mqsref.reference.reach import Steps, seen_length
 
 
@@ -33,10 +33,10 @@ class Square:
 
     def __init__(self, model: Model, side: int, digits: int, progress: Progress | None) -> None:
         length, seen = seen_length(model, 2 * digits + 1), model.chances.seen
-        a, b = (model.selected_law(mode, seen, length) for mode in MODES)
+        a, b = (model.selected_law(parity, seen, length) for parity in PARITIES)
         success = dot(a, model.kept_partners(b))
         live = [n for n in range(length) if a[n]]
-        f, g = (JointLaw(model, mode, side, length) for mode in (ODD, EVEN))
+        f, g = (JointLaw(model, parity, side, length) for parity in (ODD, EVEN))
         steps = Steps(2 * side, progress)
         self.fixed = fixed = FixedPoint(digits, side * side * length)
 

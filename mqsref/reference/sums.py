@@ -8,8 +8,8 @@ from gmpy2 import mpfr
 
 from mqsref.inputs.options import Progress
 from mqsref.reference.digits import Bounded, Real, positive, quotient, real, variance
-from mqsref.reference.model import EVEN, MODES, ODD, Law, Model, dot
-from mqsref.reference.reach import Steps, require_reach, seen_length
+from mqsref.reference.model import EVEN, ODD, PARITIES, Law, Model, dot
+from mqsref.reference.reach import Steps, Work, require_reach, seen_length
 
 Orders = tuple[int, int]
 
@@ -26,14 +26,14 @@ def _weighted(model: Model, law: Law, order: int, length: int) -> Law:
     return [law[top] and scale * law[top] * math.perm(top, order) for top in tops]
 
 
-def _unfiltered(model: Model, mode: int, order: int) -> Real:
+def _unfiltered(model: Model, parity: int, order: int) -> Real:
     """The mean of k (k - 1) ... (k - order + 1), from the series of the generating function:
 
-    it is x^mode (1 - m (x^2 - 1))^-(mode + 1/2), about x = 1.
+    it is x^parity (1 - m (x^2 - 1))^-(parity + 1/2), about x = 1.
     """
 
-    def coefficient(power: int) -> Real:  # of (x - 1)^power, without the factor x^mode
-        rising = (math.prod(mode + 0.5 + step for step in range(j)) for j in range(power + 1))
+    def coefficient(power: int) -> Real:  # of (x - 1)^power, without the factor x^parity
+        rising = (math.prod(parity + 0.5 + step for step in range(j)) for j in range(power + 1))
         return sum(
             product
             * model.m**j
@@ -43,16 +43,18 @@ def _unfiltered(model: Model, mode: int, order: int) -> Real:
             for j, product in enumerate(rising)
         )
 
-    derivative = math.factorial(order) * (coefficient(order) + mode * coefficient(order - 1))
+    derivative = math.factorial(order) * (coefficient(order) + parity * coefficient(order - 1))
     return real(model.chances.detected) ** order * derivative
 
 
-def require_sums_reach(model: Model, orders: Sequence[Orders], digits: int) -> int:
-    """Returns the length of the tables."""
-    length = seen_length(model, digits, max(map(sum, orders), default=0))
+def _table_length(model: Model, orders: Sequence[Orders], digits: int) -> int:
+    return seen_length(model, digits, max(map(sum, orders), default=0))
+
+
+def sums_work(model: Model, orders: Sequence[Orders], digits: int) -> Work:
+    length = _table_length(model, orders, digits)
     live = length / 2 if model.sees_beam else length
-    require_reach("the sums over the filter's counts", length * (22 + 7 * len(orders)), 4.3 * live)
-    return length
+    return Work("the sums over the filter's counts", length * (22 + 7 * len(orders)), 4.3 * live)
 
 
 def factorial_moments(
@@ -63,11 +65,12 @@ def factorial_moments(
         means = (_unfiltered(model, ODD, p) * _unfiltered(model, EVEN, q) for p, q in orders)
         return Bounded(mpfr(1), mpfr(0)), dict(zip(orders, map(positive, means), strict=True))
 
-    length, seen = require_sums_reach(model, orders, digits), model.chances.seen
+    require_reach(sums_work(model, orders, digits))
+    length, seen = _table_length(model, orders, digits), model.chances.seen
     wanted = sorted({(0, 0), *orders})
     steps, laws, sums = Steps(2 + len(wanted), progress), {}, {}
-    for mode in MODES:
-        laws[mode] = model.selected_law(mode, seen, length + max(map(max, wanted)))
+    for parity in PARITIES:
+        laws[parity] = model.selected_law(parity, seen, length + max(map(max, wanted)))
         steps.advance()
     for q in {q for _, q in wanted}:
         partners = _weighted(model, laws[EVEN], q, length)
@@ -96,13 +99,13 @@ def success_and_moments(model: Model, digits: int, progress: Progress | None) ->
         "success_probability": success,
         "log10_success_probability": Bounded(gmpy2.log10(success.value), log_error),
     }
-    for suffix, linear, pairs in (
+    for suffix, linear, quadratic in (
         ("", [(1, 0), (0, 1)], [(2, 0), (1, 1), (1, 1), (0, 2)]),
         ("_k", [(1, 0)], [(2, 0)]),
         ("_l", [(0, 1)], [(0, 2)]),
     ):
         mean = found[f"mean{suffix}"] = combined((1, factorial[order]) for order in linear)
-        square = combined((1, factorial[order]) for order in linear + pairs)
+        square = combined((1, factorial[order]) for order in linear + quadratic)
         found[f"variance{suffix}"] = variance(square, mean)
     if model.m == 0 and model.chances.detected == 1:  # one photon for certain: 1 - 1 is exact
         found["variance"] = found["variance_k"] = Bounded(mpfr(0), mpfr(0))

@@ -6,14 +6,14 @@ from mqsref.inputs.options import IDEAL, Blur
 from mqsref.reference.digits import Bounded, positive, quotient, variance
 from mqsref.reference.model import Model
 from mqsref.reference.plane import Indicators, square_indicators
-from mqsref.reference.reach import require_reach
+from mqsref.reference.reach import Work, require_reach
 from mqsref.reference.square import Square, square_cost
 
 
 def window_values(model: Model, side: int, blur: Blur, digits: int) -> Indicators:
     """With a blur, only the distinguishability."""
     operations, numbers = square_cost(model, side + blur.half_width, digits, blur != IDEAL)
-    require_reach("this window", operations + 20 * side**2, numbers)
+    require_reach(Work("this window", operations + 20 * side**2, numbers))
     square = Square(model, side + blur.half_width, digits, None)
     found = square_indicators(square, blur, side, mpfr(0))
     if blur != IDEAL:

@@ -5,30 +5,28 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mqsref.api.common import warn_of
-from mqsref.api.indicators import result_of
-from mqsref.api.quantities import ARITHMETIC, Paths, error_scale
+from mqsref.api.indicators import Evaluation, evaluate
+from mqsref.api.queries import ARITHMETIC, Paths
 from mqsref.errors import RefusedError
+from mqsref.estimates import Estimate, missing, null_notes, refused
 from mqsref.inputs.numbers import Number, whole, wide_context
 from mqsref.inputs.options import (
-    Blur,
+    How,
     Progress,
-    ReadOut,
-    blur_name,
     blurs_from,
     detectors_of,
     how_from,
     read_outs_from,
 )
 from mqsref.inputs.setup import Setup, checked_setup
-from mqsref.results import JSON_FORMAT_VERSION, Estimate, Result, by_reason, json_value, missing
+from mqsref.notes import Kind, ValueName, spelled
+from mqsref.quantities import QUANTITIES, error_scale
+from mqsref.results import JSON_FORMAT_VERSION, json_value
 from mqsref.version import __version__
 from mqsref.workflows.samples import Sample, samples
-
-if TYPE_CHECKING:
-    from mqsref.reference.method import Reference
 
 # Enough to measure the error of a double to three digits.
 FEWEST_DIGITS = 20
@@ -107,21 +105,23 @@ def audit(
 
     of_kernel = replace(how, digits=None)
     first, second, third = (of_kernel.within(at / 3, (at + 1) / 3) for at in range(3))
-    result = result_of(
-        checked_setup(setup), blurs, blur_name(blur), read_outs, first, partial(warn_of, depth=2)
-    )
+    result = evaluate(checked_setup(setup), blurs, read_outs, first, partial(warn_of, depth=2))
 
-    from mqsref.reference.method import Reference
+    is_limited = how.digits is None
+    of_reference = How(
+        digits=places,
+        progress=second.progress,
+        most_operations=PLANE_OPERATIONS if is_limited else None,
+    )
+    try:
+        truths = evaluate(setup, blurs, read_outs, of_reference).estimates
+    except RefusedError as error:
+        truths = dict.fromkeys(result.estimates, refused(error))
+    whole_values, left = _compare_values(result, truths)
 
-    limit = [] if how.digits else [PLANE_OPERATIONS]
-    whole_values, left = _compare_values(
-        result, Reference(setup, places, second.progress, *limit), blurs, read_outs
-    )
-    paths = Paths(
-        replace(of_kernel, method=result.method, progress=None),
-        None if how.digits else SAMPLE_OPERATIONS,
-    )
-    chosen = samples(result, detectors_of(blurs)[1:], seed)
+    limit = SAMPLE_OPERATIONS if is_limited else None
+    paths = Paths(replace(of_kernel, method=result.method, progress=None, most_operations=limit))
+    chosen = samples(setup, result, detectors_of(blurs)[1:], seed)
     sampled, kinds, unsampled = _compare_samples(chosen, paths, places, third.progress)
     return Audit(
         setup=setup,
@@ -137,12 +137,13 @@ def audit(
     )
 
 
-def _compared(name: str, kernel: Decimal, estimate: float, truth: Decimal) -> Comparison:
+def _compared(
+    name: str, quantity: str, kernel: Decimal, estimate: float, truth: Decimal
+) -> Comparison:
     gap = ARITHMETIC.subtract(kernel, truth).copy_abs()
     # Any value but 0 is wholly wrong for a quantity that is 0.
-    error = (
-        min(float(ARITHMETIC.divide(gap, error_scale(name, truth) or gap)), 1e300) if gap else 0.0
-    )
+    scale = error_scale(QUANTITIES[quantity].measure, truth.copy_abs()) or gap
+    error = min(float(ARITHMETIC.divide(gap, scale)), 1e300) if gap else 0.0
     fits = kernel == 0 or 1e-300 < abs(float(kernel)) < 1e300
     return Comparison(
         name=name,
@@ -155,25 +156,18 @@ def _compared(name: str, kernel: Decimal, estimate: float, truth: Decimal) -> Co
 
 
 def _compare_values(
-    result: Result[float],
-    reference: "Reference",
-    blurs: Sequence[Blur],
-    read_outs: Sequence[ReadOut],
+    result: Evaluation, truths: Mapping[ValueName, Estimate]
 ) -> tuple[list[Comparison], list[str]]:
-    try:
-        truths = reference.estimates(blurs, read_outs)
-    except RefusedError as error:
-        truths = {name: missing(str(error)) for name, _ in result.items()}
     compared, left = [], {}
-    for (name, value), (_, estimate) in zip(
-        result.items(), result.error_estimates.items(), strict=True
-    ):
-        if value is None or estimate is None:
-            left[name] = missing("the kernel gives no value")
-        elif truths[name].value is None:
+    for name, (value, estimate, _) in result.estimates.items():
+        if estimate is None:
+            left[name] = missing(Kind.UNDEFINED, "the kernel gives no value")
+        elif (truth := truths[name].value) is None:
             left[name] = truths[name]
         else:
-            compared.append(_compared(name, Decimal(repr(value)), estimate, truths[name].value))
+            compared.append(
+                _compared(str(name), name.quantity, Decimal(repr(value)), estimate, truth)
+            )
     return compared, _reasons(left)
 
 
@@ -181,7 +175,7 @@ def _compare_samples(
     chosen: Sequence[Sample], paths: Paths, digits: int, progress: Progress | None
 ) -> tuple[list[Comparison], list[str], list[str]]:
     compared, left, kinds = [], {}, Counter[str]()
-    reasons: dict[str, str] = {}
+    reasons: dict[object, Estimate] = {}
     for done, sample in enumerate(chosen):
         if progress is not None:
             progress(done / len(chosen))
@@ -189,19 +183,19 @@ def _compare_samples(
             compared.append(_compare_sample(sample, paths, digits))
             kinds[sample.group] += 1
         except RefusedError as error:
-            # Reasons that differ only in how far they pass a limit are given once.
-            reason = reasons.setdefault(str(error).partition(" would need")[0], str(error))
-            left[sample.name] = missing(reason)
+            # Refusals of the same work differ only in its size, and are given once.
+            same = (error.kind, error.subject) if error.subject else str(error)
+            left[ValueName(sample.name)] = reasons.setdefault(same, refused(error))
     return compared, [f"{group} ({count})" for group, count in kinds.items()], _reasons(left)
 
 
 def _compare_sample(sample: Sample, paths: Paths, digits: int) -> Comparison:
-    truth, found = paths.reference(sample.quantity, digits), paths.kernel(sample.quantity)
+    truth, found = paths.reference(sample.query, digits), paths.kernel(sample.query)
     if found.value == 0 and truth.value > 0 and truth.value <= found.error:
-        raise RefusedError("it is under the kernel's floor")
+        raise RefusedError("it is under the kernel's floor", kind=Kind.UNDERFLOW)
     estimate = float(ARITHMETIC.divide(found.error, found.value)) if found.value else 0.0
-    return _compared(sample.name, found.value, estimate, truth.value)
+    return _compared(sample.name, sample.query.name, found.value, estimate, truth.value)
 
 
-def _reasons(left: Mapping[str, Estimate]) -> list[str]:
-    return [f"{names}: {reason}".replace("`", "") for reason, names in by_reason(left).items()]
+def _reasons(left: Mapping[ValueName, Estimate]) -> list[str]:
+    return [spelled(note._replace(lead="")) for note in null_notes(left)]

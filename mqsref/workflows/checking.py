@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
 from typing import Any
 
-from mqsref.api.quantities import ARITHMETIC, Enclosure, Paths, error_scale
+from mqsref.api.queries import ARITHMETIC, Enclosure, Paths
 from mqsref.errors import RefusedError
 from mqsref.files.atomic import FilePath
 from mqsref.inputs.numbers import Number, decimal_text, json_number, rounded_up
 from mqsref.inputs.options import MOST_DIGITS, Progress, how_from
 from mqsref.inputs.setup import Setup
+from mqsref.notes import spelled
+from mqsref.quantities import QUANTITIES, error_scale
 from mqsref.results import JSON_FORMAT_VERSION, json_value
 from mqsref.version import __version__
 from mqsref.workflows.claims import Claim, read_claims
@@ -82,15 +84,15 @@ def check(
     for claim in claims:
         report(0.0)
         rows.append(_checked(claim, paths))
-    return Check(rows=tuple(rows), notes=tuple(notes))
+    return Check(rows=tuple(rows), notes=tuple(map(str, notes)))
 
 
 def _checked(claim: Claim, paths: Paths) -> CheckedRow:
-    quantity, digits = claim.quantity, _digits_to_decide(claim)
+    query, digits = claim.query, _digits_to_decide(claim)
     row = CheckedRow(
         row=claim.row,
-        setup=quantity.setup,
-        quantity=quantity.name,
+        setup=query.setup,
+        quantity=query.name,
         where=_where(claim),
         value=claim.value,
         tolerance=claim.tolerance,
@@ -100,11 +102,11 @@ def _checked(claim: Claim, paths: Paths) -> CheckedRow:
     for method in ("kernel", "reference"):
         try:
             if method == "kernel":
-                found = paths.kernel(quantity)
+                found = paths.kernel(query)
             else:
-                found = paths.reference(quantity, min(digits, MOST_DIGITS))
+                found = paths.reference(query, min(digits, MOST_DIGITS))
         except RefusedError as error:
-            reasons.append(f"{method}: {error}".replace("`", ""))
+            reasons.append(f"{method}: {spelled(error)}")
             continue
         verdict = _verdict(claim, found, ties=method == "reference" and digits <= MOST_DIGITS)
         error_shown = rounded_up(found.error)
@@ -116,16 +118,16 @@ def _checked(claim: Claim, paths: Paths) -> CheckedRow:
 
 
 def _where(claim: Claim) -> dict[str, Any]:
-    quantity = claim.quantity
+    query = claim.query
     where: dict[str, Any] = dict(
-        zip("kl" if quantity.name == "p" else "n", quantity.indices, strict=False)
+        zip("kl" if query.name == "p" else "n", query.indices, strict=False)
     )
-    if quantity.blur.half_width:
-        where["resolution"] = json_number(quantity.blur.resolution)
-    if quantity.read_out is not None:
-        where[quantity.read_out.kind] = quantity.read_out.count
-    optional = {"cutoff": quantity.cutoff, "window": quantity.window}
-    optional_text = {"blur": "printed"} if quantity.blur.printed else {}
+    if query.blur.half_width:
+        where["resolution"] = json_number(query.blur.resolution)
+    if query.read_out is not None:
+        where[query.read_out.kind] = query.read_out.count
+    optional = {"cutoff": query.cutoff, "window": query.window}
+    optional_text = {"blur": "printed"} if query.blur.printed else {}
     return where | optional_text | {name: x for name, x in optional.items() if x is not None}
 
 
@@ -134,7 +136,7 @@ def _digits_to_decide(claim: Claim) -> int:
     digits = len(claim.value.as_tuple().digits)
     if claim.tolerance:
         digits = max(0, -claim.tolerance.adjusted())
-    if claim.quantity.window is not None:  # its errors are absolute
+    if claim.query.window is not None:  # its errors are absolute
         digits -= min(0, claim.value.adjusted())
     return -(-(digits + _SPARE_DIGITS) // 10) * 10
 
@@ -146,8 +148,9 @@ def _verdict(claim: Claim, found: Enclosure, ties: bool) -> str:
         if claim.tolerance is None:
             least = most = Decimal(5).scaleb(int(claim.value.as_tuple().exponent) - 1)
         else:
+            measure = QUANTITIES[claim.query.name].measure
             least, most = (
-                claim.tolerance * error_scale(claim.quantity.name, max(bound, Decimal(0)))
+                claim.tolerance * error_scale(measure, max(bound, Decimal(0)))
                 for bound in (size - found.error, size + found.error)
             )
         if gap + found.error <= least or (ties and gap == least):

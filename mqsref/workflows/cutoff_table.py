@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from mqsref.api.choice import method_for
 from mqsref.api.formulas import PRECISION
 from mqsref.inputs.numbers import Number, rejection, to_decimal, wide_context
 from mqsref.inputs.options import How, Progress, how_from
 from mqsref.inputs.setup import Setup
+from mqsref.method import ForFormulas
 from mqsref.results import JSON_FORMAT_VERSION
 from mqsref.version import __version__
 
@@ -82,17 +84,16 @@ def cutoffs(
 def _rows(setup: Setup, name: str, how: How) -> Iterator[CutoffRow]:
     import numpy as np
 
-    from mqsref.kernel.series import series
-    from mqsref.reference.method import Reference
-
+    kernel = method_for(setup, ForFormulas(), how)
+    reference = method_for(setup, ForFormulas(), How(digits=25))
     # The dynamic sums come first and together: only they can be long, or be refused.
-    dynamic = series(setup, name, np.array(list(_FIXED_CUTOFFS)), None, PRECISION, how)
-    truths = Reference(setup, 25).series(name, list(_FIXED_CUTOFFS), None)
+    counts = np.array(list(_FIXED_CUTOFFS))
+    dynamic, truths = (x.series(name, counts, None, PRECISION) for x in (kernel, reference))
     context = wide_context(25)
     for at, (n, fixed) in enumerate(_FIXED_CUTOFFS.items()):
-        sums = [(series(setup, name, np.array([n]), x, PRECISION, how), 0) for x in fixed]
+        sums = [(kernel.series(name, np.array([n]), x, PRECISION), 0) for x in fixed]
         for cutoff, (found, index) in zip((*fixed, None), (*sums, (dynamic, at)), strict=True):
-            value, truth, record = found.decimal(index), truths[at].value, found.records[index]
+            value, truth = found.estimate(index).value, truths.values[at]
             error = context.divide(context.subtract(value, truth), truth) if truth else 0
             yield CutoffRow(
                 sum=name,
@@ -100,7 +101,7 @@ def _rows(setup: Setup, name: str, how: How) -> Iterator[CutoffRow]:
                 cutoff=cutoff,
                 value=float(value) if value == 0 or float(value) >= sys.float_info.min else None,
                 log10_value=float(context.log10(value)) if value else None,
-                terms=int(record["terms"]),
-                last_index=int(record["cutoff"]),
+                terms=int(found.lengths[index]),
+                last_index=int(found.cutoffs[index]),
                 relative_error=abs(float(error)),
             )

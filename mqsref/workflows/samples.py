@@ -5,36 +5,37 @@ import random
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from mqsref.api.quantities import Quantity
+from mqsref.api.indicators import Evaluation
+from mqsref.api.queries import Query
 from mqsref.inputs.options import IDEAL, Blur
 from mqsref.inputs.ranges import LARGEST_COUNT
 from mqsref.inputs.setup import Setup, m_of
-from mqsref.results import Result
+from mqsref.notes import ValueName
 
 _REPEATS = 3
 
 
 class Sample(NamedTuple):
     group: str
-    quantity: Quantity
+    query: Query
     remark: str = ""
 
     @property
     def name(self) -> str:
-        quantity = self.quantity
-        blur = f", resolution {quantity.blur.resolution}" if quantity.blur.half_width else ""
-        return f"{quantity.name}({','.join(map(str, quantity.indices))}{blur}{self.remark})"
+        query = self.query
+        blur = f", resolution {query.blur.resolution}" if query.blur.half_width else ""
+        return f"{query.name}({','.join(map(str, query.indices))}{blur}{self.remark})"
 
 
-def samples(result: Result[float], blurs: Sequence[Blur], seed: int) -> list[Sample]:
+def samples(setup: Setup, result: Evaluation, blurs: Sequence[Blur], seed: int) -> list[Sample]:
     """Each once."""
     draw = random.Random(seed)
-    chosen: dict[Quantity, Sample] = {}
-    drawn = [*_formulas(result.setup, draw), *_cells(result, blurs, draw)]
+    chosen: dict[Query, Sample] = {}
+    drawn = [*_formulas(setup, draw), *_cells(setup, result, blurs, draw)]
     if result.method == "adaptive":
-        drawn += _early_cells(result.setup, draw)
+        drawn += _early_cells(setup, draw)
     for sample in drawn:
-        chosen.setdefault(sample.quantity, sample)
+        chosen.setdefault(sample.query, sample)
     return list(chosen.values())
 
 
@@ -46,14 +47,14 @@ def _formulas(setup: Setup, draw: random.Random) -> Iterator[Sample]:
         return min(int((30 * (m + 1)) ** draw.random() - 1), LARGEST_COUNT // 2 - 1)
 
     for _ in range(_REPEATS):
-        yield Sample("terms", Quantity(setup, "gamma_squared", (index(), index())))
+        yield Sample("terms", Query(setup, "gamma_squared", (index(), index())))
         for name in ("G", "Gbar"):
-            yield Sample("series", Quantity(setup, name, (index(),)))
+            yield Sample("series", Query(setup, name, (index(),)))
         for term, series in (("f_i", "A"), ("f_j", "B")) if setup.tap else ():
             at = index()
             reflected = round(2 * at * tap + draw.gauss(0, math.sqrt(2 * at * tap * (1 - tap))))
-            yield Sample("terms", Quantity(setup, term, (max(reflected, 0), at)))
-            yield Sample("series", Quantity(setup, series, (round(2 * index() * tap),)))
+            yield Sample("terms", Query(setup, term, (max(reflected, 0), at)))
+            yield Sample("series", Query(setup, series, (round(2 * index() * tap),)))
 
 
 def _early_cells(setup: Setup, draw: random.Random) -> Iterator[Sample]:
@@ -64,7 +65,7 @@ def _early_cells(setup: Setup, draw: random.Random) -> Iterator[Sample]:
     for share in (0.3, 0.5, 0.7, 0.9, 1):
         k, l = (int(highest**share * draw.uniform(0.5, 1)) for _ in "kl")
         for counts in ((k | 1, l & ~1), (k & ~1, l | 1)):
-            yield Sample("cells with no filter", Quantity(source, "p", counts), ", no filter")
+            yield Sample("cells with no filter", Query(source, "p", counts), ", no filter")
 
 
 def _detected_per_seen(setup: Setup) -> float:
@@ -76,16 +77,19 @@ def _detected_per_seen(setup: Setup) -> float:
     return survival * root * (1 - tap) / (1 - root + root * tap)
 
 
-def _cells(result: Result[float], blurs: Sequence[Blur], draw: random.Random) -> Iterator[Sample]:
-    setup = result.setup
-    mean_k, mean_l = result.mean_k or 0.0, result.mean_l or 0.0
-    spread = math.sqrt(result.variance or 0.0) + 1
+def _cells(
+    setup: Setup, result: Evaluation, blurs: Sequence[Blur], draw: random.Random
+) -> Iterator[Sample]:
+    mean_k, mean_l, variance = (
+        result.estimates[ValueName(x)].value or 0.0 for x in ("mean_k", "mean_l", "variance")
+    )
+    spread = math.sqrt(variance) + 1
 
     def cell(group: str, k: float, l: float, blur: Blur = IDEAL) -> Iterator[Sample]:
         """The one nearby that holds probability even with no loss, and its neighbour."""
         odd, even = max(int(k), 0) | 1, max(int(l), 0) & ~1
         for counts in [(odd, even)] + [(odd - 1, even + draw.randrange(2))] * (blur == IDEAL):
-            yield Sample(group, Quantity(setup, "p", counts, blur))
+            yield Sample(group, Query(setup, "p", counts, blur))
 
     def typical() -> tuple[float, float]:
         k, l = mean_k + spread * draw.uniform(-0.5, 0.5), mean_l * draw.uniform(0, 2)

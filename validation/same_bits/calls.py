@@ -4,7 +4,7 @@ import random
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from mqsref.kernel.methods import highest_counts
+from mqsref.kernel.routines import highest_counts
 from validation.stress.cases import Case, case_at
 
 # The methods that can afford a case, by its group.

@@ -41,8 +41,8 @@ def main() -> int:
 
     Path("build").mkdir(exist_ok=True)
     name = f"build/stress-{options.seed}-{options.count}-{_code_digest()}"
-    with journal_for(name, width=1) as journal:
-        journal.resume({}, options.count)
+    with journal_for(name) as journal:
+        journal.resume({}, options.count, ["verdict"])
         left = [index for index in range(options.count) if index not in journal]
         ended = verdicts(lambda index: verdict_on(case_of(index)), left, usable_cores())
         for index, verdict in tqdm(ended, total=options.count, initial=len(journal), disable=None):

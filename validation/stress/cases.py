@@ -6,11 +6,12 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from mqsref import MqsrefError, Setup
-from mqsref.api.choice import expected_seconds
 from mqsref.inputs.numbers import exact_context
-from mqsref.inputs.options import blurs_from, detectors_of, read_outs_from
-from mqsref.kernel.methods import TILES, highest_counts
+from mqsref.inputs.options import How, blurs_from, detectors_of, read_outs_from
 from mqsref.kernel.read_outs import farthest_count
+from mqsref.kernel.routines import TILES, highest_counts
+from mqsref.kernel.tiles import Tiles
+from mqsref.method import ForValues
 from mqsref.reference.method import Reference
 from mqsref.workflows.auditing import FEWEST_DIGITS
 
@@ -114,8 +115,11 @@ def _is_affordable(case: Case) -> bool:
     detected += farthest_count(case.setup, read_outs)
     if max(seen, detected + detectors[-1].half_width) > TILES.highest_count / 2:
         return False
-    if expected_seconds(case.setup, seen, detected, detectors)[0] > _TILES_SECONDS:
+    if Tiles(case.setup, How()).plane_seconds(seen, detected, detectors) > _TILES_SECONDS:
         return False
-    return case.group != "reference" or not Reference(
-        case.setup, FEWEST_DIGITS, None, _REFERENCE_OPERATIONS
-    ).unreached(blurs, read_outs)
+    reference = Reference(
+        case.setup, How(digits=FEWEST_DIGITS, most_operations=_REFERENCE_OPERATIONS)
+    )
+    return case.group != "reference" or not reference.nulls_foreseen(
+        ForValues(detectors, read_outs)
+    )

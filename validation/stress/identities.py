@@ -7,7 +7,8 @@ from typing import Any
 
 import mpmath
 
-from mqsref import Result, Setup
+from mqsref import Setup
+from mqsref.api.indicators import Evaluation
 from mqsref.inputs.setup import m_of
 
 
@@ -50,9 +51,9 @@ def closed_forms(setup: Setup) -> dict[str, Fraction]:
     if setup.threshold == 0:
         m, detected = m_of(setup), (1 - Fraction(setup.tap or 0)) * (1 - Fraction(setup.loss))
         known["log10_success_probability"] = Fraction(0)
-        for mode, mean, share in (("k", 3 * m + 1, 6), ("l", m, 2)):
-            known[f"mean_{mode}"] = detected * mean
-            known[f"variance_{mode}"] = (
+        for arm, mean, share in (("k", 3 * m + 1, 6), ("l", m, 2)):
+            known[f"mean_{arm}"] = detected * mean
+            known[f"variance_{arm}"] = (
                 detected**2 * share * m * (m + 1) + detected * (1 - detected) * mean
             )
     if setup.tap is None and setup.loss == 0:
@@ -60,27 +61,27 @@ def closed_forms(setup: Setup) -> dict[str, Fraction]:
     return known
 
 
-def relations(result: Result[float]) -> Iterator[tuple[str, float, float]]:
-    """Each with how far it is broken, and how much of that the estimates allow. The last of the
-    result's margins must be 1."""
-    values: Any = result
-    errors: Any = result.error_estimates
-    if values.mean:
-        gap = abs(Fraction(values.mean_k) + Fraction(values.mean_l) - Fraction(values.mean))
-        allowed = errors.mean + max(errors.mean_k, errors.mean_l)
-        yield "mean = mean_k + mean_l", float(gap) / values.mean, allowed
+def relations(
+    result: Evaluation, margin_of_1: str, conserving: bool
+) -> Iterator[tuple[str, float, float]]:
+    """Each with how far it is broken, and how much of that the estimates allow."""
+    value: Any = {str(name): x.value for name, x in result.estimates.items()}
+    error: Any = {str(name): x.error for name, x in result.estimates.items()}
+    if value["mean"]:
+        gap = abs(Fraction(value["mean_k"]) + Fraction(value["mean_l"]) - Fraction(value["mean"]))
+        allowed = error["mean"] + max(error["mean_k"], error["mean_l"])
+        yield "mean = mean_k + mean_l", float(gap) / value["mean"], allowed
 
-    margin, its = values.margins[-1], errors.margins[-1]
-    if margin.visibility is not None:
-        gap = abs(margin.conclusive * margin.visibility - values.visibility)
-        yield "the margin of 1", gap, errors.visibility + its.conclusive + its.visibility
+    share, contrast = f"{margin_of_1}.conclusive", f"{margin_of_1}.visibility"
+    if value[contrast] is not None:
+        gap = abs(value[share] * value[contrast] - value["visibility"])
+        yield "the margin of 1", gap, error["visibility"] + error[share] + error[contrast]
 
-    overlap = max(1 - values.distinguishability - errors.distinguishability, 0)
-    excess = abs(values.visibility) - math.sqrt(1 - overlap**2)
-    yield "visibility is under the trace distance", max(excess, 0), errors.visibility
+    overlap = max(1 - value["distinguishability"] - error["distinguishability"], 0)
+    excess = abs(value["visibility"]) - math.sqrt(1 - overlap**2)
+    yield "visibility is under the trace distance", max(excess, 0), error["visibility"]
 
-    for blurred, its in zip(values.blurred, errors.blurred, strict=True):
-        if result.blur == "normalised":
-            gain = blurred.distinguishability - values.distinguishability
-            allowed = errors.distinguishability + its.distinguishability
-            yield "a blur adds no distinguishability", max(gain, 0), allowed
+    if conserving and (blurred := "blurred[0].distinguishability") in value:
+        added = value[blurred] - value["distinguishability"]
+        allowed = error["distinguishability"] + error[blurred]
+        yield "a blur adds no distinguishability", max(added, 0), allowed

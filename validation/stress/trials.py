@@ -10,18 +10,20 @@ from fractions import Fraction
 from typing import Any
 
 import mqsref
-from mqsref import MqsrefWarning, RefusedError, Result
+from mqsref import MqsrefWarning, RefusedError
 from mqsref.api.grids import CELL_TOLERANCE
-from mqsref.inputs.options import DEFAULT_TOLERANCE
+from mqsref.api.indicators import Evaluation, evaluate
+from mqsref.inputs.options import DEFAULT_TOLERANCE, blurs_from, how_from, read_outs_from
 from mqsref.inputs.setup import m_of
 from mqsref.kernel import binding
-from mqsref.kernel.methods import highest_counts
-from mqsref.results import error_measure
+from mqsref.kernel.routines import highest_counts
+from mqsref.notes import Kind, ValueName
+from mqsref.quantities import QUANTITIES, error_scale
 from validation.stress import identities
 from validation.stress.cases import Case
 
 # The nulls that the model provides for: what is 0, or too small for a double.
-_EXCUSED = ("too small for a double", "underflows", "no event is conclusive")
+_EXCUSED = (Kind.UNDERFLOW, Kind.UNDEFINED)
 
 # Past these counts a histogram would take most of the time.
 _HISTOGRAM_COUNTS = 3000
@@ -64,36 +66,33 @@ def verdict_on(case: Case) -> Verdict:
     return verdict
 
 
-def _error(name: str, value: float, truth: float | Fraction) -> float:
-    size = abs(Fraction(truth))
-    scales = {"absolute": Fraction(1), "mixed": max(Fraction(1), size)}
-    scale = scales.get(error_measure(name), size or abs(Fraction(value)))
+def _error(name: ValueName, value: float, truth: float | Fraction) -> float:
+    scale = error_scale(QUANTITIES[name.quantity].measure, abs(Fraction(truth)))
     gap = abs(Fraction(value) - Fraction(truth))
-    return float(gap / scale) if gap else 0.0
+    return float(gap / (scale or abs(Fraction(value)))) if gap else 0.0
 
 
-def _aim(case: Case, name: str) -> float:
-    wide = name.startswith("blurred") and float(case.options["resolutions"][0]) > 150
+def _aim(case: Case, name: ValueName) -> float:
+    wide = name.detector == "blurred[0]" and float(case.options["resolutions"][0]) > 150
     may_settle = wide and case.setup.threshold > 0 and m_of(case.setup) > 10**4
     return float(case.options.get("tol", 1e-8 if may_settle else DEFAULT_TOLERANCE))
 
 
-def _run(case: Case, verdict: Verdict, method: str) -> Result[float]:
-    result = mqsref.run(case.setup, **case.options, method=method, threads=1)
-    for (name, value), (_, error) in zip(
-        result.items(), result.error_estimates.items(), strict=True
-    ):
-        if value is None:
-            continue
-        if error is None or not math.isfinite(value + error):
+def _run(case: Case, verdict: Verdict, method: str) -> Evaluation:
+    options = case.options
+    blurs = blurs_from(options.get("resolutions", ()), options.get("blur", "normalised"))
+    read_outs = read_outs_from(options.get("margins", ()), options.get("clicks", ()))
+    result = evaluate(
+        case.setup, blurs, read_outs, how_from(tol=options.get("tol"), method=method, threads=1)
+    )
+    for name, (value, error, reason) in result.estimates.items():
+        if reason is not None:
+            if reason.kind not in _EXCUSED:
+                verdict.misses.append(f"{method}: no {name}: {reason}")
+        elif error is None or not math.isfinite(value + error):
             raise _NotFiniteError(f"{method}: {name} is {value}, with the estimate {error}")
-        if error > _aim(case, name):
+        elif error > _aim(case, name):
             verdict.misses.append(f"{method}: the estimate of {name} is {error:.2g}")
-    verdict.misses += [
-        f"{method}: {note}"
-        for note in result.notes
-        if note.startswith("no ") and not any(excuse in note for excuse in _EXCUSED)
-    ]
     return result
 
 
@@ -108,21 +107,24 @@ def _against_reference(case: Case, verdict: Verdict) -> None:
             verdict.hold(f"{method}: {entry.name}", entry.error, entry.estimate)
 
 
-def _compare(verdict: Verdict, one: Result[float], other: Result[float]) -> None:
-    others, errors = dict(other.items()), [dict(x.error_estimates.items()) for x in (one, other)]
-    for name, value in one.items():
-        if value is not None and (truth := others[name]) is not None:
-            verdict.hold(name, _error(name, value, truth), sum(x[name] or 0 for x in errors))
+def _compare(verdict: Verdict, one: Evaluation, other: Evaluation) -> None:
+    for name, (value, error, _) in one.estimates.items():
+        truth, others, _ = other.estimates[name]
+        if error is not None and others is not None:
+            verdict.hold(str(name), _error(name, value, truth), error + others)
 
 
-def _cells(case: Case, result: Result[float], verdict: Verdict, method: str) -> list[Any]:
+def _cells(case: Case, result: Evaluation, verdict: Verdict, method: str) -> list[Any]:
     """Four neighbours at a seeded place in the bulk or in a tail, and the sums through them."""
     draw = random.Random(case.seed)
     k, l = (
         min(int((mean or 0) * 10 ** draw.uniform(-1, 0.7)), 10**16)
-        for mean in (result.mean_k, result.mean_l)
+        for mean in (result.estimates[ValueName(x)].value for x in ("mean_k", "mean_l"))
     )
-    blur = {"resolution": case.options.get("resolutions", [None])[0], "blur": result.blur}
+    blur = {
+        "resolution": case.options.get("resolutions", [None])[0],
+        "blur": case.options.get("blur", "normalised"),
+    }
     places: list[dict[str, Any]] = [{"k": [k, k + 1], "l": [l, l + 1], **blur}]
     places.append(draw.choice([{"marginal": "k", "k": [k, k + 1]}, {"marginal": "l", "l": [l]}]))
     if highest_counts(case.setup)[1] < _HISTOGRAM_COUNTS:
@@ -169,9 +171,12 @@ def _against_itself(case: Case, verdict: Verdict) -> None:
     margins = [*case.options.get("margins", ()), 1]
     result = _run(case._replace(options=case.options | {"margins": margins}), verdict, "adaptive")
     for name, truth in identities.closed_forms(case.setup).items():
-        error = _error(name, getattr(result, name), truth)
-        verdict.hold(f"the closed form of {name}", error, getattr(result.error_estimates, name))
-    for relation in identities.relations(result):
+        value, estimate, _ = result.estimates[ValueName(name)]
+        verdict.hold(
+            f"the closed form of {name}", _error(ValueName(name), value, truth), estimate or 0.0
+        )
+    conserving = case.options.get("blur") != "printed"
+    for relation in identities.relations(result, f"margins[{len(margins) - 1}]", conserving):
         verdict.hold(*relation)
 
     cells = _cells(case, result, verdict, "adaptive")

@@ -9,8 +9,9 @@ from typing import Any
 
 from mqsref.errors import RefusedError
 from mqsref.inputs.numbers import rejection, shown
+from mqsref.notes import Kind, Note
 from mqsref.version import __version__
-from mqsref.workflows.sweeps.workers import GO_ON, Workers
+from mqsref.workflows.sweeps.workers import Workers, broken_off
 
 CONNECT_SECONDS = 10
 
@@ -40,7 +41,8 @@ def _remote_functions() -> tuple[Callable[[], str], Callable[..., Any]]:
 def _other_version(worker: str, version: str) -> RefusedError:
     has = "no mqsref" if version == "none" else f"version {version} of mqsref"
     return RefusedError(
-        f"{worker} has {has}, and this is {__version__}: install the same on every worker"
+        f"{worker} has {has}, and this is {__version__}: install the same on every worker",
+        kind=Kind.MACHINE,
     )
 
 
@@ -76,7 +78,7 @@ def _in_time(call: Callable[[], Any]) -> Any:
 
 @contextmanager
 def on_cluster(
-    address: object, threads: int, warn: Callable[[list[str]], object]
+    address: object, threads: int, warn: Callable[[list[Note]], object]
 ) -> Iterator[Workers]:
     accepts = "the address of a Dask scheduler, such as tcp://10.0.0.1:8786"
     if not isinstance(address, str) or not address.strip():
@@ -84,15 +86,16 @@ def on_cluster(
     try:
         import distributed
     except ImportError:
-        raise RefusedError("`scheduler` needs Dask: pip install 'mqsref[cluster]'") from None
-    lost = RefusedError(f"the scheduler at {shown(address)} stopped answering. {GO_ON}")
+        lack = "`scheduler` needs Dask: pip install 'mqsref[cluster]'"
+        raise RefusedError(lack, kind=Kind.MACHINE) from None
+    lost = broken_off(f"the scheduler at {shown(address)} stopped answering")
     version_there, rows_or_version = _remote_functions()
 
     def rows_of(future: Any) -> Any:
         try:
             found = future.result()
         except distributed.KilledWorker:
-            raise RefusedError(f"one point killed several workers in turn. {GO_ON}") from None
+            raise broken_off("one point killed several workers in turn") from None
         except (CancelledError, OSError):
             raise lost from None
         if isinstance(found, str):
@@ -114,7 +117,8 @@ def on_cluster(
             )
         except (OSError, TimeoutError):
             raise RefusedError(
-                f"the `scheduler` at {shown(address)} did not answer in {CONNECT_SECONDS} s"
+                f"the `scheduler` at {shown(address)} did not answer in {CONNECT_SECONDS} s",
+                kind=Kind.MACHINE,
             ) from None
         except (ValueError, TypeError, AssertionError):
             raise rejection("scheduler", accepts, address) from None
@@ -124,7 +128,8 @@ def on_cluster(
                 if version != __version__:
                     raise _other_version(f"the worker {worker}", version)
             if not versions:
-                warn(["the scheduler has no workers yet, so the sweep waits for one"])
+                waiting = "the scheduler has no workers yet, so the sweep waits for one"
+                warn([Note(Kind.MACHINE, waiting)])
             yield Workers(submit, rows_of, _UNDER_WAY, check)
         finally:
             with suppress(OSError):

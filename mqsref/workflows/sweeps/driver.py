@@ -10,7 +10,7 @@ from functools import partial
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
-from mqsref.api import choice
+from mqsref.api.choice import candidates
 from mqsref.api.common import blur_cautions, warn_of
 from mqsref.errors import InputError
 from mqsref.files import sweep_csv
@@ -21,14 +21,14 @@ from mqsref.inputs.machine import usable_cores
 from mqsref.inputs.numbers import Number, rejection, whole
 from mqsref.inputs.options import How, Progress, blur_name, blurs_from, how_from
 from mqsref.inputs.progressions import Values
-from mqsref.version import __version__
+from mqsref.notes import Kind, Note
 from mqsref.workflows.sweeps import plans, workers
 from mqsref.workflows.sweeps.points import Point, asked_cells
 
 # No point starts this far ahead of the first that is open, which keeps the memory flat.
 _FARTHEST_AHEAD = 8192
 
-Warn = Callable[[list[str]], object]
+Warn = Callable[[list[Note]], object]
 
 
 class Outcome(NamedTuple):
@@ -79,13 +79,14 @@ def sweep(
         outcome = write_sweep(warn=partial(warn_of, depth=2), **options)
         rows = list(sweep_csv.read_rows(options["path"]))
     refusals = f"{outcome.refused_rows} of {outcome.rows} rows were refused: see their reason"
-    warn_of([refusals] * bool(outcome.refused_rows) + notes_of(outcome))
+    warn_of([Note(Kind.SUMMARY, refusals)] if outcome.refused_rows else [])
+    warn_of(notes_of(outcome))
     return rows
 
 
-def notes_of(outcome: Outcome) -> list[str]:
-    note = f"{outcome.rows_with_notes} of {outcome.rows} rows have a note in the column reason"
-    return [note] * bool(outcome.rows_with_notes)
+def notes_of(outcome: Outcome) -> list[Note]:
+    text = f"{outcome.rows_with_notes} of {outcome.rows} rows have a note in the column reason"
+    return [Note(Kind.SUMMARY, text)] if outcome.rows_with_notes else []
 
 
 def write_sweep(
@@ -96,7 +97,7 @@ def write_sweep(
         name: options.pop(name) for name in ("tol", "method", "digits", "threads", "progress")
     }
     how = how_from(**how_options)
-    choice.require_one_method(how)
+    candidates(how)  # refuses `digits` beside a `method`
     settings = {
         name: plans.text_of(how_options[name])
         for name in ("tol", "method", "digits")
@@ -109,16 +110,16 @@ def write_sweep(
         if how.progress is not None:
             how.progress((done + within_point) / plan.count)
 
-    hired = _workers(jobs, scheduler, how, how_options["threads"] is not None, report, warn)
+    pool = _workers(jobs, scheduler, how, how_options["threads"] is not None, report, warn)
     if not isinstance(path, str | os.PathLike):
         raise rejection("path", "a file's name", path)
     require_writable(path, "path")
-    identity = {"version": __version__} | {
-        name: settings.get(name) for name in ("tol", "method", "digits")
-    }
-    with hired as staff, journal_for(path, len(plan.labels) + len(sweep_csv.COLUMNS)) as journal:
+    identity = {name: settings.get(name) for name in ("tol", "method", "digits")}
+    with pool as started, journal_for(path) as journal:
         finished = _is_finished(path, plan)
-        journal.resume(identity | {"points": plan.digest}, plan.count)
+        journal.resume(
+            identity | {"points": plan.digest}, plan.count, sweep_csv.COLUMNS, len(plan.labels)
+        )
         warn(plan.notes)
         if finished:
             kinds = Counter(
@@ -126,7 +127,7 @@ def write_sweep(
             )
             return _outcome(plan, plan.count, kinds)
         reused = len(journal)
-        for kept in _work(plan, journal, staff):
+        for kept in _work(plan, journal, started):
             done = kept
             report(0.0)
         _is_finished(path, plan)  # another program may have put a file there since
@@ -179,27 +180,31 @@ def _workers(
     return workers.in_processes(count, max(how.threads // count, 1))
 
 
-def _work(plan: plans.Plan, journal: Journal, staff: workers.Workers) -> Iterator[int]:
+def _work(plan: plans.Plan, journal: Journal, started: workers.Workers) -> Iterator[int]:
     """Yields the number of points that are kept, after each one and while it waits."""
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    under_way: dict[Any, int] = {}
+    under_way: dict[Any, tuple[int, list[str]]] = {}
     following = journal.first_open
     yield len(journal)
     while len(journal) < plan.count:
         end = min(plan.count, journal.first_open + _FARTHEST_AHEAD)
-        if following < end and len(under_way) < staff.capacity and finished.empty():
+        if following < end and len(under_way) < started.capacity and finished.empty():
             if following not in journal:
-                future = staff.submit(plan.point_at(following))
-                under_way[future] = following
+                point = plan.point_at(following)
+                future = started.submit(point)
+                under_way[future] = following, point.labels
                 future.add_done_callback(finished.put)
             following += 1
             continue
         try:
             future = finished.get(timeout=0.5)
         except queue.Empty:
-            staff.check()
+            started.check()
         else:
-            journal.keep(under_way.pop(future), staff.rows_of(future))
+            (index, labels), rows = under_way.pop(future), started.rows_of(future)
+            journal.keep(
+                index, [labels + [row.get(x, "") for x in journal.columns] for row in rows]
+            )
         yield len(journal)
 
 
@@ -208,16 +213,15 @@ def _is_finished(path: FilePath, plan: plans.Plan) -> bool:
     if is_stream(path) or not os.path.exists(path) or os.path.getsize(path) == 0:
         return False
     advice = "delete it, or choose another output"
-    if not sweep_csv.is_as_written(path):
+    if not sweep_csv.own_columns(path):
         raise file_error(path, f"this file exists, and is not the output of this sweep: {advice}")
     points = map(plan.point_at, range(plan.count))
     asked = ((point, cells) for point in points for cells in asked_cells(point))
     for wanted, row in zip_longest(asked, sweep_csv.text_rows(path)):
-        if (
-            difference := _difference(wanted[0], wanted[1], plan, row)
-            if wanted and row
-            else "number of rows"
-        ):
+        difference = (
+            _difference(wanted[0], wanted[1], plan, row) if wanted and row else "number of rows"
+        )
+        if difference:
             raise file_error(path, f"it holds a sweep with another {difference}: {advice}")
     return True
 
@@ -225,23 +229,23 @@ def _is_finished(path: FilePath, plan: plans.Plan) -> bool:
 def _difference(
     point: Point, cells: Mapping[str, str], plan: plans.Plan, row: Mapping[str, str]
 ) -> str:
-    wanted = {
-        name: cells.get(name, "") for name in sweep_csv.COLUMNS if name not in sweep_csv.FOUND
-    }
+    """The first column in which a stored row is not the one asked for, its version aside."""
+    asked = (name for name in sweep_csv.COLUMNS if name not in (*sweep_csv.FOUND, "version"))
+    wanted = {name: cells.get(name, "") for name in asked}
     wanted |= dict(zip(plan.labels, point.labels, strict=True))
     if point.how["method"] != "auto" and row["method"]:
         wanted["method"] = point.how["method"]
-    return next((name for name, cell in wanted.items() if row.get(name) != cell), "")
+    return next((name for name, cell in wanted.items() if row.get(name, "") != cell), "")
 
 
 def _write(path: FilePath, plan: plans.Plan, journal: Journal, reused: int) -> Outcome:
     kinds = Counter[tuple[str, bool]]()
-    status = len(plan.labels) + sweep_csv.COLUMNS.index("status")
 
-    def counted() -> Iterator[list[str]]:
+    def counted() -> Iterator[sweep_csv.Row]:
         for row in journal.rows():
-            kinds[row[status], bool(row[status + 1])] += 1
-            yield row
+            cells = dict(zip(journal.columns, row[len(plan.labels) :], strict=True))
+            kinds[cells["status"], bool(cells["reason"])] += 1
+            yield row[: len(plan.labels)], cells
 
     labelled = (plan.point_at(index).labels for index in range(plan.count) if plan.labels)
     is_ascii = not plan.labels or all(

@@ -1,6 +1,5 @@
 """The points of a sweep, from ranges or from a table. All input is checked before any work."""
 
-import hashlib
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,15 +9,20 @@ from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
 from mqsref.files.layouts import key_of
 from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
-from mqsref.files.sweep_csv import COLUMNS, DETECTORS, SETUP
+from mqsref.files.sweep_csv import COLUMNS
 from mqsref.files.tables import Row, Schema, Table, read_table
 from mqsref.inputs.numbers import brief, decimal_text, rejection, shown, to_decimal
 from mqsref.inputs.options import blur_name, blurs_from, read_outs_from
 from mqsref.inputs.progressions import MOST_POINTS, Swept, Values, swept_from, too_many
-from mqsref.inputs.setup import FILTERS, Setup
+from mqsref.inputs.setup import FIELDS, FILTERS, Setup
+from mqsref.notes import Kind, Note
+from mqsref.quantities import DETECTOR_LISTS
+from mqsref.workflows.sweeps.identity import digest_of_grid, digest_of_table
 from mqsref.workflows.sweeps.points import Cells, Point
 
 MOST_DETECTORS = 10_000
+
+_DEFAULTS = {name: field.default for name, field in FIELDS.items() if field.default}
 
 
 @dataclass(frozen=True)
@@ -27,11 +31,7 @@ class Plan:
     point_at: Callable[[int], Point]
     digest: str  # of all that makes its points
     labels: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode("utf-8", "replace")).hexdigest()
+    notes: list[Note] = field(default_factory=list)
 
 
 def text_of(value: object) -> str:
@@ -45,7 +45,7 @@ def _checked(options: Mapping[str, Any]) -> Cells:
     given = {name: value for name, value in options.items() if value is not None}
     raised: dict[str, Any] = {name: 1 for name in "mg" if to_decimal(given.get(name)) == 0}
     Setup(**given | raised)
-    return {"preselect": "none", "loss": "0"} | {name: text_of(x) for name, x in given.items()}
+    return _DEFAULTS | {name: text_of(x) for name, x in given.items()}
 
 
 def _detector_texts(column: str, values: Iterable[Any], blur: str) -> list[str]:
@@ -56,8 +56,8 @@ def _detector_texts(column: str, values: Iterable[Any], blur: str) -> list[str]:
 
 
 def detectors_from(given: Mapping[str, Values | None], blur: str) -> dict[str, list[str]]:
-    """`given` and the result are by the columns in DETECTORS."""
-    detectors: dict[str, list[str]] = {column: [] for column in DETECTORS}
+    """`given` and the result are by the kind of detector."""
+    detectors: dict[str, list[str]] = {column: [] for column in DETECTOR_LISTS}
     for column, values in given.items():
         if values is None or (isinstance(values, list | tuple) and not values):
             continue
@@ -77,13 +77,10 @@ def _filters(given: object) -> list[str]:
 
 def grid_plan(options: Mapping[str, Any], template: Point) -> Plan:
     """Every combination of the options' values. The last option changes fastest."""
-    axes: dict[str, Swept | list[str]] = {
-        name: _filters(given)
-        if name == "preselect"
-        else swept_from(name, given, name == "threshold")
-        for name in SETUP
-        if (given := options.get(name)) is not None
-    }
+    axes: dict[str, Swept | list[str]] = {}
+    for name, kind in ((name, FIELDS[name].kind) for name in FIELDS if options[name] is not None):
+        given = options[name]
+        axes[name] = _filters(given) if kind == "word" else swept_from(name, given, kind == "whole")
     if len(names := axes.get("preselect", [])) > 1 and "none" in map(text_of, names):
         raise InputError(
             "`preselect` none cannot be in a list: leave it out, and list a `threshold` of 0, "
@@ -101,19 +98,18 @@ def grid_plan(options: Mapping[str, Any], template: Point) -> Plan:
             _checked(base | {name: value})
 
     def point_at(index: int) -> Point:
-        setup = {"preselect": "none", "loss": "0"}
+        setup = dict(_DEFAULTS)
         for name, axis in reversed(axes.items()):
             index, place = divmod(index, len(axis))
             setup[name] = text_of(axis[place])
         return template._replace(setup=setup)
 
-    described = {name: getattr(axis, "parts", axis) for name, axis in axes.items()}
-    return Plan(count, point_at, _digest(described, template))
+    return Plan(count, point_at, digest_of_grid(axes, template))
 
 
 def table_plan(path: FilePath, template: Point) -> Plan:
     """One point for each row. Its own detectors come after those of the `template`."""
-    numeric = (*SETUP_NUMBERS, *DETECTORS)
+    numeric = (*SETUP_NUMBERS, *DETECTOR_LISTS)
     words = (*FILTERS, "normalised", "normalized", "printed", "nan")
     table = read_table(path, Schema((*numeric, "preselect", "blur"), numeric, words))
     others = dict.fromkeys([*table.other_columns, *(x for row in table.rows for x in row.others)])
@@ -122,8 +118,9 @@ def table_plan(path: FilePath, template: Point) -> Plan:
     points = [_point_of(table, row, numeric, labels, template) for row in table.rows]
     notes = table.notes(ours)
     if labels:
-        notes.append(f"copied the column(s) {', '.join(map(shown, labels[:20]))} as mere text")
-    return Plan(len(points), points.__getitem__, _digest(labels, points), labels, notes)
+        copied = f"copied the column(s) {', '.join(map(shown, labels[:20]))} as mere text"
+        notes.append(Note(Kind.PASSED_OVER, copied))
+    return Plan(len(points), points.__getitem__, digest_of_table(labels, points), labels, notes)
 
 
 def _point_of(

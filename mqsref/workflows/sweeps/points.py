@@ -1,16 +1,17 @@
 """One point of a sweep: a setup with all its detectors, from text to the rows of the CSV."""
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from mqsref.api.indicators import result_of
+from mqsref.api.indicators import Evaluation, evaluate
 from mqsref.errors import MqsrefError
-from mqsref.files.sweep_csv import COLUMNS, DETECTORS, FORMAT_VERSION, VALUES
+from mqsref.estimates import Estimates
+from mqsref.files.sweep_csv import FORMAT_VERSION
 from mqsref.inputs.numbers import decimal_text
 from mqsref.inputs.options import Progress, blurs_from, how_from, read_outs_from
 from mqsref.inputs.setup import Setup
-from mqsref.results import DETECTOR_LISTS, Result
+from mqsref.notes import spelled
+from mqsref.quantities import DETECTOR_LISTS
 from mqsref.version import __version__
 
 Cells = dict[str, str]
@@ -21,7 +22,7 @@ class Point(NamedTuple):
 
     setup: Cells
     blur: str
-    detectors: Mapping[str, list[str]]  # by the columns in DETECTORS
+    detectors: Mapping[str, list[str]]  # by their kind
     how: Cells
     labels: list[str]  # a user's own columns
 
@@ -33,52 +34,36 @@ def asked_cells(point: Point) -> Iterator[Cells]:
     }
     shared |= {"version": __version__, "format_version": str(FORMAT_VERSION)}
     yield shared
-    for column in DETECTORS:
+    for column in DETECTOR_LISTS:
         for value in point.detectors[column]:
             yield (
                 shared | {column: value} | ({"blur": point.blur} if column == "resolution" else {})
             )
 
 
-def computed_rows(point: Point, threads: int, progress: Progress | None = None) -> list[list[str]]:
+def computed_rows(point: Point, threads: int, progress: Progress | None = None) -> list[Cells]:
     asked = list(asked_cells(point))
     try:
         setup: dict[str, Any] = point.setup
         how = how_from(**point.how, threads=threads, progress=progress)
         blurs = blurs_from(point.detectors["resolution"], point.blur)
         read_outs = read_outs_from(point.detectors["margin"], point.detectors["click"])
-        result = result_of(Setup(**setup), blurs, point.blur, read_outs, how, warn=lambda _: None)
-        found = list(_found_cells(result))
+        found = list(_found_cells(evaluate(Setup(**setup), blurs, read_outs, how)))
     except MqsrefError as error:
-        found = [{"status": "refused", "reason": str(error).replace("`", "")}] * len(asked)
-    rows = (cells | more for cells, more in zip(asked, found, strict=True))
-    return [[*point.labels, *(row.get(column, "") for column in COLUMNS)] for row in rows]
+        found = [{"status": "refused", "reason": spelled(error)}] * len(asked)
+    return [cells | more for cells, more in zip(asked, found, strict=True)]
 
 
-def _found_cells(result: Result[Any]) -> Iterator[Cells]:
-    errors = result.error_estimates
-    entries: list[tuple[str, object, object]] = [("", result, errors)]
-    for field in DETECTOR_LISTS:
-        pairs = zip(getattr(result, field), getattr(errors, field), strict=True)
-        entries += [(f"{field}[{at}].", *pair) for at, pair in enumerate(pairs)]
-    for prefix, values, bounds in entries:
-        given = [name for name in VALUES if getattr(values, name, None) is not None]
-        cells = {name: decimal_text(getattr(values, name)) for name in given}
-        if given:
-            cells["max_error_estimate"] = repr(max(getattr(bounds, name) for name in given))
-        reason = "; ".join(filter(None, (_as_it_concerns(x, prefix) for x in result.notes)))
-        yield cells | {"status": "ok", "reason": reason.replace("`", ""), "method": result.method}
-
-
-def _as_it_concerns(note: str, prefix: str) -> str:
+def _found_cells(evaluation: Evaluation) -> Iterator[Cells]:
     """A note that names some values goes only to their rows, and names only theirs."""
-    absent, _, reason = note.partition(": ")
-    if note.startswith("no "):
-        own = [
-            x[len(prefix) :]
-            for x in absent[3:].split(", ")
-            if x.startswith(prefix) and "[" not in x[len(prefix) :]
-        ]
-        return f"no {', '.join(own)}: {reason}" if own else ""
-    named = re.search(r"\w+\[\d+\]\.", note)
-    return note if named is None else note.replace(prefix, "") if named[0] == prefix else ""
+    rows: dict[str, Estimates] = {}
+    for name, estimate in evaluation.estimates.items():
+        rows.setdefault(name.detector, {})[name.quantity] = estimate
+    for detector, estimates in rows.items():
+        given = {name: x for name, x in estimates.items() if x.value is not None}
+        cells = {name: decimal_text(x.value) for name, x in given.items()}
+        if given:
+            cells["max_error_estimate"] = repr(max(x.error or 0.0 for x in given.values()))
+        notes = filter(None, (note.within(detector) for note in evaluation.notes))
+        reason = "; ".join(map(spelled, notes))
+        yield cells | {"status": "ok", "reason": reason, "method": evaluation.method}

@@ -12,22 +12,26 @@ from typing import Any, NamedTuple
 
 from mqsref.errors import RefusedError
 from mqsref.inputs.options import Progress
-from mqsref.workflows.sweeps.points import Point, computed_rows
+from mqsref.notes import Kind
+from mqsref.workflows.sweeps.points import Cells, Point, computed_rows
 
-GO_ON = "The finished points are kept, and the same sweep will go on from there"
+
+def broken_off(cause: str) -> RefusedError:
+    go_on = "The finished points are kept, and the same sweep will go on from there"
+    return RefusedError(f"{cause}. {go_on}", kind=Kind.MACHINE)
 
 
 class Workers(NamedTuple):
     submit: Callable[[Point], Any]  # gives a future of its rows
-    rows_of: Callable[[Any], list[list[str]]]  # of a future that is done
+    rows_of: Callable[[Any], list[Cells]]  # of a future that is done
     capacity: int  # the points to have under way
     check: Callable[[], None] = lambda: None  # while none is done; raises if none ever will be
 
 
 @contextmanager
 def in_this_process(threads: int, progress: Progress | None) -> Iterator[Workers]:
-    def submit(point: Point) -> Future[list[list[str]]]:
-        future: Future[list[list[str]]] = Future()
+    def submit(point: Point) -> Future[list[Cells]]:
+        future: Future[list[Cells]] = Future()
         future.set_result(computed_rows(point, threads, progress))
         return future
 
@@ -50,7 +54,8 @@ def _serve_until_closed(lifeline: int, parents_end: int) -> None:
 @contextmanager
 def in_processes(jobs: int, threads: int) -> Iterator[Workers]:
     """They are forked, since a fresh interpreter would run the user's script once more."""
-    import mqsref.kernel.planes  # noqa: F401  (once, and not in each of them)
+    import mqsref.kernel.adaptive
+    import mqsref.kernel.tiles  # noqa: F401  (once, and not in each of them)
 
     lifeline, parents_end = os.pipe()
     context = multiprocessing.get_context("fork")
@@ -62,7 +67,7 @@ def in_processes(jobs: int, threads: int) -> Iterator[Workers]:
         pool.submit(int).result()  # starts them now, before there is a lock for them to inherit
         yield Workers(lambda x: pool.submit(computed_rows, x, threads), Future.result, 4 * jobs)
     except BrokenProcessPool:
-        raise RefusedError(f"a worker was killed, perhaps for lack of memory. {GO_ON}") from None
+        raise broken_off("a worker was killed, perhaps for lack of memory") from None
     finally:
         os.close(parents_end)
         pool.shutdown()

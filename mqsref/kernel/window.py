@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mqsref.inputs.options import IDEAL, Blur, Progress, detectors_of
+from mqsref.estimates import Estimate, Estimates, missing
+from mqsref.inputs.options import IDEAL, Blur, How, Progress, detectors_of
 from mqsref.inputs.ranges import Axis
-from mqsref.results import Estimate, blurred_name, missing
+from mqsref.inputs.setup import Setup
+from mqsref.notes import Kind
 
 if TYPE_CHECKING:
     from mqsref.kernel.cells import Cells, Grids
@@ -16,11 +19,11 @@ PLAIN_SUMS = ("total", "ahead", "behind", "diagonal", "k", "l", "kk", "kl", "ll"
 
 Sums = dict[str, float]  # those, "maximum", and for each blur a total and an overlap
 
-_PIECE = 1024
+_TILE = 1024
 # The probability that a grid may leave out. An overlap feels its root, but the blurred ones are
 # printed to three places.
 _NEGLIGIBLE, _NEGLIGIBLE_BLURRED = 1e-36, 1e-24
-_SUMMING_ERROR = (_PIECE + 32) * 2.0**-53  # along a row, and then pairwise over the rows
+_SUMMING_ERROR = (_TILE + 32) * 2.0**-53  # along a row, and then pairwise over the rows
 
 
 class Window(NamedTuple):
@@ -44,11 +47,20 @@ def added(parts: Iterable[Mapping[str, float]]) -> Sums:
 
 
 def require_window_reach(counts: range, blurs: Sequence[Blur]) -> None:
-    from mqsref.kernel.methods import TILES
+    from mqsref.kernel.routines import TILES
 
     TILES.require_reach(
         counts[-1] + detectors_of(blurs)[-1].half_width, "the counts in this window"
     )
+
+
+def window_grids(setup: Setup, how: How) -> "Grids":
+    """Always in tiles. A window near 0 is within their reach at any m, given the success."""
+    from mqsref.kernel.cells import Grids
+    from mqsref.kernel.routines import TILES
+
+    routines = TILES._replace(longest_table=TILES.highest_count)
+    return Grids(routines, setup, replace(how, progress=None))
 
 
 def window_sums(
@@ -58,22 +70,22 @@ def window_sums(
     require_window_reach(k, blurs)
     detectors = detectors_of(blurs)
     places = [
-        (down, across) for down in _pieces(k) for across in _pieces(l) if across[0] <= down[0]
+        (down, across) for down in _stretches(k) for across in _stretches(l) if across[0] <= down[0]
     ]
-    pieces = []
+    tiles = []
     for done, (down, across) in enumerate(places, 1):
-        pieces.append(_piece_sums(grids, down, across, detectors))
+        tiles.append(_tile_sums(grids, down, across, detectors))
         if progress is not None:
             progress(done / len(places))
     return Window(
-        added(piece.sums for piece in pieces),
-        max(piece.relative for piece in pieces) + _SUMMING_ERROR,
-        sum(piece.absolute for piece in pieces),
+        added(tile.sums for tile in tiles),
+        max(tile.relative for tile in tiles) + _SUMMING_ERROR,
+        sum(tile.absolute for tile in tiles),
     )
 
 
-def _pieces(counts: range) -> Iterator[range]:
-    return (counts[start : start + _PIECE] for start in range(0, len(counts), _PIECE))
+def _stretches(counts: range) -> Iterator[range]:
+    return (counts[start : start + _TILE] for start in range(0, len(counts), _TILE))
 
 
 def _grids_of(grids: "Grids", sides: Sequence[tuple[range, range]], blur: Blur) -> list["Cells"]:
@@ -92,7 +104,7 @@ def _grids_of(grids: "Grids", sides: Sequence[tuple[range, range]], blur: Blur) 
     return within(max(DEEPEST, 1e-18 * total))
 
 
-def _piece_sums(grids: "Grids", k: range, l: range, detectors: Sequence[Blur]) -> Window:
+def _tile_sums(grids: "Grids", k: range, l: range, detectors: Sequence[Blur]) -> Window:
     import numpy as np
 
     sides = [(k, l)] if k == l else [(k, l), (l, k)]
@@ -134,9 +146,9 @@ def _plain_sums(p: Any, down: range, across: range) -> Sums:
     return sums | {"maximum": float(p.max())}
 
 
-def figures(window: Window, blurs: Sequence[Blur], side: int) -> dict[str, Estimate]:
+def figures(window: Window, blur: Blur, side: int) -> Estimates:
     """What MQSVIS prints for a window of this side, under the names of `run`. The errors are
-    absolute."""
+    absolute. The blur applies only to the distinguishability."""
     sums, relative, absolute = window
 
     def raw(value: float, largest_weight: int = 1) -> Estimate:
@@ -145,24 +157,20 @@ def figures(window: Window, blurs: Sequence[Blur], side: int) -> dict[str, Estim
     total = sums["total"]
     found = {"total": raw(total), "max_probability": raw(sums["maximum"])}
     for name, ties in (("visibility", 0.0), ("visibility_prim", sums["diagonal"])):
-        found[name] = missing("the window holds no probability")
+        found[name] = missing(Kind.UNDEFINED, "the window holds no probability")
         if total > 1e-270:
             contrast = sums["ahead"] + ties - sums["behind"]
             found[name] = Estimate(contrast / total, 2 * (relative + absolute / total))
-    names = [
-        "distinguishability",
-        *(blurred_name(i, "distinguishability") for i in range(len(blurs))),
-    ]
-    for name, blur in zip(names, [IDEAL, *blurs], strict=True):
-        found[name] = Estimate(
-            1 - sums[sum_name("overlap", blur)], 1.5 * relative + 3 * absolute**0.5
-        )
+    # A cell's error counts by its root, in both factors, and a blur may scale the sum by 1.5.
+    error = 1.5 * relative + 3 * absolute**0.5
+    found["distinguishability"] = Estimate(1 - sums[sum_name("overlap", blur)], error)
     for suffix, mean, square in (
         ("", sums["k"] + sums["l"], sums["kk"] + 2 * sums["kl"] + sums["ll"]),
         ("_k", sums["k"], sums["kk"]),
         ("_l", sums["l"], sums["ll"]),
     ):
         found[f"mean{suffix}"] = raw(mean, 2 * side)
-        error = raw(square + 2 * mean**2, 12 * side**2).error
-        found[f"variance{suffix}"] = Estimate(square - mean**2, error)
+        # A cell weighs at most 4 side^2 in the square, and twice that in the squared mean.
+        of_variance = raw(square + 2 * mean**2, 12 * side**2).error
+        found[f"variance{suffix}"] = Estimate(square - mean**2, of_variance)
     return found

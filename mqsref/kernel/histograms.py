@@ -2,22 +2,20 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mqsref.errors import RefusedError
+from mqsref.estimates import FLOOR
 from mqsref.inputs.numbers import brief
 from mqsref.inputs.options import Blur, How
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
 from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib
 from mqsref.kernel.cells import DEEPEST, Cells, Grids
-from mqsref.kernel.methods import TILES, decay_of, method_of
+from mqsref.kernel.routines import TILES, decay_of
 from mqsref.kernel.sums import log_of
-from mqsref.results import FLOOR
 
 # Tiles add up every cell, at a few nanoseconds each.
 MOST_CELLS = 3e10
@@ -27,28 +25,18 @@ _TRUNCATION = 1e-12  # the relative error that the shallow try may add
 _BLOCK = 2048
 
 
-def diagonal_law(
-    setup: Setup, marginal: str, axis: Axis, blur: Blur, how: How
+def histogram(
+    setup: Setup, within: Callable[[float, Axis], Cells], axis: Axis, blur: Blur
 ) -> tuple[NDArray[np.float64], float]:
-    """The bins of the "sum" or the "difference", and the relative error of all above FLOOR."""
-    grids = Grids(setup, replace(how, progress=None))
-    within: Callable[[float, Axis], Cells]
-    if method_of(how) is TILES:
-        within = _FromTiles(grids, marginal, blur, how).bins
-    elif blur.half_width:
-        raise RefusedError(
-            f"the adaptive method does not blur the `marginal` {marginal}, and tiles do so only to "
-            "about m = 1000: leave `resolution` out"
-        )
-    else:
-        within = partial(_by_adaptive, grids, marginal, how)
+    """The bins, and the relative error of all above FLOOR. `within` is one method's bins."""
     p, relative, absolute = within(_SHALLOW, axis)
 
-    # Only the runs of bins that need it get the deep try.
+    # Only the stretches of bins that need it get the deep try.
     is_faint = p * _TRUNCATION < absolute
-    if axis.bin == 1 and not blur.half_width and setup.tap is None and setup.loss == 0:
-        is_faint &= axis.as_array() % 2 == 1  # no event has an even sum
-    is_faint[1:-1] |= is_faint[:-2] & is_faint[2:]  # parity would break a run into pieces
+    parity = lib.mqs_parity_of_total(c_setup(setup))
+    if axis.bin == 1 and not blur.half_width and parity >= 0:
+        is_faint &= axis.as_array() % 2 == parity  # the others are exactly 0
+    is_faint[1:-1] |= is_faint[:-2] & is_faint[2:]  # parity would break up a stretch
     ends = np.flatnonzero(np.diff(is_faint, prepend=False, append=False)).reshape(-1, 2)
     errors = [relative + _TRUNCATION]
     for begin, end in ends.tolist():
@@ -57,7 +45,7 @@ def diagonal_law(
     return p, max(errors)
 
 
-def _by_adaptive(grids: Grids, marginal: str, how: How, negligible: float, axis: Axis) -> Cells:
+def by_adaptive(grids: Grids, marginal: str, how: How, negligible: float, axis: Axis) -> Cells:
     starts = axis.as_array()
     p, error = np.empty(len(starts)), ffi.new("mqs_cell_error *")
     call(
@@ -67,12 +55,14 @@ def _by_adaptive(grids: Grids, marginal: str, how: How, negligible: float, axis:
         [ffi.from_buffer("int64_t[]", starts), len(starts), axis.bin],
         *(negligible, ffi.from_buffer("double[]", p), error),
         how=how,
-        beyond_reach=method_of(how).beyond_reach,
+        beyond_reach=grids.routines.beyond_reach,
     )
     return Cells(p, error.relative, error.absolute + grids.substitution)
 
 
-class _FromTiles:
+class FromTiles:
+    """Adds up the cells of the plane along its diagonals."""
+
     def __init__(self, grids: Grids, marginal: str, blur: Blur, how: How) -> None:
         self._grids, self._how = grids, how
         self._sign, self._blur = 1 if marginal == "sum" else -1, blur

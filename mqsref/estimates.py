@@ -1,0 +1,54 @@
+"""What a method gives for each quantity: a value with its error, or why there is none."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from mqsref.errors import MqsrefError
+from mqsref.inputs.options import Blur, ReadOut
+from mqsref.inputs.setup import Setup, detects_nothing, is_single_photon
+from mqsref.notes import Kind, Note, ValueName
+
+# Under this, the kernel takes a probability to have underflowed.
+FLOOR = 1e-280
+
+
+class Estimate(NamedTuple):
+    value: Any
+    error: float | None  # in the quantity's measure
+    reason: Note | None = None
+
+
+Estimates = dict[str, Estimate]  # by quantity
+
+
+def missing(kind: Kind, reason: str) -> Estimate:
+    return Estimate(None, None, Note(kind, reason))
+
+
+def refused(error: MqsrefError) -> Estimate:
+    return missing(error.kind, str(error))
+
+
+def null_notes(found: Mapping[ValueName, Estimate]) -> list[Note]:
+    """One for each reason why values are missing."""
+    names: dict[Note, list[ValueName]] = {}
+    for name, estimate in found.items():
+        if estimate.reason is not None:
+            names.setdefault(estimate.reason, []).append(name)
+    return [Note(why.kind, f": {why}", tuple(own), lead="no ") for why, own in names.items()]
+
+
+def exact_zeros(setup: Setup, blur: Blur) -> tuple[str, ...]:
+    """The indicators that are 0 by symmetry, which no sum in finite precision would show."""
+    if not detects_nothing(setup):
+        return ()
+    return ("visibility",) if blur.printed else ("visibility", "distinguishability")
+
+
+def is_never_conclusive(setup: Setup, read_out: ReadOut) -> bool:
+    return detects_nothing(setup) or (is_single_photon(setup) and read_out.count > 1)
+
+
+def never_conclusive(zero: object) -> Estimates:
+    undefined = missing(Kind.UNDEFINED, "no event is conclusive")
+    return {"conclusive": Estimate(zero, 0.0), "visibility": undefined}

@@ -1,0 +1,59 @@
+"""The adaptive method: what it offers, and what it costs."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from mqsref.errors import RefusedError
+from mqsref.inputs.options import IDEAL, Blur
+from mqsref.inputs.ranges import Axis
+from mqsref.kernel.method import KernelMethod
+from mqsref.kernel.routines import ADAPTIVE, highest_counts
+from mqsref.method import Cost, ForCells, ForHistogram, ForValues, Request
+from mqsref.notes import Kind
+
+if TYPE_CHECKING:
+    from mqsref.kernel.cells import Cells
+
+# Under these, its chains of roundings are too long for the tolerance.
+_FINEST_OF_VALUES = 3e-13
+_FINEST_OF_CELLS = 1e-11
+
+
+class Adaptive(KernelMethod):
+    name = "adaptive"
+    routines = ADAPTIVE
+    has_proven_bounds = False
+
+    def supports(self, request: Request) -> bool:
+        return not (isinstance(request, ForHistogram) and request.blur.half_width)
+
+    def refuse_at_once(self, request: Request) -> None:
+        super().refuse_at_once(request)
+        if isinstance(request, ForHistogram) and not self.supports(request):
+            raise RefusedError(
+                f"the adaptive method does not blur the `marginal` {request.marginal}, and tiles "
+                "do so only to about m = 1000: leave `resolution` out",
+                kind=Kind.NOT_OFFERED,
+            )
+
+    def cost(self, request: Request) -> Cost:
+        """The constants were fitted together with those of tiles."""
+        if not isinstance(request, ForValues | ForCells):
+            return Cost(1.0 if isinstance(request, ForHistogram) else 0.0)
+        is_filtered = highest_counts(self.setup)[0] > 0
+        one_plane = (0.6 if self.setup.tap else 0.15) if is_filtered else 0.015
+        if isinstance(request, ForCells):
+            return Cost(one_plane * _planes_for(request.blur), _FINEST_OF_CELLS)
+        passes = [*request.blurs, *[IDEAL] * len(request.read_outs)]
+        return Cost(one_plane * sum(map(_planes_for, passes)), _FINEST_OF_VALUES)
+
+    def _bins(self, marginal: str, blur: Blur) -> Callable[[float, Axis], "Cells"]:
+        from mqsref.kernel.histograms import by_adaptive
+
+        return partial(by_adaptive, self._grids(False), marginal, self.how)
+
+
+def _planes_for(blur: Blur) -> float:
+    return 1 + 0.6 * math.log1p(blur.half_width)

@@ -1,0 +1,110 @@
+"""What the kernel's two methods share of the interface. NumPy loads only for arrays."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from mqsref.estimates import FLOOR, Estimate, Estimates
+from mqsref.inputs.options import IDEAL, Blur, Detector, ReadOut
+from mqsref.inputs.ranges import Axis
+from mqsref.kernel import sums
+from mqsref.kernel.planes import plane_estimates
+from mqsref.kernel.read_outs import read_out_estimates
+from mqsref.kernel.routines import Routines, require_plane_reach
+from mqsref.method import ForCells, ForValues, Method, Probabilities, Request, Terms
+
+if TYPE_CHECKING:
+    from mqsref.kernel.cells import Cells, Grids
+
+
+class KernelMethod(Method):
+    routines: ClassVar[Routines]
+
+    def refuse_at_once(self, request: Request) -> None:
+        if isinstance(request, ForCells):
+            width = request.blur.half_width
+            blurred = " with this `resolution`" if width else ""
+            for name, axis in request.axes.items():
+                what = f"the counts that `{name}` asks for{blurred}"
+                self.routines.require_reach(axis.end - 1 + width, what)
+
+    @cached_property
+    def _success(self) -> Any:
+        return sums.success_of(self.routines, self.setup, self.how)
+
+    def values(self, request: ForValues) -> dict[Detector, Estimates]:
+        found = self.indicators([*request.blurs, *request.read_outs])
+        return found | {IDEAL: self.sums() | found[IDEAL]}
+
+    def indicators(self, detectors: Sequence[Detector]) -> dict[Detector, Estimates]:
+        routines, setup, how = self.routines, self.setup, self.how
+        blurs = [x for x in detectors if isinstance(x, Blur)]
+        read_outs = [x for x in detectors if isinstance(x, ReadOut)]
+        passes = -(-len(read_outs) // routines.read_outs_per_pass)
+        share = len(blurs) / (len(blurs) + passes)
+        summed = routines.stand_in(setup)
+
+        def success() -> Any:
+            return self._success if summed is setup else sums.success_of(routines, summed, how)
+
+        found: dict[Detector, Estimates] = {}
+        if blurs:
+            require_plane_reach(routines, setup, max(blur.half_width for blur in blurs))
+            planes = plane_estimates(routines, setup, success(), blurs, how.within(0, share))
+            found.update(planes.items())
+        rest = read_out_estimates(routines, setup, success, read_outs, how.within(share, 1))
+        return found | rest
+
+    def sums(self) -> Estimates:
+        moments = sums.moment_estimates(self.routines, self.setup, self.how)
+        return sums.success_estimates(self._success) | moments
+
+    def _grids(self, with_progress: bool) -> "Grids":
+        from mqsref.kernel.cells import Grids
+
+        how = self.how if with_progress else replace(self.how, progress=None)
+        return Grids(self.routines, self.setup, how)
+
+    def cells(self, axes: Mapping[str, Axis], blur: Blur) -> Probabilities:
+        return Probabilities(*self._grids(True).to_floor(axes, blur), FLOOR)
+
+    @abstractmethod
+    def _bins(self, marginal: str, blur: Blur) -> Callable[[float, Axis], "Cells"]:
+        """A function that gives a histogram's bins, leaving out about so much probability."""
+
+    def histogram(self, marginal: str, axis: Axis, blur: Blur) -> Probabilities:
+        from mqsref.kernel.histograms import histogram
+
+        return Probabilities(*histogram(self.setup, self._bins(marginal, blur), axis, blur), FLOOR)
+
+    @cached_property
+    def _surveyed(self) -> "Grids":
+        return self._grids(False)
+
+    def survey(self, arm: str, blur: Blur, tail: float) -> tuple[range, int]:
+        return self._surveyed.occupied(arm, blur, tail), self._surveyed.extent(blur)
+
+    def normalisation(self) -> Estimate:
+        # The 1e-17 is the rounding to its 18 digits.
+        return Estimate(sums.normalisation_of(self._success), self._success.error + 1e-17)
+
+    def power_mean(self, p: int, q: int) -> Estimate:
+        return sums.power_mean(self.setup, p, q, self.how)
+
+    def terms(self, name: str, first: Any, second: Any) -> Terms:
+        from mqsref.kernel.series import terms
+
+        return terms(self.setup, name, first, second, self.how)
+
+    def series(self, name: str, n: Any, cutoff: int | None, precision: float) -> Terms:
+        from mqsref.kernel.series import series
+
+        return series(self.setup, name, n, cutoff, precision, self.how)
+
+    def window(self, side: int, blur: Blur) -> Estimates:
+        from mqsref.kernel.window import figures, window_grids, window_sums
+
+        grids, counts = window_grids(self.setup, self.how), range(side)
+        return figures(window_sums(grids, counts, counts, [blur], self.how.progress), blur, side)

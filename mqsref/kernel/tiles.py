@@ -1,0 +1,84 @@
+"""The tiles method: what it reaches, and what it costs."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+from mqsref.inputs.options import IDEAL, Blur
+from mqsref.inputs.ranges import Axis
+from mqsref.kernel.method import KernelMethod
+from mqsref.kernel.read_outs import farthest_count
+from mqsref.kernel.routines import TILES, highest_counts
+from mqsref.method import Cost, ForCells, ForHistogram, ForSums, ForValues, Request
+
+if TYPE_CHECKING:
+    from mqsref.kernel.cells import Cells
+
+
+class Tiles(KernelMethod):
+    name = "tiles"
+    routines = TILES
+
+    def _farthest(self, request: Request) -> int:
+        """The highest detected count that the request reads."""
+        _, detected = highest_counts(self.setup)
+        if isinstance(request, ForValues):
+            widest = request.blurs[-1].half_width
+            return detected + max(farthest_count(self.setup, request.read_outs), widest)
+        if isinstance(request, ForCells):
+            ends = [axis.end for axis in request.axes.values()]
+            return max([detected if request.framed else 0, *ends]) + request.blur.half_width
+        if isinstance(request, ForHistogram) and request.axis is not None:
+            return max(detected, -request.axis.starts[0], request.axis.end)
+        return 0 if isinstance(request, ForSums) else detected
+
+    def supports(self, request: Request) -> bool:
+        if isinstance(request, ForHistogram):  # it adds up the whole area
+            return self._farthest(request) <= 1e5
+        if isinstance(request, ForValues | ForCells | ForSums):
+            seen, _ = highest_counts(self.setup)
+            return max(seen, self._farthest(request)) <= TILES.highest_count
+        return True
+
+    def cost(self, request: Request) -> Cost:
+        if not isinstance(request, ForValues | ForCells | ForHistogram):
+            return Cost(0.0)
+        seen, detected = highest_counts(self.setup)
+        if isinstance(request, ForHistogram):
+            is_small = self._farthest(request) <= 2000 and seen <= 50_000
+            return Cost(0.0 if is_small else math.inf)
+        if isinstance(request, ForCells):
+            # It works on every count that a cell reads, so wide cells cost as much as the plane.
+            framed_bin = detected // 256 if request.framed else 0
+            widest = max([framed_bin, *(axis.bin for axis in request.axes.values())])
+            if widest + request.blur.half_width <= 64:
+                return Cost(0.0)
+            plane = ForValues([request.blur.effective])
+            return self.cost(plane) if self.supports(plane) else Cost(math.inf)
+        seconds = self.plane_seconds(seen, detected, request.blurs)
+        if request.read_outs:  # they share one more pass
+            far = detected + farthest_count(self.setup, request.read_outs)
+            seconds += self.plane_seconds(seen * far // max(detected, 1), far, [IDEAL])
+        return Cost(seconds)
+
+    def plane_seconds(self, seen: int, detected: int, blurs: Sequence[Blur]) -> float:
+        """These constants and the adaptive method's were fitted to the times of 289 seeded setups
+        from m = 3 to 2e4. In nine of ten, the choice took within 3% of the better time, and in the
+        worst five times that."""
+        seen_per_detected = seen / max(detected, 1)
+        is_tapped = seen > 0 and self.setup.tap
+        noise = 1 + 1 / seen_per_detected if is_tapped else float(self.setup.loss)
+        spread = math.sqrt(detected * noise)  # of the filter's edge
+        seconds = 4e-6 * seen
+        for width in (blur.half_width for blur in blurs):
+            side = detected + width
+            cut_cells = side * min(side, 550 + 1.2 * spread + 4 * width) if seen > 0 else 0
+            products = min(seen, (spread + width) * seen_per_detected)  # in each of those
+            seconds += 2e-7 * side + 7e-10 * detected * width
+            seconds += cut_cells * (6e-9 + 4.7e-11 * products)
+        return seconds
+
+    def _bins(self, marginal: str, blur: Blur) -> Callable[[float, Axis], "Cells"]:
+        from mqsref.kernel.histograms import FromTiles
+
+        return FromTiles(self._grids(False), marginal, blur, self.how).bins

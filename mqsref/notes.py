@@ -1,0 +1,54 @@
+"""Notes as data. Code decides by their kind and their values; the text is only for the user."""
+
+import re
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Kind(Enum):
+    """Of a note, of the reason for a null, or of a refusal."""
+
+    BAD_INPUT = auto()
+    NOT_OFFERED = auto()  # by this method, at any size
+    BEYOND_REACH = auto()
+    MACHINE = auto()  # memory, workers or libraries: the same request may succeed elsewhere
+    TOLERANCE = auto()
+    CANCELLATION = auto()
+    UNDERFLOW = auto()
+    UNDEFINED = auto()  # such as a quotient by an exact 0
+    MISLEADING = auto()  # the result is right, but perhaps not what was meant
+    PASSED_OVER = auto()  # a part of the input was not used
+    SUMMARY = auto()  # of the notes of many rows
+
+
+class ValueName(NamedTuple):
+    """One value of a result: "mean", or for a detector such as "blurred[0].visibility"."""
+
+    quantity: str
+    detector: str = ""  # such as "blurred[0]"
+
+    def __str__(self) -> str:
+        return f"{self.detector}.{self.quantity}" if self.detector else self.quantity
+
+
+class Note(NamedTuple):
+    """It reads: `lead`, the names of the `values`, `text`."""
+
+    kind: Kind
+    text: str
+    values: tuple[ValueName, ...] = ()
+    lead: str = ""
+
+    def __str__(self) -> str:
+        return self.lead + ", ".join(map(str, self.values)) + self.text
+
+    def within(self, detector: str) -> "Note | None":
+        """As it concerns one detector's values, or None if it names only others."""
+        own = tuple(ValueName(x.quantity) for x in self.values if x.detector == detector)
+        return self._replace(values=own) if own or not self.values else None
+
+
+def spelled(message: object, spelling: Callable[[str], str] = str) -> str:
+    """A message marks the name of an option as `name`. This writes it as the user would."""
+    return re.sub(r"`(\w+)`", lambda marked: spelling(marked[1]), str(message))

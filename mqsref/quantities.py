@@ -1,0 +1,92 @@
+"""The one table of quantities. Results, JSON, columns, `check` and plot labels follow from it."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
+
+from mqsref.inputs.options import IDEAL, Blur, Detector
+from mqsref.notes import ValueName
+
+# "mixed" is the error over max(1, |value|).
+Measure = Literal["absolute", "relative", "mixed"]
+
+# What is computed together. The first three give the values of `run`.
+Family = Literal["success", "moments", "plane", "normalisation", "series", "cell", "window", "term"]
+
+
+class Quantity(NamedTuple):
+    family: Family
+    measure: Measure
+    detectors: tuple[str, ...] = ()  # that give it; "window" is the raw sums of MQSVIS
+    label: str = ""  # of a plot's axis, if that is not its name
+
+
+_UNBLURRED = ("ideal", "window")
+_BLURRED = (*_UNBLURRED, "resolution")
+_READ_OUTS = ("margin", "click")
+
+QUANTITIES = {
+    "success_probability": Quantity("success", "relative", ("ideal",)),
+    "log10_success_probability": Quantity(
+        "success", "mixed", ("ideal",), r"$\log_{10}$ of the success probability"
+    ),
+    "visibility": Quantity("plane", "absolute", (*_BLURRED, *_READ_OUTS)),
+    "distinguishability": Quantity("plane", "absolute", _BLURRED),
+    "mean": Quantity("moments", "relative", _UNBLURRED, "mean of $k + l$"),
+    "mean_k": Quantity("moments", "relative", _UNBLURRED, "mean of $k$"),
+    "mean_l": Quantity("moments", "relative", _UNBLURRED, "mean of $l$"),
+    "variance": Quantity("moments", "relative", _UNBLURRED, "variance of $k + l$"),
+    "variance_k": Quantity("moments", "relative", _UNBLURRED, "variance of $k$"),
+    "variance_l": Quantity("moments", "relative", _UNBLURRED, "variance of $l$"),
+    "max_probability": Quantity("plane", "relative", _UNBLURRED, "largest $p(k, l)$"),
+    "conclusive": Quantity("plane", "relative", _READ_OUTS, "conclusive share of the events"),
+    "N2": Quantity("normalisation", "relative"),
+    **dict.fromkeys(["G", "Gbar", "A", "B"], Quantity("series", "relative")),
+    "p": Quantity("cell", "relative", ("ideal", "resolution")),
+    "total": Quantity("window", "relative", ("window",)),
+    "visibility_prim": Quantity("window", "absolute", ("window",)),
+    **dict.fromkeys(["gamma_squared", "f_i", "f_j"], Quantity("term", "relative")),
+}
+
+# The list in a result that holds the values of each kind of detector.
+DETECTOR_LISTS = {"resolution": "blurred", "margin": "margins", "click": "clicks"}
+
+
+def names_in(*families: Family) -> tuple[str, ...]:
+    return tuple(name for name, quantity in QUANTITIES.items() if quantity.family in families)
+
+
+OF_RUN = names_in("success", "moments", "plane")
+
+
+def _given_by(kind: str) -> tuple[str, ...]:
+    """A detector's own quantities come before those that it shares with the ideal one."""
+    names = [name for name in OF_RUN if kind in QUANTITIES[name].detectors]
+    return tuple(sorted(names, key=lambda name: "ideal" in QUANTITIES[name].detectors))
+
+
+# The values of `run`, by the kind of detector.
+GIVEN_BY = {kind: _given_by(kind) for kind in ("ideal", *DETECTOR_LISTS)}
+
+
+def indicators_of(detector: Detector) -> tuple[str, ...]:
+    """The values that need a sum over the plane."""
+    names = GIVEN_BY["ideal" if detector == IDEAL else detector.kind]
+    return tuple(name for name in names if QUANTITIES[name].family == "plane")
+
+
+def value_names(detectors: Iterable[Detector]) -> dict[ValueName, Detector]:
+    """Each value of a result with these detectors, and the detector that is computed for it."""
+    names: dict[ValueName, Detector] = {ValueName(name): IDEAL for name in GIVEN_BY["ideal"]}
+    listed = Counter[str]()
+    for detector in detectors:
+        entry = f"{DETECTOR_LISTS[detector.kind]}[{listed[detector.kind]}]"
+        listed[detector.kind] += 1
+        computed = detector.effective if isinstance(detector, Blur) else detector
+        names |= {ValueName(name, entry): computed for name in GIVEN_BY[detector.kind]}
+    return names
+
+
+def error_scale(measure: Measure, size: Any) -> Any:
+    """What an absolute error is divided by, for a value of this size in any arithmetic."""
+    return {"absolute": 1, "relative": size, "mixed": max(1, size)}[measure]
