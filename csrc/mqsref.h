@@ -1,5 +1,6 @@
 /* The kernel's whole interface. It is private to the Python package, and build_ffi.py feeds
- * the part between the two marks to cffi. No function here prints, exits or keeps state. */
+ * the part between the two marks to cffi. No function here prints, exits or keeps state.
+ * Errors are proven bounds, but for those of the mqs_adaptive_ functions, which are estimates. */
 #pragma once
 
 #include <stdint.h>

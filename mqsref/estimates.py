@@ -14,7 +14,7 @@ FLOOR = 1e-280
 
 class Estimate(NamedTuple):
     value: Any
-    error: float | None  # in the quantity's measure
+    error: float | None  # in the quantity's measure, unless the function says that it is absolute
     reason: Note | None = None
 
 

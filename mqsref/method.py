@@ -82,7 +82,7 @@ class Method(ABC):
 
     @abstractmethod
     def supports(self, request: Request) -> bool:
-        """Whether all of the request is within its reach."""
+        """Whether to choose it for the request. It may still refuse one that no method reaches."""
 
     @abstractmethod
     def cost(self, request: Request) -> Cost:

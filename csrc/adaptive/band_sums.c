@@ -2,7 +2,8 @@
 
 /* A band is truncated for the tolerance alone if it is wide, and yet narrow against the decay of
  * the seen law. A cell and its transpose then have alike tails, so what is left out does not count
- * by its root. */
+ * by its root. The limits (4 counts of spread, 4 counts from 0, half a decay length) are empirical,
+ * and `make stress` holds them against the tiles method. */
 #define WIDE_VARIANCE 16.0
 
 /* With so many hits, a wide band is nearly Gaussian. */
@@ -107,7 +108,8 @@ static estimate sum_band(workspace *work, partition *plan, band_sum *job, sample
         sum_adaptively(work, plan, weights,
                        &(summand){sample, job, job->tolerance, .components = 1}, &sum);
     }
-    /* Each end leaves out e^-5 of the tolerance, and the two together under 1/64 of it. A narrow
+    /* Each end leaves out e^-5 of the tolerance, and the two together under 1/64 of it. That is
+     * Bernstein's bound, whose slack covers the roughness of `total`. A narrow
      * curve meets only a few of the terms that were left out, and a far one none. */
     int64_t width = plan->needed.end - plan->needed.begin;
     span near = {plan->needed.begin - width, plan->needed.end + width};

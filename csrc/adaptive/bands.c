@@ -1,7 +1,9 @@
 #include "adaptive/bands.h"
 
 /* These are Bernstein's bounds. The prefactor tilts a term by less than two hits would,
- * its parity included, so each end allows for that many fewer or more than k + 1. */
+ * its parity included, so each end allows for that many fewer or more than k + 1. (It lies between
+ * the powers -1/2 and 1/2 of the count, and one hit more is the power 1.) The few counts that are
+ * added to each end cover its rounding to a whole number, and its parity. */
 
 static int64_t fewest_misses(trial by, int64_t hits, double depth)
 {

@@ -1,6 +1,6 @@
-/* The detector's blur, of any width, on a curve. A narrow one is a dot product with its weights. A
- * wide one is an adaptive sum, but for the short pieces of the curve, which it reads through their
- * moments. */
+/* The detector's blur, of any width, on a curve. A narrow one, for cells that lie close together,
+ * is a dot product with its weights. A wide one is an adaptive sum, but for the short pieces of the
+ * curve, which it reads through their moments. */
 #pragma once
 
 #include "model/detector.h"

@@ -22,7 +22,8 @@ static int64_t first_count_whose(const joint_law *joint, band_test test, int64_t
     return among.begin;
 }
 
-/* The k whose band meets a seen count that the filter rejects with some partner of this line. */
+/* The k whose band meets a seen count that the filter rejects with some partner of this line.
+ * An open cell is taken from the unfiltered laws, so these are the bands of all events. */
 static span counts_not_open(const cut_cells *cut, span wanted)
 {
     const joint_law *joint = &cut->response->context.problem->joint;
@@ -34,7 +35,8 @@ static span counts_not_open(const cut_cells *cut, span wanted)
                   first_count_whose(joint, BAND_BEGINS_AT, doubtful.end, wanted)};
 }
 
-/* The seen counts of an arm that go with these detected ones, among the kept events. */
+/* The seen counts of an arm that go with these detected ones, among the kept events. A
+ * high threshold puts those further out than the bands of all events reach. */
 static partition seen_counts_in(const cut_cells *cut, mqs_arm arm, span detected)
 {
     const problem *problem = cut->response->context.problem;
@@ -72,18 +74,22 @@ static void fit_partners(cut_cells *cut)
     partition plan = seen_counts_in(cut, MQS_ARM_L, weights->support);
     plan.graded = true;
     if (is_single_count(cut->response)) plan.parity = parity_with(joint, law, first_l);
-    /* Behind a tap the terms alternate with l' + n', and only a wide response averages that out. */
+    /* Behind a tap the terms alternate while l' + n' < parity_end. A response of over a thousand
+     * counts leaves so little of that, that it is quicker to let the panels find it. */
     if (is_tapped(joint) && length_of(weights->support) <= 2 * NARROW_BLUR)
         plan.alternating = (span){0, joint->parity_end - first_l};
-    /* A feature of the response shows in the band of seen counts that goes with it. */
+    /* A feature of the response shows in the band of seen counts that goes with it. The jump
+     * at 0 is none if the response starts later. */
     for (int at = 0; at < weights->feature_count; at++)
         if (weights->features[at].end >= first_l)
             add_feature(&cut->partners,
                         seen_band(joint, joint->among_kept, weights->features[at], joint->depth));
-    /* A response of 1 everywhere would give terms_total, which is rough: hence the 1e-4. */
-    double of_certainty =
+    /* A response of 1 everywhere would give terms_total. That is within a factor of 2 at one n, and
+     * the 1e-4 allows for its change along the band. Amplified terms need a floor lower by as much.
+     */
+    double floor_scale =
         1e-4 * terms_total(joint, law, plan.range.end) / context->problem->amplification;
-    fit_curve(context, plan, sample_partners, cut, of_certainty, &cut->partners);
+    fit_curve(context, plan, sample_partners, cut, floor_scale, &cut->partners);
 }
 
 void prepare_cut_cells(cut_cells *cut, span wanted)
@@ -104,7 +110,8 @@ void prepare_cut_cells(cut_cells *cut, span wanted)
     if (openness_of(&region, own, partners) == CLOSED) return;
 
     fit_partners(cut);
-    /* The line's total is the sum of kept(n) times the terms, of which this is about all. */
+    /* The terms of all k and n add up to about terms_total times seen_end. So a constant kept(n) of
+     * CELL_SCALE over that would hold a probability of 1; the 0.1 is LEFT_OUT_TIMES's tenth. */
     source_law law = law_in(cut->state, MQS_ARM_K);
     double all_terms =
         terms_total(&problem->joint, law, problem->seen_end) * (double)problem->seen_end;

@@ -1,15 +1,19 @@
-/* The cells of a line at which the filter rejects some or all of the events. With F and G the joint
- * laws of the arms k and l, they come from three sums, each over the result of the one before:
+/* The cells of a line at which the filter rejects some or all of the events: the cut and the closed
+ * ones. Each is the sum over the kept pairs of F[k, n] G[l', n'] w(l') / success.
  *
- *     partners(n') = the sum over l' of w(l') G[l', n']                      band_sums.c
- *     kept(n)      = the sum of partners(n') over the n' that are kept with n    filter_sums.c
- *     cell(k)      = the sum over n of F[k, n] kept(n) / success             band_sums.c
+ * A joint law is a constant, times e^(-decay n), times a term (joint_law.h). With f and g the terms
+ * of the arms k and l, the sum is done in three steps, each over the result of the one before:
  *
- * The first two are fitted as curves, once for the line. Only the terms of F and G enter the band
- * sums: their scales and decays, and the success, are all put into kept(n). */
+ *     partners(n') = the sum over l' of w(l') g[l', n']                          band_sums.c
+ *     kept(n)      = the sum of c e^(-decay (n + n')) partners(n')
+ *                    over the n' that are kept with n                            filter_sums.c
+ *     cell(k)      = the sum over n of f[k, n] kept(n)                           band_sums.c
+ *
+ * where c is both constants over the success. The first two are fitted as curves, once for the
+ * line. Each term comes times TERM_SCALE, so a cell comes times CELL_SCALE. */
 #pragma once
 
-#include "adaptive/response.h"
+#include "adaptive/detector_response.h"
 
 typedef struct {
     const response *response;

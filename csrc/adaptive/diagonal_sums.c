@@ -107,15 +107,15 @@ static void fill_group(void *opaque, void *opaque_scratch, int64_t index)
     estimate sums[MOST_COMPONENTS];
     int parity = detected_parity(&job->all->problems[QUICK]->joint.model);
     bool is_accurate = false;
-    for (int depth = QUICK; depth <= job->all->deepest && !is_accurate; depth++) {
-        scratch->response.context.problem = job->all->problems[depth];
-        double left_out = left_out_of_each(job->all->problems[depth]);
+    for (int attempt = QUICK; attempt <= job->all->deepest && !is_accurate; attempt++) {
+        scratch->response.context.problem = job->all->problems[attempt];
+        double left_out = left_out_of_each(job->all->problems[attempt]);
         sum_group(job->all, scratch, t, sums);
         is_accurate = true;
         for (int at = 0; at < t.count; at++) {
             if (parity != EITHER_PARITY && count_in(&t, at) % 2 != parity) continue; /* exactly 0 */
             is_accurate &= sums[at].error + left_out <= FIT_TOLERANCE * sums[at].value;
-            if (depth == QUICK) sums[at].error += left_out;
+            if (attempt == QUICK) sums[at].error += left_out;
         }
     }
     for (int at = 0; at < t.count; at++) set_sample(job->found, first + at, sums[at]);

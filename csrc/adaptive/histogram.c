@@ -120,7 +120,7 @@ mqs_status mqs_adaptive_histogram(const mqs_setup *setup, mqs_bounded success, m
         status = all.work->status;
     }
     for (int at = 0; at < CURVES; at++) free_curve(&laws[at]);
-    for (int depth = QUICK; depth <= DEEP; depth++) free(all.problems[depth]);
+    for (int attempt = QUICK; attempt <= DEEP; attempt++) free(all.problems[attempt]);
     free_workspace(all.work);
     return status;
 }

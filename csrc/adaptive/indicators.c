@@ -6,7 +6,8 @@
 #define PANEL_SHARE (1.0 / 32)
 
 /* About what the roundings of those five sums add up to: the estimates of `make validate` end at
- * 4e-14 to 1e-13. It is in no estimate, and only tells Python that a finer aim would not help. */
+ * 4e-14 to 1e-13. It is in no estimate, and only tells Python that a finer aim would not help. A
+ * sum that has settled for less keeps all of its error as `rounding`, to the same end. */
 #define ROUNDING_FLOOR (512.0 * ROUNDOFF)
 
 static mqs_status find_indicators(const problem *problem, mqs_blur blur, double tolerance,
@@ -22,8 +23,9 @@ static mqs_status find_indicators(const problem *problem, mqs_blur blur, double 
                                 conserves_probability(blur));
     if (!allowed.loosened) indicators->rounding = problem->error + ROUNDING_FLOOR;
     /* A band's ends take a like share from all the cells nearby, and never all of it from one,
-     * which at a large m would be more than the tolerance of the largest. The root is a generous
-     * bound on that share. */
+     * which at a large m would be more than the tolerance of the largest. The root, which is 1/32
+     * of the tolerance, is a guess at that share: `make validate` finds the true errors 40 times
+     * smaller or more. */
     indicators->max_probability_error =
         (sums.ceiling - sums.peak) / sums.peak + problem->error + sqrt(problem->left_out);
     return MQS_OK;

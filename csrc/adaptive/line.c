@@ -48,7 +48,8 @@ static void sample_unblurred(void *opaque, const batch *at, samples *cells)
     sample_open_cells(&line->open, at, j, end, cells);
 }
 
-/* If every cell of a line had this value, they would hold a probability of 1. */
+/* If every cell of a line had this value, they would hold a probability of 1. It is the
+ * floor_scale of the blurred curve, and a tenth of it that of the unblurred: see LEFT_OUT_TIMES. */
 static double even_share(const problem *problem)
 {
     return CELL_SCALE / (double)(problem->detected_end + problem->blur.half_width);
@@ -59,7 +60,9 @@ static void fit_unblurred(line *line, span wanted)
     const problem *problem = line->context->problem;
     partition plan = partition_of(intersection(wanted, (span){0, problem->detected_end}));
     plan.graded = true;
-    /* A wide response leaves only the parity of k itself, and none of that behind a tap. */
+    /* The cells alternate with k alone, until the detected law stops doing so, and behind a tap
+     * with k + l for longer. A wide response all but averages the second out. NARROW_BLUR is a
+     * convenient limit for that, which only affects the time. */
     bool is_wide = problem->blur.half_width > NARROW_BLUR;
     plan.alternating =
         (span){0, is_wide ? parity_end(&problem->joint.detected) : problem->joint.parity_end};
@@ -86,7 +89,7 @@ void prepare_line(line *line, span wanted)
 
     fit_unblurred(line, read);
     bool starts_at_zero = line->unblurred.count > 0 && line->unblurred.support.begin == 0;
-    if (starts_at_zero) add_feature(&line->unblurred, (span){0, 0});
+    if (starts_at_zero) add_jump(&line->unblurred, 0);
     find_blur_moments(line->context->work, blur, &line->unblurred);
     add_blurred_features(blur, &line->unblurred, &line->blurred);
 }
@@ -111,6 +114,7 @@ const curve *fit_line(line *line, span wanted)
     }
     span reached = blurred_span(&problem->blur, line->unblurred.support);
     partition plan = partition_of(intersection(wanted, reached));
+    /* A fit must follow every value, where a sum lets a weak alternation at the edge cancel. */
     plan.alternating = alternating_counts(problem, true, line->context->tolerance);
     fit_curve(line->context, plan, sample_line, line, even_share(problem), &line->blurred);
     return &line->blurred;

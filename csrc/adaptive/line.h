@@ -1,6 +1,6 @@
 /* One line of the plane: a state's cells along k, for one l or one bin of l. It is built in steps:
  *
- *     the weights w(l') with which it takes the counts l'         response.c
+ *     the weights w(l') with which it takes the counts l'         detector_response.c
  *     the cells at which the filter keeps every event             open_cells.c
  *     the other cells, at and behind the filter's edge            cut_cells.c
  *     with a blur, those two as one curve, and the blur of that   line.c, blur.c
@@ -28,11 +28,12 @@ typedef struct {
 line_scratch *new_line_scratch(const problem *problem, const mqs_task *task);
 void free_line_scratch(void *scratch);
 
-/* After set_response, for the cells in `wanted`. */
+/* After set_response, for the cells in `wanted`. No other cell may then be asked for, since it
+ * would be taken for an open one. */
 void prepare_line(line *line, span wanted);
 
-/* The cells of a prepared line, times CELL_SCALE. The context is the line. */
-sampler sample_line;
+/* A sampler of the cells of a prepared line, times CELL_SCALE. */
+void sample_line(void *line, const batch *at, samples *cells);
 
 /* The same as a curve, which lasts until the line is prepared again. */
 const curve *fit_line(line *line, span wanted);

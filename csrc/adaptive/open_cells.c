@@ -24,7 +24,8 @@ static void sample_detected_law(const open_cells *open, mqs_arm arm, ddouble log
     }
     double by[NODES];
     prefactors(laws, law_in(open->state, arm), at->count, at->origin, at->offsets, by, loops);
-    /* The 2 are for the products with the factor and with the prefactor. */
+    /* The 2 are for the products with the factor and with the prefactor. The 2 roundings of `first`
+     * are not counted apart: `exponentials` allows 3, and uses 1 on average. */
     double of_factor = factor.value > 0.0 ? factor.error / factor.value : 0.0;
     double relative = of_factor + (PREFACTOR_ROUNDINGS + 2.0) * ROUNDOFF;
     loops->multiply(at->count, &(multiplier){by, .scale = 1.0, .relative = relative}, out);
@@ -41,7 +42,8 @@ void prepare_open_cells(open_cells *open)
     const line_context *context = &open->response->context;
     const count_laws *detected = &context->problem->joint.detected;
     open->first_l = open->response->weights->support.begin;
-    /* The sum ends where the law has fallen by e^-80, which no rise of the weights makes up for. */
+    /* The sum ends where the law has fallen by e^-80. The weights rise from their first by less
+     * than 1e15, or e^35, so the rest is far under a rounding. */
     int64_t length = tail_length(detected->decay.high, 80.0);
     partition plan = partition_of((span){open->first_l, open->first_l + length});
     plan.graded = true;

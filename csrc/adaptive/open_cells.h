@@ -6,16 +6,18 @@
  * so that a cell does not underflow where one of its factors alone would. */
 #pragma once
 
-#include "adaptive/response.h"
+#include "adaptive/detector_response.h"
 
-/* A cell is open if the filter rejects under e^-OPEN_DEPTH of it, which is ROUNDOFF / 26. */
+/* A cell is open if the filter rejects under e^-OPEN_DEPTH of it, which is ROUNDOFF / 26 and is
+ * not counted in its error. */
 #define OPEN_DEPTH 40.0
 
 typedef struct {
     const response *response;
     source_state state;
     int64_t first_l;     /* the first count that the response takes */
-    estimate sum_over_l; /* without the law's scale, and its decay up to first_l */
+    estimate sum_over_l; /* of w(l') e^(-decay (l' - first_l)) prefactor(l'); each cell puts the
+                            rest back */
 } open_cells;
 
 /* Finds the sum over l'. The response and the state must be set. */

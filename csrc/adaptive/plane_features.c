@@ -7,18 +7,20 @@
 span alternating_counts(const problem *problem, bool at_edge, double tolerance)
 {
     const joint_law *joint = &problem->joint;
-    int64_t width = problem->blur.half_width;
-    /* The share of the alternation that the blur leaves, and the least that a panel would notice.
-     */
-    double left = width ? END_WEIGHT * fmax(1.0 / (double)width, joint->detected.decay.high) : 1.0;
+    int64_t half_width = problem->blur.half_width;
+    /* The share of the alternation that the blur leaves: its last weight, against a cell that
+     * averages over the half width or over the decay length, whichever is shorter. The least share
+     * that makes a panel split, and the root below, were tuned for speed. */
+    double left =
+        half_width ? END_WEIGHT * fmax(1.0 / (double)half_width, joint->detected.decay.high) : 1.0;
     double noticed = 8.0 * tolerance;
     int64_t length = left < noticed ? 0 : parity_end(&joint->detected);
     /* Behind a tap with little loss, parity lasts far longer at the filter's edge than elsewhere,
      * but it is weaker there by the root of the seen counts. */
     if (left >= noticed && at_edge && is_tapped(joint) && left * sqrt(joint->decay.high) > noticed)
         length = joint->parity_end;
-    /* It is that of the first counts, which the end of the blur meets a half width further out. */
-    return (span){width - length, width + length};
+    /* An alternation on the counts 0 to `length` reaches the cells whose blur ends there. */
+    return (span){half_width - length, half_width + length};
 }
 
 int64_t detected_edge(const problem *problem)
@@ -33,15 +35,16 @@ void add_crossing_breakpoints(const problem *problem, int64_t k, int64_t l,
     const joint_law *joint = &problem->joint;
     int64_t seen = count_near((double)(k + l) / detected_per_seen(joint));
     int64_t spread = length_of(detected_band(joint, only(seen), joint->depth)) / 2;
-    int64_t width = problem->blur.half_width;
-    if (l + spread + width < 0) return;
-    if (2 * width < spread) {
+    int64_t half_width = problem->blur.half_width;
+    if (l + spread + half_width < 0) return;
+    if (2 * half_width < spread) { /* a loose tolerance asks for the fewest breakpoints */
         add_feature_breakpoints(breakpoints, (span){l - spread, l + spread}, 1.0);
         return;
     }
-    /* A blur that is wider than the edge shows it three times: at its middle and at both ends. */
+    /* A blur that is about as wide as the edge, or wider, shows it three times: at its middle and
+     * at both ends. */
     for (int64_t shift = -1; shift <= 1; shift++) {
-        add_breakpoint(breakpoints, l + shift * width - spread);
-        add_breakpoint(breakpoints, l + shift * width + spread + 1);
+        add_breakpoint(breakpoints, l + shift * half_width - spread);
+        add_breakpoint(breakpoints, l + shift * half_width + spread + 1);
     }
 }

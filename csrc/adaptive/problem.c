@@ -11,7 +11,8 @@ static double amplification_of(const joint_law *joint)
     return fmax(1.0 / fmax(fmax(goes_on, exp(-joint->decay.high)), DBL_MIN), 1.0);
 }
 
-/* If even the prefactor of the rare parity underflows, every event that loses a photon is gone.
+/* If even the prefactor of the rare parity underflows (it goes as parity_decay, and 1e-300 is
+ * just above DBL_MIN), every event that loses a photon is gone.
  * That is at most the chance of a loss times the photons, of which each arm has under its two ends;
  * the other factor 2 is to spare. Apart from that, each term under DBL_MIN is flushed, which counts
  * only if it is amplified. The million of those is a generous guess, which test_faint_sources.py
@@ -31,7 +32,8 @@ static mqs_status fill_problem(problem *problem, const model *model, mqs_bounded
                                mqs_blur blur, const mqs_task *task)
 {
     /* With 4, each of a dozen cutoffs takes under a fiftieth of `left_out`. Curves that are fitted
-     * to each value must not feel where their bands end, and e^-28 is under their tolerance. */
+     * to each value must not feel where their bands end, so they get a further e^-28, or 7e-13, of
+     * that floor. */
     double depth = (problem->each_cell ? 28.0 : 4.0) - log(problem->left_out);
     joint_law *joint = &problem->joint;
     init_joint_law(joint, model, depth);

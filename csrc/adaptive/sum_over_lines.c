@@ -7,7 +7,8 @@
 #define LOOSEST_TOLERANCE 1e-6
 
 /* Work is counted in batches, of which one core does one or two million a second. A sum that may
- * loosen its tolerance starts to at the first of these, and is refused at the last. */
+ * loosen its tolerance starts to at the first of these. Any sum is refused at the last, and so is
+ * one whose single line takes 1 / NODES of it. */
 #define BATCHES_BEFORE_LOOSENING 2e7
 #define BATCHES_PER_DIGIT 2e6
 #define MOST_BATCHES 200000000

@@ -1,5 +1,5 @@
-/* The pairs of counts (n, n') that the filter keeps, as disjoint half planes. Both methods take
- * the filter from here alone.
+/* The pairs of counts (n, n') that the filter keeps, as disjoint half planes. Both methods walk
+ * these; docs/architecture.md lists what else knows where the edge is.
  *
  * A half plane gives each count a rank, and keeps a pair if the rank of n' is at most that of n.
  * So a walk up the ranks only ever adds partners, and a double sum becomes a running one.

@@ -5,7 +5,7 @@
 #include "base/task.h"
 #include "model/source.h"
 
-/* The chance r that a photon is selected, and T = 1 - r. Neither comes from a subtraction. */
+/* The chance r that something befalls a photon, and T = 1 - r. Neither comes from a subtraction. */
 typedef struct {
     xdouble hit, miss;
 } chance;

@@ -48,6 +48,8 @@ mqs_indicators indicators_of(const plane_sums *sums, const wedge_sums *above_dia
     /* 1 - overlap and the separation are equal if the total is 1; each keeps its digits at one
      * end. The separation is total - overlap, and both of those can only be too small. */
     bool by_separation = conserving && sums->separation.high < 0.5;
+    /* A relative error r in x and y moves (x - y)^2 by 2 r |x - y| (x + y). By Cauchy and Schwarz
+     * the sum of that goes as the root of the separation: hence the last term of its error. */
     double peak_error = (sums->ceiling - sums->peak + outside_bands) / sums->peak;
     return (mqs_indicators){
         .visibility = dd_sub(above_diagonal->ahead, above_diagonal->behind).high,

@@ -26,7 +26,7 @@ typedef struct {
     ddouble separation; /* (sqrt p - sqrt q)^2 */
     double peak;        /* the largest cell found */
     double ceiling;     /* no true cell is larger */
-    double rounding;    /* bounds the rounding error of each sum */
+    double rounding;    /* the error of each sum from rounding, and from any quadrature */
     double left_out;    /* bounds the probability that is missing */
     double overlap_left_out;
 } plane_sums;

@@ -23,7 +23,7 @@ static inline int parity_of(source_law law) { return law == LAW_A; }
 typedef struct {
     xdouble m;
     xdouble z, one_minus_z; /* tanh^2 g and 1 / cosh^2 g */
-    int total_parity;       /* of the photons in both arms, or EITHER_PARITY */
+    int total_parity; /* of the photons in both arms; a source that has none says EITHER_PARITY */
 } source;
 
 source source_of(const mqs_setup *setup);

@@ -2,8 +2,8 @@
  * a rule's nodes, and the panel is split until the polynomial through them has converged. */
 #pragma once
 
+#include "quadrature/first_partition.h"
 #include "quadrature/panels.h"
-#include "quadrature/partition.h"
 
 /* The sum of each component, times the curve `factor` unless that is NULL. */
 void sum_adaptively(workspace *work, const partition *plan, const curve *factor,

@@ -70,7 +70,8 @@ double fit_exponential(curve_piece *piece, const rule *rule, const samples *give
         if (!(given->values[j] >= fmax(DBL_MIN, 1e-300 * peak))) return HUGE_VAL;
         logs.values[j] = log(given->values[j] / peak);
         range = fmax(range, -logs.values[j]);
-        /* A sample near a cutoff has few digits, which must not count against the larger ones. */
+        /* A sample near a cutoff has few digits, which must not count against the larger ones. The
+         * 2e-11 only decides whether its error is counted as relative or as absolute. */
         if (given->errors[j] < 2e-11 * given->values[j])
             inherited = fmax(inherited, given->errors[j] / given->values[j]);
         else

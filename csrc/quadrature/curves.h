@@ -51,6 +51,8 @@ void clear_curve(curve *curve);
 /* Joins it to one of like width that overlaps it. It is only a hint, so a full list drops it. */
 void add_feature(curve *curve, span feature);
 
+static inline void add_jump(curve *curve, int64_t at) { add_feature(curve, (span){at, at}); }
+
 /* Turn the samples at a rule's nodes into a piece, whose counts are set. The second returns the
  * relative error that it adds, or infinity with the piece untouched if a sample has no logarithm.
  */

@@ -1,4 +1,4 @@
-/* One panel: its sum, the estimate of its error, and where to split it if that is too large. */
+/* One panel: its sum, the estimate of its error, and the choice of where to split it. */
 #pragma once
 
 #include "quadrature/workspace.h"

@@ -1,6 +1,6 @@
 #include "series/dynamic_cutoffs.h"
 
-xdouble series_decay(const source *source, chance selection)
+xdouble one_minus_limit_ratio(const source *source, chance selection)
 {
     xdouble beyond = xd_mul(selection.hit, xd_add(XD_ONE, selection.miss));
     return xd_add(source->one_minus_z, xd_mul(source->z, beyond));
@@ -32,12 +32,12 @@ static ddouble ratio_over_limit(const series *series, int64_t index)
 static int64_t peak_index(const series *series)
 {
     span live = live_indices(series);
-    double decay = xd_to_double(series_decay(&series->source, series->selection));
+    double gap = xd_to_double(one_minus_limit_ratio(&series->source, series->selection));
     double limit = xd_to_double(limit_ratio(series));
     int64_t low = live.begin, high = smaller(live.end - 1, (int64_t)1 << 51);
     while (low < high) {
         int64_t middle = low + (high - low) / 2;
-        if (limit * dd_add_d(ratio_over_limit(series, middle), -1.0).high > decay)
+        if (limit * dd_add_d(ratio_over_limit(series, middle), -1.0).high > gap)
             low = middle + 1;
         else
             high = middle;
@@ -53,9 +53,9 @@ double series_length(const series *series, double precision)
     if (live.end == NO_CUTOFF && peak_index(series) >= (int64_t)1 << 51) return HUGE_VAL;
     /* The terms are close to a negative binomial law of shape n + 1 and ratio sqrt(z) T. */
     double depth = 4.0 - log(precision), root = sqrt(xd_to_double(limit_ratio(series)));
-    double decay = xd_to_double(series_decay(&series->source, series->selection));
+    double gap = xd_to_double(one_minus_limit_ratio(&series->source, series->selection));
     double bulk = (1.0 + root) * sqrt(2.0 * depth * root * (double)series->n);
-    return fmin(all, 2.0 + (bulk + depth) / decay);
+    return fmin(all, 2.0 + (bulk + depth) / gap);
 }
 
 series_sum sum_series(const series *series, double precision, const mqs_task *task)

@@ -21,7 +21,7 @@ typedef struct {
 } series_sum;
 
 /* 1 - z T^2, where z T^2 is the ratio that the terms settle to. */
-xdouble series_decay(const source *source, chance selection);
+xdouble one_minus_limit_ratio(const source *source, chance selection);
 
 /* About how many terms sum_series takes. */
 double series_length(const series *series, double precision);

@@ -13,7 +13,7 @@ typedef struct {
     tail_bounds bounds;
     int64_t length; /* the laws run HIGHEST_POWER further */
     seen_laws laws;
-    xdouble detected_per_seen;
+    xdouble ratio_of_chances;                    /* of being detected, to that of being seen */
     xdouble unfiltered[LAWS][HIGHEST_POWER + 1]; /* factorial moments of the detected counts */
 } moment_tables;
 
@@ -25,7 +25,7 @@ static mqs_status fill_tables(const mqs_setup *setup, int power, moment_tables *
     /* e^-43 is 2e-19, and each power of a count weighs the tail by some 50 more. */
     tables->length = guess_length(&tables->bounds, 43.0 + 4.0 * power);
     if (model.view != SEES_NOTHING)
-        tables->detected_per_seen = xd_div(model.detected.hit, model.seen.hit);
+        tables->ratio_of_chances = xd_div(model.detected.hit, model.seen.hit);
     derivatives d = first_derivatives(&model.source, (chance){XD_ZERO, XD_ONE}, task);
     xdouble scale = XD_ONE;
     for (int order = 0; order <= HIGHEST_POWER; order++) {
@@ -45,7 +45,7 @@ static xdouble weighted_law(const moment_tables *tables, source_law law, int64_t
     int64_t top = tables->model.view == SEES_TAP ? n + order : n;
     xdouble result = tables->laws.of[law][top];
     for (int factor = 0; factor < order; factor++)
-        result = xd_mul(result, xd_mul_d(tables->detected_per_seen, (double)(top - factor)));
+        result = xd_mul(result, xd_mul_d(tables->ratio_of_chances, (double)(top - factor)));
     return result;
 }
 

@@ -95,8 +95,8 @@ mqs_status mqs_success(const mqs_setup *setup, mqs_normalisation form, mqs_bound
         *success = (mqs_bounded){XD_ONE, 0.0};
         return MQS_OK;
     }
-    /* An edge that runs beside the diagonal rejects infinitely many pairs. */
-    bool has_finite_form = edge_slope(&model) < 0;
+    /* The finite form is written for the sum filter. The other rejects infinitely many pairs. */
+    bool has_finite_form = model.filter == MQS_KEEP_SUM;
     if (form == MQS_FINITE_SUM && !has_finite_form) return MQS_BAD_INPUT;
     seen_laws laws;
     mqs_status status;

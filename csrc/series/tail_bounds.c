@@ -10,7 +10,7 @@ double finite_log(xdouble x) { return xd_is_zero(x) ? LOG_NOTHING : xd_log(x).hi
 /* log d_b(0) */
 static double log_none_selected(const source *source, chance selection)
 {
-    return 0.5 * finite_log(xd_div(source->one_minus_z, series_decay(source, selection)));
+    return 0.5 * finite_log(xd_div(source->one_minus_z, one_minus_limit_ratio(source, selection)));
 }
 
 tail_bounds tail_bounds_of(const model *model)
@@ -27,15 +27,16 @@ tail_bounds tail_bounds_of(const model *model)
         .decay = -finite_log(xd_mul(model->seen.hit, seen_radius)),
         .at_zero = {[LAW_A] = none_seen + log_radius - log_m, [LAW_B] = none_seen},
         .per_power = finite_log(model->detected.hit),
-        .hit = finite_log(model->detected.hit),
-        .miss = finite_log(model->detected.miss),
+        .log_hit = finite_log(model->detected.hit),
+        .log_miss = finite_log(model->detected.miss),
     };
     if (model->view != SEES_BEAM) {
         xdouble denominator = radius_denominator(source, model->selected);
         bounds.per_power += log_radius;
-        bounds.hit = finite_log(xd_div(xd_mul(root, model->detected.hit), denominator));
-        bounds.miss = finite_log(xd_div(seen_denominator, denominator));
-        bounds.joint_excess = log_none_selected(source, model->selected) - none_seen - bounds.miss;
+        bounds.log_hit = finite_log(xd_div(xd_mul(root, model->detected.hit), denominator));
+        bounds.log_miss = finite_log(xd_div(seen_denominator, denominator));
+        bounds.joint_excess =
+            log_none_selected(source, model->selected) - none_seen - bounds.log_miss;
     }
     return bounds;
 }
@@ -73,8 +74,8 @@ int64_t guess_length(const tail_bounds *bounds, double depth)
 static double log_tail(const tail_bounds *bounds, double hits, double misses, bool upper)
 {
     double trials = hits + misses;
-    double hit_excess = hits > 0.0 ? log(hits / trials) - bounds->hit : -HUGE_VAL;
-    double miss_excess = misses > 0.0 ? log(misses / trials) - bounds->miss : -HUGE_VAL;
+    double hit_excess = hits > 0.0 ? log(hits / trials) - bounds->log_hit : -HUGE_VAL;
+    double miss_excess = misses > 0.0 ? log(misses / trials) - bounds->log_miss : -HUGE_VAL;
     if (trials == 0.0 || (hit_excess > miss_excess) != upper) return 0.0;
     return -(hits > 0.0 ? hits * hit_excess : 0.0) - (misses > 0.0 ? misses * miss_excess : 0.0);
 }

@@ -14,10 +14,10 @@
 typedef struct {
     filter_view view;
     int64_t threshold;
-    double decay;         /* -log(r s) for the seen count */
-    double at_zero[LAWS]; /* the bound on its law at 0 */
-    double per_power;     /* each factorial power of k brings this factor, times n + power */
-    double hit, miss;     /* of the binomial or negative binomial law */
+    double decay;             /* -log(r s) for the seen count */
+    double at_zero[LAWS];     /* the bound on its law at 0 */
+    double per_power;         /* each factorial power of k brings this factor, times n + power */
+    double log_hit, log_miss; /* of the binomial or negative binomial law */
     double joint_excess; /* the bound on the joint law sums to this much more than log_seen_bound */
 } tail_bounds;
 

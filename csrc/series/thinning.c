@@ -16,11 +16,11 @@ static void start_from(derivatives *d, xdouble none_selected, chance selection)
 
 derivatives closed_form_derivatives(const source *source, chance selection)
 {
-    xdouble decay = series_decay(source, selection);
+    xdouble gap = one_minus_limit_ratio(source, selection);
     derivatives d = {
         .m = source->m,
-        .linear = xd_div(xd_mul(source->z, selection.miss), decay),
-        .quadratic = xd_div(source->one_minus_z, decay),
+        .linear = xd_div(xd_mul(source->z, selection.miss), gap),
+        .quadratic = xd_div(source->one_minus_z, gap),
     };
     start_from(&d, xd_sqrt(d.quadratic), selection);
     return d;

@@ -14,7 +14,7 @@ typedef struct {
     double offsets[NODES];
 } batch;
 
-/* A function at the counts of a batch, and bounds on its absolute errors. */
+/* A function at the counts of a batch, and estimates of its absolute errors. */
 typedef struct {
     double values[NODES], errors[NODES];
 } samples;

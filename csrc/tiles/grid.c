@@ -1,6 +1,6 @@
 /* The distribution p(k, l) on a grid (the paper's section 5.1). */
 #include "tiles/cut_tile.h"
-#include "tiles/outer_factors.h"
+#include "tiles/open_tile_factors.h"
 
 typedef struct {
     columns columns;

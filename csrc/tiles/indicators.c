@@ -1,6 +1,6 @@
 /* The tiles method's indicators and read-outs: choose the cutoffs, make the tables, and pass over
  * the plane once for each detector. */
-#include "tiles/plane.h"
+#include "tiles/sum_over_tiles.h"
 
 /* Probabilities that are left out, or that may be. */
 typedef struct {

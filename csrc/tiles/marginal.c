@@ -62,8 +62,9 @@ static mqs_status fill_marginal(marginal *job, const model *model, mqs_bounded s
                                 mqs_blur blur, mqs_axis axis, double negligible,
                                 mqs_cell_error *error, mqs_task *task)
 {
-    /* Under the printed blur, what is dropped has 10 roundings and may be half of the whole, which
-     * doubles them. Any other marginal has fewer. */
+    /* Under the printed blur, what is dropped has 10 roundings (7 in a column, 2 in a weight, and
+     * their product) and may be half of the whole, which doubles them. Any other marginal has
+     * fewer. */
     enum { WEIGHING_ROUNDINGS = 20 };
     TRY(init_axis_weights(blur, axis, &job->detector, task));
     int64_t detected_end = axis_end(&job->detector);

@@ -3,7 +3,7 @@
 
 #include "model/plane_sums.h"
 #include "tiles/cut_tile.h"
-#include "tiles/outer_factors.h"
+#include "tiles/open_tile_factors.h"
 
 static inline bool meets_wedge(mqs_wedge wedge, span k, span l)
 {

@@ -51,7 +51,7 @@ def tolerance_cautions(name: ValueName, error: float, how: How) -> list[Note]:
     return [missed._replace(text=f"{missed.text}, above the usual {how.tolerance:g}")]
 
 
-def warn_of(cautions: Iterable[Note], depth: int = 1) -> None:
-    """A warning points at the user's line, which is `depth` functions above the caller."""
+def warn_of(cautions: Iterable[Note], frames: int = 1) -> None:
+    """A warning points at the user's line, which is `frames` functions above the caller."""
     for caution in cautions:
-        warnings.warn(str(caution), MqsrefWarning, stacklevel=2 + depth)
+        warnings.warn(str(caution), MqsrefWarning, stacklevel=2 + frames)

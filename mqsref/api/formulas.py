@@ -80,7 +80,7 @@ class _Series:
         if details and how.digits is not None:
             raise InputError("`details` tells how the kernel sums: leave `digits` out")
         found = method_for(setup, ForFormulas(), how).series(name, counts, last, aim)
-        value = _values(found, name, shape, log, depth=2)
+        value = _values(found, name, shape, log, frames=2)
         if not details:
             return value
         cutoffs, terms, errors = (
@@ -138,15 +138,15 @@ def _terms(
     how = _how(setup, name, log, digits)
     (first, second), shape = index_arrays(indices)
     found = method_for(setup, ForFormulas(), how).terms(name, first, second)
-    return _values(found, name, shape, log, depth=3)
+    return _values(found, name, shape, log, frames=3)
 
 
 def _shaped(values: Any, shape: tuple[int, ...]) -> Any:
     return values.reshape(shape) if shape else values.item()
 
 
-def _values(found: Terms, name: str, shape: tuple[int, ...], log: bool, depth: int) -> Any:
+def _values(found: Terms, name: str, shape: tuple[int, ...], log: bool, frames: int) -> Any:
     if found.underflows and not log:
         text = f"{name} underflows a double for some indices: use `log` or `digits`"
-        warn_of([Note(Kind.UNDERFLOW, text)], depth)
+        warn_of([Note(Kind.UNDERFLOW, text)], frames)
     return _shaped(found.logs.copy() if log else found.values, shape)

@@ -59,7 +59,7 @@ def _binned(begin: int, end: int, bin: int | None, most_cells: int) -> Axis:
 
 
 def _sampled(begin: int, end: int, most_cells: int) -> Axis:
-    """The two counts in the middle of each bin. The first l would outshine all the others."""
+    """The two counts in the middle of each bin. At its start, l = 0 would outshine all."""
     bins = _binned(begin, end, None, most_cells)
     if bins.bin <= 2:
         return bins

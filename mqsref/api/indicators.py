@@ -53,7 +53,7 @@ def run(
     setup = checked_setup(setup)
     blurs, read_outs = blurs_from(resolutions, blur), read_outs_from(margins, clicks)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
-    found = evaluate(setup, blurs, read_outs, how, partial(warn_of, depth=2))
+    found = evaluate(setup, blurs, read_outs, how, partial(warn_of, frames=2))
     detectors: list[Detector] = [*blurs, *read_outs]
     values = {name: estimate.value for name, estimate in found.estimates.items()}
     errors = {name: estimate.error for name, estimate in found.estimates.items()}

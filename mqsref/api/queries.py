@@ -1,4 +1,4 @@
-"""Any one number by either path, with a bound on its error: what `check` and `audit` compare."""
+"""Any one number by either path, with its error: what `check` and `audit` compare."""
 
 from copy import copy
 from dataclasses import dataclass, replace
@@ -70,7 +70,7 @@ class Paths:
         if found.reason is not None:
             raise RefusedError(str(found.reason), kind=found.reason.kind)
         value, error = Decimal(str(found.value)), Decimal(str(found.error))
-        # The error of a cell under the floor is that floor.
+        # The errors of a window, and of a cell under the floor, are absolute already.
         if query.window is None and not (query.name == "p" and value == 0):
             scale = error_scale(QUANTITIES[query.name].measure, value.copy_abs())
             error = ARITHMETIC.multiply(error, scale)

@@ -38,7 +38,8 @@ class Grids:
     def __init__(self, routines: Routines, setup: Setup, how: How) -> None:
         self._how, self.routines = how, routines
         self.setup = routines.stand_in(setup)
-        # Two more photons have about this chance, in a stand-in for a smaller m.
+        # In a stand-in for a smaller m, two more photons have a chance of about m, times the ways
+        # to add them to a threshold of photons.
         raised = self.setup.threshold and self.setup.m != setup.m
         self.substitution = float(self.setup.m or 0) * (setup.threshold + 1) ** 2 if raised else 0.0
 

@@ -22,7 +22,7 @@ MOST_CELLS = 3e10
 
 _SHALLOW = 1e-30
 _TRUNCATION = 1e-12  # the relative error that the shallow try may add
-_BLOCK = 2048
+_ROWS = 2048
 
 
 def histogram(
@@ -76,36 +76,39 @@ class FromTiles:
         return Cells(bins, relative + axis.bin * ROUNDOFF, absolute * axis.bin)
 
     def _smaller_count(self, negligible: float) -> int:
-        """Under `negligible` has both counts past this, by Chernoff's bound on each one's tail."""
+        """Under `negligible` has both counts past this, by Chernoff's bound on each one's tail.
+
+        Each tail takes half the depth, and exceeds its geometric factor by under e^3 (count + 2)^2.
+        """
         count, depth = 1.0, -math.log(negligible) - log_of(self._grids.success)
         for _ in range(4):
             count = 2 + (depth / 2 + 2 * math.log(count + 2) + 3) / self._decay
         return int(count) + self._blur.half_width
 
-    def _blocks(self, negligible: float, wanted: range) -> Iterator[tuple[range, range]]:
+    def _rectangles(self, negligible: float, wanted: range) -> Iterator[tuple[range, range]]:
         reach = self._smaller_count(negligible)
         side = wanted.stop if self._sign > 0 else reach + max(wanted.stop, 0)
-        for start in range(0, side, _BLOCK):
-            k = range(start, min(start + _BLOCK, side))
+        for start in range(0, side, _ROWS):
+            k = range(start, min(start + _ROWS, side))
             if self._sign > 0:
                 first, end = wanted.start - k[-1], wanted.stop - k[0]
             else:
                 first, end = k[0] - wanted[-1], k[-1] - wanted[0] + 1
             end = min(end, reach) if k[0] >= reach else end
-            for column in range(max(first, 0), end, 4 * _BLOCK):
-                yield k, range(column, min(column + 4 * _BLOCK, end))
+            for column in range(max(first, 0), end, 4 * _ROWS):
+                yield k, range(column, min(column + 4 * _ROWS, end))
 
     def _within(self, negligible: float, wanted: range) -> Cells:
         reach = self._smaller_count(negligible)
         TILES.require_reach(max(wanted.stop, -wanted.start, reach), "the counts of this `marginal`")
-        blocks = list(self._blocks(negligible, wanted))
-        if (count := sum(len(k) * len(l) for k, l in blocks)) > MOST_CELLS:
+        rectangles = list(self._rectangles(negligible, wanted))
+        if (count := sum(len(k) * len(l) for k, l in rectangles)) > MOST_CELLS:
             raise RefusedError(
                 f"this `marginal` would take tiles {brief(count)} cells, past their limit of "
                 f"{brief(MOST_CELLS)}: narrow `counts`, or leave `resolution` out and use adaptive"
             )
         law, relative, absolute = np.zeros(len(wanted)), 0.0, 0.0
-        for done, (k, l) in enumerate(blocks):
+        for done, (k, l) in enumerate(rectangles):
             cells = self._grids.within(negligible, {"k": Axis(k), "l": Axis(l)}, self._blur)
             relative, absolute = max(relative, cells.relative), max(absolute, cells.absolute)
             for row, count in zip(cells.p[:, :: self._sign], k, strict=True):
@@ -113,6 +116,6 @@ class FromTiles:
                 part = row[max(-place, 0) : max(len(law) - place, 0)]
                 law[max(place, 0) : max(place, 0) + len(part)] += part
             if self._how.progress is not None:
-                self._how.progress(done / len(blocks))
+                self._how.progress(done / len(rectangles))
         terms = 2 * reach
-        return Cells(law, relative + terms * ROUNDOFF, absolute * len(blocks) + 2 * negligible)
+        return Cells(law, relative + terms * ROUNDOFF, absolute * len(rectangles) + 2 * negligible)

@@ -1,4 +1,4 @@
-"""Margins and clicks, by either routines. `conclusive` keeps its relative accuracy when tiny."""
+"""Margins and clicks, by either method. `conclusive` keeps its relative accuracy when tiny."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -23,7 +23,8 @@ from mqsref.kernel.sums import log_of
 from mqsref.notes import Kind
 from mqsref.quantities import GIVEN_BY
 
-# A tail exceeds its geometric factor by less than e to this power, for any m and count.
+# A tail exceeds its geometric factor by a power of the count and of m, at most their squares: under
+# (1e15 * 1e13)^2, which is e to this power.
 _LOG_POLYNOMIAL = 130
 
 _UNDERFLOW = missing(Kind.UNDERFLOW, f"conclusive underflows: it is under {FLOOR:g}")
@@ -117,7 +118,7 @@ def _estimates_of(entry: ReadOut, ahead: float, behind: float, error: float) -> 
     total = ahead + behind
     if total < FLOOR or error > total / 2:
         return _all_null(entry, _UNDERFLOW if total + error < 2 * FLOOR else _LOST)
-    # The sum and its printed decimal round. The quotient has the error above and below the line.
+    # The sum and its printed decimal round. The quotient has the error of both its parts.
     relative = error / (total - error) + 2 * ROUNDOFF
     return {
         "conclusive": Estimate(min(total, 1.0), relative),

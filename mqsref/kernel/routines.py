@@ -30,7 +30,7 @@ class Routines(NamedTuple):
     longest_table: float
     read_outs_per_pass: int
     deepening: int  # how much finer a second try aims, if the first missed the tolerance
-    # A setup with the same cells, to far under the least that is reported, that suits the method.
+    # A setup that suits the method, whose cells differ by next to nothing: see Grids.substitution.
     stand_in: Callable[[Setup], Setup]
 
     def require_reach(self, count: float, what: str) -> None:

@@ -38,7 +38,7 @@ def log_of(success: Any) -> float:
 
 
 def normalisation_of(success: Any) -> Decimal:
-    """|N|^2, to the 18 digits that the sums are good for."""
+    """|N|^2, to the 18 digits that the sums from tables are good for."""
     number = success.value
     return wide_context(18).divide(1, to_decimal(number.high, number.low, number.exponent))
 

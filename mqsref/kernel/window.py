@@ -19,11 +19,11 @@ PLAIN_SUMS = ("total", "ahead", "behind", "diagonal", "k", "l", "kk", "kl", "ll"
 
 Sums = dict[str, float]  # those, "maximum", and for each blur a total and an overlap
 
-_TILE = 1024
+_PART = 1024
 # The probability that a grid may leave out. An overlap feels its root, but the blurred ones are
 # printed to three places.
 _NEGLIGIBLE, _NEGLIGIBLE_BLURRED = 1e-36, 1e-24
-_SUMMING_ERROR = (_TILE + 32) * 2.0**-53  # along a row, and then pairwise over the rows
+_SUMMING_ERROR = (_PART + 32) * 2.0**-53  # along a row, and then pairwise over the rows
 
 
 class Window(NamedTuple):
@@ -72,20 +72,20 @@ def window_sums(
     places = [
         (down, across) for down in _stretches(k) for across in _stretches(l) if across[0] <= down[0]
     ]
-    tiles = []
+    squares = []
     for done, (down, across) in enumerate(places, 1):
-        tiles.append(_tile_sums(grids, down, across, detectors))
+        squares.append(_part_sums(grids, down, across, detectors))
         if progress is not None:
             progress(done / len(places))
     return Window(
-        added(tile.sums for tile in tiles),
-        max(tile.relative for tile in tiles) + _SUMMING_ERROR,
-        sum(tile.absolute for tile in tiles),
+        added(square.sums for square in squares),
+        max(square.relative for square in squares) + _SUMMING_ERROR,
+        sum(square.absolute for square in squares),
     )
 
 
 def _stretches(counts: range) -> Iterator[range]:
-    return (counts[start : start + _TILE] for start in range(0, len(counts), _TILE))
+    return (counts[start : start + _PART] for start in range(0, len(counts), _PART))
 
 
 def _grids_of(grids: "Grids", sides: Sequence[tuple[range, range]], blur: Blur) -> list["Cells"]:
@@ -104,7 +104,7 @@ def _grids_of(grids: "Grids", sides: Sequence[tuple[range, range]], blur: Blur) 
     return within(max(DEEPEST, 1e-18 * total))
 
 
-def _tile_sums(grids: "Grids", k: range, l: range, detectors: Sequence[Blur]) -> Window:
+def _part_sums(grids: "Grids", k: range, l: range, detectors: Sequence[Blur]) -> Window:
     import numpy as np
 
     sides = [(k, l)] if k == l else [(k, l), (l, k)]
@@ -158,10 +158,11 @@ def figures(window: Window, blur: Blur, side: int) -> Estimates:
     found = {"total": raw(total), "max_probability": raw(sums["maximum"])}
     for name, ties in (("visibility", 0.0), ("visibility_prim", sums["diagonal"])):
         found[name] = missing(Kind.UNDEFINED, "the window holds no probability")
-        if total > 1e-270:
+        if total > 1e-270:  # so that what underflows under FLOOR stays negligible
             contrast = sums["ahead"] + ties - sums["behind"]
             found[name] = Estimate(contrast / total, 2 * (relative + absolute / total))
-    # A cell's error counts by its root, in both factors, and a blur may scale the sum by 1.5.
+    # A cell's error counts by its root, in both factors, and the printed blur scales a sum by
+    # at most 1.49.
     error = 1.5 * relative + 3 * absolute**0.5
     found["distinguishability"] = Estimate(1 - sums[sum_name("overlap", blur)], error)
     for suffix, mean, square in (

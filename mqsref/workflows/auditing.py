@@ -105,7 +105,7 @@ def audit(
 
     of_kernel = replace(how, digits=None)
     first, second, third = (of_kernel.within(at / 3, (at + 1) / 3) for at in range(3))
-    result = evaluate(checked_setup(setup), blurs, read_outs, first, partial(warn_of, depth=2))
+    result = evaluate(checked_setup(setup), blurs, read_outs, first, partial(warn_of, frames=2))
 
     is_limited = how.digits is None
     of_reference = How(

@@ -76,7 +76,7 @@ def sweep(
             if is_stream(path):
                 raise rejection("path", "a regular file, since the rows are read from it", path)
         options["path"] = os.path.join(scratch, "sweep.csv") if path is None else path
-        outcome = write_sweep(warn=partial(warn_of, depth=2), **options)
+        outcome = write_sweep(warn=partial(warn_of, frames=2), **options)
         rows = list(sweep_csv.read_rows(options["path"]))
     refusals = f"{outcome.refused_rows} of {outcome.rows} rows were refused: see their reason"
     warn_of([Note(Kind.SUMMARY, refusals)] if outcome.refused_rows else [])

@@ -1,4 +1,4 @@
-#include "tiles/outer_factors.h"
+#include "tiles/open_tile_factors.h"
 
 typedef struct {
     const columns *columns;

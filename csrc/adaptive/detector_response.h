@@ -10,7 +10,8 @@ typedef struct {
     const curve *weights; /* one of those two */
 } response;
 
-/* Also sets the tolerance of all that is then computed for this line. */
+/* Makes the weights for a bin, and sets the tolerance of all that is then computed for this line.
+ * `blurred` is false for a bin of all counts, whose sum a normalised blur would not change. */
 void set_response(response *response, span bin, bool blurred, double tolerance);
 
 static inline bool is_single_count(const response *response)

@@ -1,4 +1,4 @@
-#include "tiles/plane.h"
+#include "tiles/sum_over_tiles.h"
 
 typedef struct {
     int32_t row, column;

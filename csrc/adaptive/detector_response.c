@@ -1,7 +1,7 @@
-#include "adaptive/response.h"
+#include "adaptive/detector_response.h"
 
-/* Far under every weight of a blur, which is at least 0.013 over its half width. So the floor never
- * takes one away. */
+/* The floor_scale of the weights. The least of them is 0.013 / half_width (END_WEIGHT in
+ * plane_features.c), or 1e-15, so the floor never takes one away. */
 #define SMALL_WEIGHT 1e-20
 
 static void sample_blurred_bin(void *opaque, const batch *at, samples *weights)
@@ -23,8 +23,8 @@ void set_response(response *response, span bin, bool blurred, double tolerance)
     /* A bin past the last count may still be reached by the blur. */
     partition of_bin = partition_of(blurred ? bin : intersection(bin, counts));
     clear_curve(&response->bin);
-    add_feature(&response->bin, (span){bin.begin, bin.begin});
-    add_feature(&response->bin, (span){bin.end, bin.end});
+    add_jump(&response->bin, bin.begin);
+    add_jump(&response->bin, bin.end);
     fit_curve(context, of_bin, sample_ones, NULL, SMALL_WEIGHT, &response->bin);
     response->weights = &response->bin;
     if (!blurred) return;
@@ -33,7 +33,7 @@ void set_response(response *response, span bin, bool blurred, double tolerance)
     partition of_blurred = partition_of(intersection(blurred_span(blur, bin), counts));
     clear_curve(&response->blurred);
     add_blurred_features(blur, &response->bin, &response->blurred);
-    add_feature(&response->blurred, (span){0, 0});
+    add_jump(&response->blurred, 0);
     fit_curve(context, of_blurred, sample_blurred_bin, response, SMALL_WEIGHT, &response->blurred);
     response->weights = &response->blurred;
 }

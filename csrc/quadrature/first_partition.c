@@ -1,4 +1,4 @@
-#include "quadrature/partition.h"
+#include "quadrature/first_partition.h"
 
 #include <stdlib.h>
 #include <string.h>
