@@ -22,17 +22,38 @@ def test_a_small_setup_is_recomputed_whole():
     assert "0 did not" in command(f"mqsref audit {SMALL}").stdout
 
 
-def test_the_papers_scale_is_sampled_by_seed():
-    setup = Setup(m=1000, preselect="sum", threshold=500, tap=0.1, loss=0.1)
+def test_the_samples_follow_the_seed():
+    setup = Setup(m=0.7, preselect="sum", threshold=3, tap=0.1, loss=0.1)
     first, again, other = (mqsref.audit(setup, seed=seed, tol=1e-6) for seed in (1, 1, 2))
     assert first.held
     assert other.held
     assert first == again
     assert first.quantities != other.quantities
-    assert "mean" in first.coverage["whole"]
-    assert first.coverage["not_covered"][0].startswith("visibility, distinguishability")
     for kind in ("terms", "series", "bulk", "edge", "tails"):
         assert kind in " ".join(first.coverage["sampled"])
+
+
+def test_a_costly_blur_is_counted_as_unchecked_with_the_command_that_would_check_it():
+    line = "audit -m 1e13 --preselect sum --threshold 1e13 --resolution 1e12 --tol 1e-4 --strict"
+    finished = command(f"mqsref {line}")
+    assert finished.returncode == 2
+    counts, words = finished.stdout.splitlines()[-1].split(": ")
+    assert "0 did not. 2 values of run were not checked" in counts
+    assert words == f"mqsref {line} --digits 20"
+
+
+def test_strict_passes_a_complete_audit():
+    document = json_of(f"mqsref audit {SMALL} --strict")
+    assert (document["complete"], document["unchecked"]) == (True, [])
+
+
+def test_only_a_proven_bound_is_called_at_most():
+    for way, is_proven in (
+        ("--method tiles", True),
+        ("--method adaptive", False),
+        ("--digits 9", False),
+    ):
+        assert ("at most" in command(f"mqsref run {SMALL} {way}").stdout) == is_proven
 
 
 @pytest.mark.parametrize(
@@ -65,6 +86,22 @@ def test_a_slightly_wrong_indicator_fails(monkeypatch):
     assert [line.split()[0] for line in finished.output.splitlines() if line.endswith("NO")] == [
         "visibility"
     ]
+
+
+@pytest.mark.parametrize(("m", "threshold", "loss"), [(1000, 200, 0.1), (1e13, 14 * 10**12, 0.2)])
+def test_a_visibility_that_is_off_by_1e_11_fails_at_large_m(monkeypatch, m, threshold, loss):
+    honest = method.KernelMethod.values
+
+    def slightly_wrong(*arguments):
+        found = honest(*arguments)
+        visibility = found[IDEAL]["visibility"]
+        found[IDEAL]["visibility"] = visibility._replace(value=visibility.value + 1e-11)
+        return found
+
+    monkeypatch.setattr(method.KernelMethod, "values", slightly_wrong)
+    found = mqsref.audit(Setup(m=m, preselect="difference", threshold=threshold, loss=loss))
+    assert found.complete
+    assert [x.name for x in found.quantities if not x.held] == ["visibility"]
 
 
 @pytest.mark.parametrize("factor", [1 + 1e-11, 0])

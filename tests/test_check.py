@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import re
 import zipfile
 from decimal import Decimal
@@ -215,10 +216,22 @@ def test_exit_codes_and_json(table):
 
     beyond = "m,Dth,loss,quantity,value\n200,20,0.1,max_probability,1e-4"
     ours = mqsref.check(table(beyond)).rows[0].ours
-    finished = command("mqsref check", table(beyond.replace("1e-4", f"{ours:.25f}")))
+    finished = command("mqsref check", table(beyond.replace("1e-4", f"{ours:.60f}")))
     assert finished.returncode == 2
     assert "UNDECIDED" in finished.stdout
     assert "reference: for the whole plane" in finished.stderr
+
+
+def test_twenty_digits_are_decided_at_any_m(table):
+    """With no filter and no loss, the visibility tends to 2 / pi."""
+    exact = mqsref.run(mqsref.Setup(m=1e13), digits=25).visibility
+    assert float(exact) == pytest.approx(2 / math.pi, abs=1e-12)
+    rows = (f"1e13,visibility,{exact + step:.20f}" for step in (0, Decimal("2e-20")))
+    found = mqsref.check(table("\n".join(["m,quantity,value", *rows])))
+    assert [(x.verdict, x.method) for x in found.rows] == [
+        ("agrees", "reference"),
+        ("disagrees", "reference"),
+    ]
 
 
 def test_a_workbook_is_named_as_one(tmp_path):

@@ -82,7 +82,7 @@ def test_auto_takes_the_cheaper_method_that_supports_a_request(m, request_, name
 def test_the_reference_knows_its_reach_beforehand():
     request = ForValues([IDEAL])
     near, far = (
-        Reference(Setup(m=m, preselect="sum", threshold=9, loss=0.1), How(digits=20))
+        Reference(Setup(m=m, preselect="sum", threshold=9, loss=0.1), How(digits=41))
         for m in (1, 300)
     )
     assert near.cost(request).seconds < 5 < far.cost(request).seconds

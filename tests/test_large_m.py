@@ -291,14 +291,6 @@ def test_counts_past_its_reach_are_refused():
     assert_refused(finished, "--threshold", "adaptive", "2e16")
 
 
-def test_audit_says_what_the_reference_cannot_reach():
-    report = mqsref.audit(Setup(m=1e13, preselect="sum", threshold=9, tap=1e-13, loss=0.2))
-    assert report.held
-    assert "variance" in report.coverage["whole"]
-    assert "cells with no filter (10)" in report.coverage["sampled"]
-    assert report.coverage["not_covered"][0].startswith("visibility")
-
-
 @pytest.mark.parametrize("tap", [None, 0.5])
 def test_total_loss_gives_exact_zeros(tap):
     result = run(Setup(m=1e6, preselect="difference", threshold=1e6, tap=tap, loss=1))

@@ -106,7 +106,7 @@ def test_success_beyond_mpfr_is_refused():
 def test_a_plane_beyond_reach_is_said_first_and_blocks_nothing_else():
     setup, events = Setup(m=300, preselect="difference", threshold=60, loss=0.1), []
     with pytest.warns(MqsrefWarning, match="no visibility") as caught:
-        result = mqsref.run(setup, digits=20, progress=lambda _: events.append(len(caught)))
+        result = mqsref.run(setup, digits=50, progress=lambda _: events.append(len(caught)))
     assert set(events) == {1}
     assert (result.visibility, result.error_estimates.visibility) == (None, None)
     known = {name: value for name, value in result.items() if value is not None}
@@ -116,7 +116,7 @@ def test_a_plane_beyond_reach_is_said_first_and_blocks_nothing_else():
 
 def test_beyond_all_reach_is_refused():
     with pytest.raises(RefusedError, match="past the limit"):
-        mqsref.run(Setup(m=1e9, preselect="sum", threshold=9), digits=20)
+        mqsref.run(Setup(m=1e9, preselect="sum", threshold=9), digits=1000)
     with pytest.raises(RefusedError, match="past the limit"):
         mqsref.distribution(Setup(m=1), k="0:9999", l="0:9999", digits=20)
 
@@ -183,6 +183,6 @@ def test_command_line(tmp_path):
 def test_a_blur_beyond_reach_leaves_the_other_detectors(monkeypatch):
     monkeypatch.setattr(fixed, "_STRETCH", 7)  # and many stretches make one convolution
     with pytest.warns(MqsrefWarning, match=r"^no blurred\[0\].visibility, [^,]*:"):
-        result = mqsref.run(SETUPS[0], resolutions=[1e12, 12.5], digits=20)
+        result = mqsref.run(SETUPS[0], resolutions=[1e12, 12.5], digits=41)
     expected = dense.values(SETUPS[0], 200, [1, 12.5])
     assert_close(result, {name: x for name, x in expected.items() if "[0]" not in name}, 1e-13)

@@ -29,9 +29,18 @@ def candidates(how: How) -> tuple[str, ...]:
     return ("reference",)
 
 
+def _class_of(name: str) -> type[Method]:
+    home, own_name = _CLASSES[name]
+    found: type[Method] = getattr(import_module(home), own_name)
+    return found
+
+
+def has_proven_bounds(name: str) -> bool:
+    return _class_of(name).has_proven_bounds
+
+
 def method_for(setup: Setup, request: Request, how: How) -> Method:
-    classes = (_CLASSES[name] for name in candidates(how))
-    methods: list[Method] = [getattr(import_module(home), x)(setup, how) for home, x in classes]
+    methods = [_class_of(name)(setup, how) for name in candidates(how)]
 
     def rank(method: Method) -> tuple[bool, float]:
         seconds, finest_tolerance = method.cost(request)

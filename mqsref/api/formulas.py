@@ -27,6 +27,7 @@ PRECISION = 1e-15
 HIGHEST_POWER = 4
 
 _AIM = 1e-13  # of a polynomial mean
+_DIGITS_OF_DOUBLE = 18
 
 
 def gamma_squared(
@@ -113,7 +114,13 @@ def moment(setup: Setup, p: Number, q: Number, *, digits: Number | None = None) 
     powers = whole("p", p, 0, HIGHEST_POWER), whole("q", q, 0, HIGHEST_POWER)
     if sum(powers) > HIGHEST_POWER:
         raise InputError(f"`p` + `q` must be at most {HIGHEST_POWER}, not {sum(powers)}")
-    found = method_for(setup, ForFormulas(), how).power_mean(*powers)
+    try:
+        found = method_for(setup, ForFormulas(), how).power_mean(*powers)
+    except RefusedError as error:
+        if error.kind != Kind.BEYOND_REACH or how.digits is not None:
+            raise
+        # Past the kernel's tables, the reference takes about a second.
+        return float(moment(setup, p, q, digits=_DIGITS_OF_DOUBLE))
     if reason := found.reason:
         raise RefusedError(
             f"this mean cannot be given, since {reason}: use `digits`", kind=reason.kind

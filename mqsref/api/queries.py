@@ -59,8 +59,16 @@ class Paths:
     def kernel(self, query: Query) -> Enclosure:
         return self._enclosure(query, self._how)
 
-    def reference(self, query: Query, digits: int) -> Enclosure:
-        return self._enclosure(query, replace(self._how, method="auto", digits=digits))
+    def reference(self, query: Query, digits: int, fewest_digits: int | None = None) -> Enclosure:
+        """`fewest_digits` will do for a value whose digits are costly."""
+        is_costly = query.window is None and QUANTITIES[query.name].family == "plane"
+        how = replace(
+            self._how,
+            method="auto",
+            digits=digits,
+            fewest_digits=fewest_digits if is_costly else None,
+        )
+        return self._enclosure(query, how)
 
     def _enclosure(self, query: Query, how: How) -> Enclosure:
         family = self._outcome(_first_of_family(query), how)

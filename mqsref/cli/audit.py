@@ -1,9 +1,16 @@
+import shlex
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import mqsref
-from mqsref.cli.console import EXIT_DISAGREEMENT, print_json, print_table, progress_bar
+from mqsref.cli.console import (
+    EXIT_DISAGREEMENT,
+    EXIT_REFUSED,
+    print_json,
+    print_table,
+    progress_bar,
+)
 from mqsref.cli.options import (
     blur_options,
     how_options,
@@ -31,12 +38,14 @@ _COVERAGE = {"whole": "Recomputed whole", "sampled": "Sampled", "not_covered": "
 @read_out_options
 @how_options
 @click.option("--seed", metavar="N", default="0", help="Chooses the samples. Default: 0.")
+@click.option("--strict", is_flag=True, help="Exit 2 if a value of `run` is left unchecked.")
 @json_option
-def audit(as_json: bool, **options: Any) -> int:
+def audit(as_json: bool, strict: bool, **options: Any) -> int:
     """Compute a setup with the fast kernel and with the high-precision reference, and show the
     true error of each number beside the kernel's estimate. Exits 1 if an estimate did not hold.
 
-    What the reference cannot do whole in half a minute is sampled; --digits lifts that limit.
+    Every unblurred value is recomputed. So is a blurred one if that takes under about a minute, or
+    with --digits. Terms, series and cells are sampled.
     """
     setup = take_setup(options)
     with progress_bar("audit") as progress:
@@ -45,11 +54,16 @@ def audit(as_json: bool, **options: Any) -> int:
         print_json(found.to_dict())
     else:
         _print_audit(found)
-    return 0 if found.held else EXIT_DISAGREEMENT
+        click.echo(_last_line(found, options["digits"] is not None))
+    if not found.held:
+        return EXIT_DISAGREEMENT
+    return EXIT_REFUSED if strict and not found.complete else 0
 
 
 def _print_audit(found: "Audit") -> None:
-    paths = f"{found.method} against the reference at {found.digits} digits, seed {found.seed}"
+    paths = (
+        f"{found.method} against the reference at up to {found.digits} digits, seed {found.seed}"
+    )
     print_table([*setup_rows(found.setup), ("paths", paths)])
     click.echo()
     rows = (
@@ -65,5 +79,27 @@ def _print_audit(found: "Audit") -> None:
         entries = found.coverage[key] or ["nothing"]
         for line in entries if key == "not_covered" else [", ".join(entries)]:
             click.echo(f"{title}: {line}")
+    click.echo()
+
+
+def _last_line(found: "Audit", had_digits: bool) -> str:
     failed = sum(not comparison.held for comparison in found.quantities)
-    click.echo(f"\n{len(found.quantities) - failed} estimates held, {failed} did not.")
+    line = f"{len(found.quantities) - failed} estimates held, {failed} did not."
+    if found.complete:
+        return f"{line} 0 values of run were not checked."
+    line += f" {len(found.unchecked)} values of run were not checked"
+    # Only a blur is left out for its work. If an unblurred value is, `--digits` would not help.
+    if had_digits or not all(name.startswith("blurred") for name in found.unchecked):
+        return f"{line}: they are beyond the reference's reach."
+    return f"{line}; to check them: {_command_with_digits(found.digits)}"
+
+
+def _command_with_digits(digits: int) -> str:
+    context, words = click.get_current_context(), ["mqsref", "audit"]
+    for option in context.command.params:
+        name = str(option.name)
+        if context.get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE:
+            given = context.params[name]
+            for value in given if isinstance(given, tuple | list) else [given]:
+                words += [option.opts[0]] if value is True else [option.opts[0], str(value)]
+    return shlex.join([*words, "--digits", str(digits)])

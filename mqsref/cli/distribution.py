@@ -5,7 +5,7 @@ import click
 import mqsref
 from mqsref.cli.console import print_notes, print_table, progress_bar
 from mqsref.cli.options import blur_options, how_options, setup_options, take_setup
-from mqsref.cli.wording import bound_text, resolution_text, setup_rows
+from mqsref.cli.wording import bound_text, error_title, resolution_text, setup_rows
 from mqsref.files.distributions import checked_format
 
 EXAMPLE = """\b
@@ -87,4 +87,11 @@ def _print_summary(found: mqsref.Distribution, output: str) -> None:
     error = f"{bound_text(found.relative_error)}, relative, in cells above {found.floor:g}"
     total = f"{float(found.p.sum()):.10g}"
     written = click.format_filename(output)
-    print_table([*rows, ("sum of cells", total), ("error at most", error), ("written to", written)])
+    print_table(
+        [
+            *rows,
+            ("sum of cells", total),
+            (error_title(found.method), error),
+            ("written to", written),
+        ]
+    )

@@ -12,7 +12,7 @@ from mqsref.cli.options import (
     setup_options,
     take_setup,
 )
-from mqsref.cli.wording import bound_text, resolution_text, setup_rows, value_text
+from mqsref.cli.wording import bound_text, error_title, resolution_text, setup_rows, value_text
 from mqsref.quantities import GIVEN_BY, QUANTITIES
 from mqsref.results import entries_of
 
@@ -67,4 +67,4 @@ def _print_result(result: mqsref.Result[Any]) -> None:
     blur = [("blur", result.blur)] if result.blurred else []
     print_table([*setup_rows(result.setup), *blur, ("method", result.method)])
     click.echo()
-    print_table(rows, ["quantity", "value", "error at most", "measure"])
+    print_table(rows, ["quantity", "value", error_title(result.method), "measure"])

@@ -35,3 +35,9 @@ def bound_text(bound: float | None) -> str:
     if not bound:
         return "-" if bound is None else "0"
     return f"{float(rounded_up(Decimal(repr(bound)))):.1e}"
+
+
+def error_title(method: str) -> str:
+    from mqsref.api.choice import has_proven_bounds
+
+    return "error at most" if has_proven_bounds(method) else "error estimate"

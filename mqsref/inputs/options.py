@@ -109,6 +109,7 @@ class How:
     threads: int = 1
     progress: Progress | None = None
     most_operations: float | None = None  # of the reference, if less than its whole reach
+    fewest_digits: int | None = None  # that will do for a plane by Fourier sums, if under `digits`
 
     def within(self, start: float, end: float) -> "How":
         """For a part of the work, whose progress goes from one fraction of the whole to another."""

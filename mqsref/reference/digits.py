@@ -56,12 +56,12 @@ def variance(square: Bounded, mean: Bounded) -> Bounded:
 
 
 @contextmanager
-def working_to(digits: int) -> Iterator[None]:
+def working_to(digits: int, underflow_is_zero: bool = False) -> Iterator[None]:
     """A fresh context: the caller's has no effect on it, and is as it was afterwards."""
     bits = math.ceil(digits * math.log2(10)) + _SPARE_BITS
-    traps = dict.fromkeys(["trap_underflow", "trap_overflow", "trap_invalid", "trap_divzero"], True)
+    traps = dict.fromkeys(["trap_overflow", "trap_invalid", "trap_divzero"], True)
     try:
-        with gmpy2.context(precision=bits, **traps):
+        with gmpy2.context(precision=bits, trap_underflow=not underflow_is_zero, **traps):
             yield
     except (gmpy2.UnderflowResultError, gmpy2.OverflowResultError):
         raise RefusedError(

@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from gmpy2 import mpfr
 
-from mqsref.errors import RefusedError
 from mqsref.estimates import (
     Estimate,
     Estimates,
@@ -18,12 +17,12 @@ from mqsref.estimates import (
     never_conclusive,
     refused,
 )
-from mqsref.inputs.options import IDEAL, Blur, Detector, ReadOut
+from mqsref.inputs.machine import usable_cores
+from mqsref.inputs.options import IDEAL, Blur, Detector, How, ReadOut
 from mqsref.inputs.ranges import Axis
+from mqsref.inputs.setup import Setup
 from mqsref.method import (
     Cost,
-    ForCells,
-    ForHistogram,
     ForValues,
     Method,
     Probabilities,
@@ -32,20 +31,24 @@ from mqsref.method import (
 )
 from mqsref.notes import Kind
 from mqsref.quantities import QUANTITIES, indicators_of
-from mqsref.reference import cells, plane, reach, series, sums, window
+from mqsref.reference import cells, plane, reach, routes, series, sums, window
 from mqsref.reference.digits import (
     MOST_WORKING_DIGITS,
     Bounded,
+    Real,
     as_decimal,
     first_working_digits,
     quotient,
     to_digits,
     working_to,
 )
-from mqsref.reference.model import EVEN, ODD, Model
+from mqsref.reference.fourier import costs
+from mqsref.reference.fourier.cells import FLOOR, grid, marginal
+from mqsref.reference.fourier.indicators import indicators as fourier_indicators
+from mqsref.reference.fourier.plane import forget_plane
+from mqsref.reference.model import Model
 from mqsref.reference.reach import BeyondReachError, digits_of_rarity, rate_of, require_reach
-
-_NO_HISTOGRAM = "the reference does not give the `marginal` sum or difference: leave `digits` out"
+from mqsref.reference.workers import Mapper, in_processes
 
 
 class _Decimals(Terms):
@@ -59,10 +62,17 @@ class _Decimals(Terms):
         return self._estimates[index]
 
 
+class _Routes(NamedTuple):
+    plain: list[Detector]
+    by_fourier: list[Detector]
+    refusals: dict[Detector, BeyondReachError]
+
+
 class Reference(Method):
-    """To `how.digits`. `how.most_operations` limits a plane, some cells or a series."""
+    """To `how.digits`. `how.most_operations` limits a blurred plane, some cells or a series."""
 
     name = "reference"
+    has_proven_bounds = False  # those of its Fourier sums are measured
 
     @property
     def _digits(self) -> int:
@@ -77,47 +87,68 @@ class Reference(Method):
     def _success(self) -> Callable[[int], Bounded]:
         return cache(lambda working: sums.success(Model(self.setup), working, self.how.progress))
 
+    @property
+    def _limits(self) -> routes.Limits:
+        def success() -> Real:
+            return self._success(first_working_digits(self._digits)).value
+
+        return routes.Limits(
+            self.how.fewest_digits or self._digits, success, self.how.most_operations
+        )
+
+    @cached_property
+    def _of_plane(self) -> "Reference":
+        """If nothing is detected, every kept event is in one cell, whatever the filter."""
+        if self.setup.loss < 1 or not self.setup.threshold:
+            return self
+        return Reference(Setup(m=self.setup.m, g=self.setup.g, loss=1), self.how)
+
+    def _mapper(self, how: How) -> Mapper:
+        return in_processes(min(how.threads, usable_cores()), how.progress)
+
     def supports(self, request: Request) -> bool:
-        most_seconds = self._most_operations / reach.OPERATIONS_PER_SECOND
-        return not isinstance(request, ForHistogram) and self.cost(request).seconds <= most_seconds
+        return not (isinstance(request, ForValues) and self.nulls_foreseen(request))
 
     def cost(self, request: Request) -> Cost:
-        """Of its longest step."""
-        detectors = _cheapest_first(request) if isinstance(request, ForValues) else []
-        working = min(
-            first_working_digits(self._digits) + self._guard(detectors), MOST_WORKING_DIGITS
-        )
-        with working_to(working):
+        """Of its longest step, by the cheaper route."""
+        with working_to(working := first_working_digits(self._digits)):
             model = Model(self.setup)
-            steps = [sums.sums_work(model, sums.VARIANCE_ORDERS, working)]
-            if detectors:
-                steps.append(plane.plane_work(model, detectors, working))
-            if isinstance(request, ForCells) and request.axes:
-                steps.append(
-                    cells.cells_work(model, _by_parity(request.axes), request.blur, working)
-                )
-            operations = max(step.operations for step in steps) * reach.weight_of_operation()
-        return Cost(operations / reach.OPERATIONS_PER_SECOND)
+            steps = [sums.sums_work(model, sums.VARIANCE_ORDERS, working).operations]
+            for detector in _cheapest_first(request) if isinstance(request, ForValues) else ():
+                by_plain = plane.plane_work(model, [detector], working).operations
+                steps.append(min(by_plain, costs.plane_operations(model, detector, working)))
+            return Cost(max(steps) * reach.weight_of_operation() / reach.OPERATIONS_PER_SECOND)
 
     def refuse_at_once(self, request: Request) -> None:
-        if isinstance(request, ForHistogram):
-            raise RefusedError(_NO_HISTOGRAM, kind=Kind.NOT_OFFERED)
+        """Each of its tasks does so itself."""
+
+    def _routes(self, detectors: Sequence[Detector]) -> _Routes:
+        found, own = _Routes([], [], {}), self._of_plane
+        for detector in (x for x in detectors if not self._is_void(x)):
+            try:
+                guard = self._guard([*found.plain, detector])
+                with working_to(working := self._working_for_plane(self._digits, guard)):
+                    is_plain = routes.is_plain_detector(
+                        Model(own.setup), detector, found.plain, working, own._limits
+                    )
+                (found.plain if is_plain else found.by_fourier).append(detector)
+            except BeyondReachError as error:
+                found.refusals[detector] = error
+        return found
+
+    @staticmethod
+    def _working_for_plane(digits: int, guard: int) -> int:
+        if first_working_digits(digits) + guard > MOST_WORKING_DIGITS:
+            raise BeyondReachError("conclusive is too small for the reference")
+        return first_working_digits(digits) + guard
 
     def nulls_foreseen(self, request: ForValues) -> dict[Detector, Estimates]:
         """Refuses if even the sums are beyond reach."""
         working = first_working_digits(self._digits)
         with working_to(digits := working + self._variance_guard()):
             require_reach(sums.sums_work(Model(self.setup), sums.VARIANCE_ORDERS, digits))
-        reached: list[Detector] = []
-        nulls = {}
-        for detector in _cheapest_first(request):
-            try:
-                tried = [*reached, detector]
-                self._require_plane_reach(tried, working + self._guard(tried))
-                reached = tried
-            except BeyondReachError as error:
-                nulls[detector] = dict.fromkeys(indicators_of(detector), refused(error))
-        return nulls
+        refusals = self._routes(_cheapest_first(request)).refusals
+        return {x: dict.fromkeys(indicators_of(x), refused(why)) for x, why in refusals.items()}
 
     def values(self, request: ForValues) -> dict[Detector, Estimates]:
         found, of_sums = self.nulls_foreseen(request), self.sums()
@@ -155,34 +186,55 @@ class Reference(Method):
     def _is_void(self, detector: Detector) -> bool:
         return isinstance(detector, ReadOut) and is_never_conclusive(self.setup, detector)
 
-    def _require_plane_reach(self, detectors: Sequence[Detector], digits: int) -> None:
-        if digits > MOST_WORKING_DIGITS:
-            raise BeyondReachError("conclusive is too small for the reference's fixed point")
-        with working_to(digits):
-            require_reach(
-                plane.plane_work(Model(self.setup), detectors, digits), self._most_operations
-            )
-
     def indicators(self, detectors: Sequence[Detector]) -> dict[Detector, Estimates]:
-        live = [x for x in detectors if not self._is_void(x)]
+        plain, by_fourier, refusals = self._routes(detectors)
+        for refusal in refusals.values():
+            raise refusal
+        found = {x: never_conclusive(Decimal(0)) for x in detectors if self._is_void(x)}
+        steps = len(by_fourier) + bool(plain)
+        hows = (self.how.within(at / steps, (at + 1) / steps) for at in range(steps))
+        if plain:
+            found |= self._of_plane._plain_indicators(plain, next(hows))
+        return found | {x: self._of_plane._fourier_indicators(x, next(hows)) for x in by_fourier}
 
+    def _with_zeros(self, detector: Detector, found: plane.Indicators) -> plane.Indicators:
+        zeros = exact_zeros(self.setup, detector) if isinstance(detector, Blur) else ()
+        return found | dict.fromkeys(zeros, Bounded(mpfr(0), mpfr(0)))
+
+    def _plain_indicators(
+        self, detectors: Sequence[Detector], how: How
+    ) -> dict[Detector, Estimates]:
         def compute(working: int) -> dict[tuple[Detector, str], Bounded]:
-            self._require_plane_reach(live, working)
-            found = plane.indicators(Model(self.setup), live, working, self.how.progress)
-            for blur in (x for x in live if isinstance(x, Blur)):
-                zeros = exact_zeros(self.setup, blur)
-                found[blur] |= dict.fromkeys(zeros, Bounded(mpfr(0), mpfr(0)))
-            return {(x, name): value for x in live for name, value in found[x].items()}
+            model = Model(self.setup)
+            require_reach(plane.plane_work(model, detectors, working))
+            found = plane.indicators(model, detectors, working, how.progress)
+            return {
+                (x, name): value
+                for x in found
+                for name, value in self._with_zeros(x, found[x]).items()
+            }
 
-        planes = {x: {} if x in live else never_conclusive(Decimal(0)) for x in detectors}
-        if live:
-            self._require_plane_reach(live, first_working_digits(self._digits) + self._guard(live))
-            found = to_digits(
-                compute, self._digits, self._guard(live), lambda key: QUANTITIES[key[1]].measure
-            )
-            for (detector, name), estimate in found.items():
-                planes[detector][name] = estimate
-        return planes
+        guard = self._guard(detectors)
+        found = to_digits(compute, self._digits, guard, lambda key: QUANTITIES[key[1]].measure)
+        return {
+            x: {name: value for (own, name), value in found.items() if own == x} for x in detectors
+        }
+
+    def _fourier_indicators(self, detector: Detector, how: How) -> Estimates:
+        guard, digits = self._guard([detector]), how.fewest_digits or self._digits
+        rarity = guard if isinstance(detector, ReadOut) else 0
+
+        def compute(working: int) -> plane.Indicators:
+            if working > costs.MOST_WORKING_DIGITS or rarity > costs.MOST_RARITY:
+                raise BeyondReachError("the value is too small for the reference at this size")
+            model, success = Model(self.setup), self._success(working + 2)
+            found = fourier_indicators(model, detector, success, working, rarity, self._mapper(how))
+            return self._with_zeros(detector, found)
+
+        try:
+            return to_digits(compute, digits, guard - rarity, lambda name: QUANTITIES[name].measure)
+        finally:
+            forget_plane()
 
     def _each(self, count: int, compute: Callable[[Model, int, int], Bounded]) -> list[Estimate]:
         def all_of_them(working: int) -> dict[int, Bounded]:
@@ -225,24 +277,43 @@ class Reference(Method):
         return _Decimals(self._each(len(counts), compute))
 
     def cells(self, axes: Mapping[str, Axis], blur: Blur) -> Probabilities:
+        """`axes` may have the "sum" or the "difference" too."""
         import numpy as np
 
-        by_parity, blur = _by_parity(axes), blur.effective
+        if self._of_plane is not self:
+            return self._of_plane.cells(axes, blur)
+        blur, shape = blur.effective, [len(axes[arm].starts) for arm in sorted(axes)]
+        with working_to(first := first_working_digits(self._digits)):
+            is_plain = routes.are_plain_cells(Model(self.setup), axes, blur, first, self._limits)
 
-        def compute(working: int) -> dict[tuple[int, ...], Bounded]:
-            model = Model(self.setup)
+        def by_plain(working: int) -> dict[tuple[int, ...], Bounded]:
+            model, by_parity = Model(self.setup), routes.by_parity(axes)
             require_reach(cells.cells_work(model, by_parity, blur, working), self._most_operations)
             success = self._success(working)
             return cells.cells(model, success, by_parity, blur, working, self.how.progress)
 
-        found = to_digits(compute, self._digits)
-        p = np.empty([len(axes[arm].starts) for arm in sorted(axes)], dtype=object)
+        def by_fourier(working: int) -> dict[tuple[int, ...], Bounded]:
+            model, success, mapper = (
+                Model(self.setup),
+                self._success(working),
+                self._mapper(self.how),
+            )
+            if len(axes) == 2:
+                found = grid(model, success, axes, blur, working, mapper)
+            else:
+                ((arm, axis),) = axes.items()
+                found = marginal(model, success, arm, axis, blur, working, mapper)
+            return dict(zip(np.ndindex(*shape), found, strict=True))
+
+        found = to_digits(by_plain if is_plain else by_fourier, self._digits)
+        p = np.empty(shape, dtype=object)
         for place, estimate in found.items():
             p[place] = estimate.value
-        return Probabilities(p, max(estimate.error or 0.0 for estimate in found.values()), 0.0)
+        error = max(estimate.error or 0.0 for estimate in found.values())
+        return Probabilities(p, error, 0.0 if is_plain else FLOOR)
 
     def histogram(self, marginal: str, axis: Axis, blur: Blur) -> Probabilities:
-        raise RefusedError(_NO_HISTOGRAM, kind=Kind.NOT_OFFERED)
+        return self.cells({marginal: axis}, blur)
 
     def window(self, side: int, blur: Blur) -> Estimates:
         working = first_working_digits(self._digits)
@@ -253,10 +324,6 @@ class Reference(Method):
                 name: Estimate(as_decimal(x.value, working + 20), float(max(2 * x.error, 1e-300)))
                 for name, x in found.items()
             }
-
-
-def _by_parity(axes: Mapping[str, Axis]) -> dict[int, Axis]:
-    return {ODD if arm == "k" else EVEN: axis for arm, axis in axes.items()}
 
 
 def _cheapest_first(request: ForValues) -> list[Detector]:

@@ -50,6 +50,7 @@ class Model:
     """A setup at the working precision."""
 
     def __init__(self, setup: Setup) -> None:
+        self.setup = setup
         m = m_of(setup, gmpy2.get_context().precision // 3 + 20)
         self.m, self.z, self.one_minus_z = real(m), real(m / (1 + m)), real(1 / (1 + m))
         self.tap = Fraction(setup.tap or 0)

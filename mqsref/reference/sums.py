@@ -1,4 +1,7 @@
-"""Success and moments, from sums over the counts that the filter sees (eq:sumij_rewritten)."""
+"""Success and moments, from sums over the counts that the filter sees (eq:sumij_rewritten).
+
+Where those are many, a contour integral takes their place.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -8,8 +11,9 @@ from gmpy2 import mpfr
 
 from mqsref.inputs.options import Progress
 from mqsref.reference.digits import Bounded, Real, positive, quotient, real, variance
+from mqsref.reference.fourier import totals
 from mqsref.reference.model import EVEN, ODD, PARITIES, Law, Model, dot
-from mqsref.reference.reach import Steps, Work, require_reach, seen_length
+from mqsref.reference.reach import OPERATIONS_PER_SECOND, Steps, Work, require_reach, seen_length
 
 Orders = tuple[int, int]
 
@@ -51,10 +55,22 @@ def _table_length(model: Model, orders: Sequence[Orders], digits: int) -> int:
     return seen_length(model, digits, max(map(sum, orders), default=0))
 
 
-def sums_work(model: Model, orders: Sequence[Orders], digits: int) -> Work:
+def _tables_work(model: Model, orders: Sequence[Orders], digits: int) -> Work:
     length = _table_length(model, orders, digits)
     live = length / 2 if model.sees_beam else length
     return Work("the sums over the filter's counts", length * (22 + 7 * len(orders)), 4.3 * live)
+
+
+def _is_by_contour(model: Model, orders: Sequence[Orders], digits: int) -> bool:
+    """The tables have proven bounds, and so are worth a second more."""
+    by_tables = _tables_work(model, orders, digits).operations - OPERATIONS_PER_SECOND
+    return model.m > 0 and by_tables > totals.operations(model, orders, digits)
+
+
+def sums_work(model: Model, orders: Sequence[Orders], digits: int) -> Work:
+    if model.threshold and _is_by_contour(model, orders, digits):
+        return Work("the success and the moments", totals.operations(model, orders, digits), 0)
+    return _tables_work(model, orders, digits)
 
 
 def factorial_moments(
@@ -66,6 +82,8 @@ def factorial_moments(
         return Bounded(mpfr(1), mpfr(0)), dict(zip(orders, map(positive, means), strict=True))
 
     require_reach(sums_work(model, orders, digits))
+    if _is_by_contour(model, orders, digits):
+        return totals.factorial_moments(model, orders, digits)
     length, seen = _table_length(model, orders, digits), model.chances.seen
     wanted = sorted({(0, 0), *orders})
     steps, laws, sums = Steps(2 + len(wanted), progress), {}, {}

@@ -1,10 +1,12 @@
 """`audit`: the kernel's numbers and estimates, held against the reference."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from mqsref.api.common import warn_of
@@ -31,8 +33,11 @@ from mqsref.workflows.samples import Sample, samples
 # Enough to measure the error of a double to three digits.
 FEWEST_DIGITS = 20
 
-# What keeps an audit under a minute, unless `digits` asks for the reference's whole reach.
-PLANE_OPERATIONS = 8e7
+# Where digits are costly, the reference goes only so far past the kernel's finest estimate.
+_DIGITS_PAST_ESTIMATE = 3
+
+# Unless `digits` asks for all, a blur may take about a minute and a sample some seconds.
+BLUR_OPERATIONS = 2.4e8
 SAMPLE_OPERATIONS = 3e7
 
 
@@ -51,7 +56,8 @@ class Comparison:
 @dataclass(frozen=True, kw_only=True)
 class Audit:
     """`coverage` lists under "whole" the values of `run` that were recomputed, under "sampled"
-    the kinds of samples, and under "not_covered" the rest, with the reasons."""
+    the kinds of samples, and under "not_covered" the rest, with the reasons. `unchecked` names
+    the values that the kernel gave and the reference did not."""
 
     setup: Setup
     seed: int
@@ -59,6 +65,12 @@ class Audit:
     method: str
     quantities: tuple[Comparison, ...]
     coverage: dict[str, list[str]]
+    unchecked: tuple[str, ...] = ()
+
+    @property
+    def complete(self) -> bool:
+        """Whether every value of `run` was recomputed."""
+        return not self.unchecked
 
     @property
     def held(self) -> bool:
@@ -70,7 +82,13 @@ class Audit:
             {name: json_value(value) for name, value in vars(comparison).items()}
             for comparison in self.quantities
         ]
-        changed = {"setup": self.setup.to_dict(), "quantities": quantities, "held": self.held}
+        changed = {
+            "setup": self.setup.to_dict(),
+            "quantities": quantities,
+            "unchecked": list(self.unchecked),
+            "held": self.held,
+            "complete": self.complete,
+        }
         return {
             "format_version": JSON_FORMAT_VERSION,
             **vars(self),
@@ -93,10 +111,10 @@ def audit(
     seed: Number = 0,
     progress: Progress | None = None,
 ) -> Audit:
-    """Runs the kernel, recomputes what the reference reaches, and samples terms, series and cells.
+    """Runs the kernel, recomputes its values, and samples terms, series and cells.
 
-    `tol`, `method` and `threads` are for the kernel. `digits` is for the reference, which then
-    goes to its whole reach, however long that takes.
+    `tol` and `method` are for the kernel. A blur that would take the reference over about a minute
+    is left unchecked, unless `digits` is given.
     """
     blurs, read_outs = blurs_from(resolutions, blur), read_outs_from(margins, clicks)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
@@ -104,14 +122,16 @@ def audit(
     places = max(how.digits or 0, FEWEST_DIGITS)
 
     of_kernel = replace(how, digits=None)
-    first, second, third = (of_kernel.within(at / 3, (at + 1) / 3) for at in range(3))
+    first, second, third = (of_kernel.within(*part) for part in pairwise((0, 0.1, 0.9, 1)))
     result = evaluate(checked_setup(setup), blurs, read_outs, first, partial(warn_of, frames=2))
 
     is_limited = how.digits is None
     of_reference = How(
         digits=places,
+        threads=how.threads,
         progress=second.progress,
-        most_operations=PLANE_OPERATIONS if is_limited else None,
+        most_operations=BLUR_OPERATIONS if is_limited else None,
+        fewest_digits=max(how.digits or 0, _digits_needed(result)),
     )
     try:
         truths = evaluate(setup, blurs, read_outs, of_reference).estimates
@@ -134,7 +154,22 @@ def audit(
             "sampled": kinds,
             "not_covered": left + unsampled,
         },
+        unchecked=tuple(
+            str(name)
+            for name, own in result.estimates.items()
+            if own.error is not None and truths[name].value is None
+        ),
     )
+
+
+def _digits_needed(result: Evaluation) -> int:
+    of_plane = (
+        x.error
+        for name, x in result.estimates.items()
+        if QUANTITIES[name.quantity].family == "plane"
+    )
+    finest = min(filter(None, of_plane), default=1e-10)
+    return min(math.ceil(-math.log10(min(finest, 1e-10))) + _DIGITS_PAST_ESTIMATE, FEWEST_DIGITS)
 
 
 def _compared(

@@ -18,8 +18,9 @@ from mqsref.workflows.claims import Claim, read_claims
 
 VERDICTS = ("agrees", "disagrees", "undecided")
 
-# The reference works this far beyond a claim's last digit.
-_SPARE_DIGITS = 8
+# The reference works this far beyond a claim's last digit. Where digits are costly, it first tries
+# with fewer.
+_SPARE_DIGITS, _FEWEST_SPARE_DIGITS = 8, 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,23 +99,23 @@ def _checked(claim: Claim, paths: Paths) -> CheckedRow:
         tolerance=claim.tolerance,
         verdict="undecided",
     )
-    reasons = []
-    for method in ("kernel", "reference"):
+    reasons, fewest = {}, digits - _SPARE_DIGITS + _FEWEST_SPARE_DIGITS
+    for method, fewest_digits in (("kernel", None), ("reference", fewest), ("reference", None)):
         try:
             if method == "kernel":
                 found = paths.kernel(query)
             else:
-                found = paths.reference(query, min(digits, MOST_DIGITS))
+                found = paths.reference(query, min(digits, MOST_DIGITS), fewest_digits)
         except RefusedError as error:
-            reasons.append(f"{method}: {spelled(error)}")
+            reasons[method] = spelled(error)
             continue
-        verdict = _verdict(claim, found, ties=method == "reference" and digits <= MOST_DIGITS)
-        error_shown = rounded_up(found.error)
+        is_final = method == "reference" and fewest_digits is None and digits <= MOST_DIGITS
+        verdict, error_shown = _verdict(claim, found, ties=is_final), rounded_up(found.error)
         row = replace(row, verdict=verdict, ours=found.value, error=error_shown, method=method)
         if verdict != "undecided":
             return row
-        reasons.append(f"{method}: its error of {decimal_text(error_shown)} leaves this open")
-    return replace(row, reason="; ".join(reasons))
+        reasons[method] = f"its error of {decimal_text(error_shown)} leaves this open"
+    return replace(row, reason="; ".join(f"{method}: {why}" for method, why in reasons.items()))
 
 
 def _where(claim: Claim) -> dict[str, Any]:

@@ -18,23 +18,19 @@ _REPEATS = 3
 class Sample(NamedTuple):
     group: str
     query: Query
-    remark: str = ""
 
     @property
     def name(self) -> str:
         query = self.query
         blur = f", resolution {query.blur.resolution}" if query.blur.half_width else ""
-        return f"{query.name}({','.join(map(str, query.indices))}{blur}{self.remark})"
+        return f"{query.name}({','.join(map(str, query.indices))}{blur})"
 
 
 def samples(setup: Setup, result: Evaluation, blurs: Sequence[Blur], seed: int) -> list[Sample]:
     """Each once."""
     draw = random.Random(seed)
     chosen: dict[Query, Sample] = {}
-    drawn = [*_formulas(setup, draw), *_cells(setup, result, blurs, draw)]
-    if result.method == "adaptive":
-        drawn += _early_cells(setup, draw)
-    for sample in drawn:
+    for sample in [*_formulas(setup, draw), *_cells(setup, result, blurs, draw)]:
         chosen.setdefault(sample.query, sample)
     return list(chosen.values())
 
@@ -55,17 +51,6 @@ def _formulas(setup: Setup, draw: random.Random) -> Iterator[Sample]:
             reflected = round(2 * at * tap + draw.gauss(0, math.sqrt(2 * at * tap * (1 - tap))))
             yield Sample("terms", Query(setup, term, (max(reflected, 0), at)))
             yield Sample("series", Query(setup, series, (round(2 * index() * tap),)))
-
-
-def _early_cells(setup: Setup, draw: random.Random) -> Iterator[Sample]:
-    """With no filter, the reference reaches small counts at any m. They test the adaptive method's
-    laws on both sides of the count where its tables give way to series."""
-    source = Setup(m=setup.m, g=setup.g, loss=setup.loss)
-    highest = min(3e4, 30 * (float(m_of(setup)) * (1 - float(setup.loss)) + 0.1))
-    for share in (0.3, 0.5, 0.7, 0.9, 1):
-        k, l = (int(highest**share * draw.uniform(0.5, 1)) for _ in "kl")
-        for counts in ((k | 1, l & ~1), (k & ~1, l | 1)):
-            yield Sample("cells with no filter", Query(source, "p", counts), ", no filter")
 
 
 def _detected_per_seen(setup: Setup) -> float:
@@ -105,6 +90,12 @@ def _cells(
         yield from cell("cells in the bulk", *typical())
         if setup.threshold:
             yield from cell("cells on the filter's edge", *on_edge())
+    # The adaptive method's tables give way to series among these counts.
+    for share in (0.3, 0.6, 0.9) if result.method == "adaptive" else ():
+        k, l = typical()
+        yield from cell(
+            "cells near an axis", k, min(3e4, mean_l + 1) ** share * draw.uniform(0.5, 1)
+        )
     far = spread * draw.uniform(6, 9)
     yield from cell("cells in the tails", mean_k + far, mean_l * draw.random())
     yield from cell("cells in the tails", mean_k * draw.random(), mean_l + far)

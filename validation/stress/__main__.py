@@ -4,8 +4,10 @@ import argparse
 import hashlib
 import json
 import sys
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from tqdm import tqdm
 
@@ -13,8 +15,8 @@ import mqsref
 from mqsref.files.journal import journal_for
 from mqsref.inputs.machine import usable_cores
 from validation.report import Report
-from validation.stress.cases import case_at
-from validation.stress.runner import verdicts
+from validation.stress import audits, runner
+from validation.stress.cases import Case, case_at
 from validation.stress.summary import summarise
 from validation.stress.trials import Verdict, verdict_on
 
@@ -26,31 +28,60 @@ def _code_digest() -> str:
     return hashlib.sha256(b"".join(code)).hexdigest()[:12]
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(prog="python -m validation.stress", description=__doc__)
-    parser.add_argument("--count", type=int, default=1000, help="of setups, 3 or more")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--case", type=int, help="run only this one, in this process")
-    options = parser.parse_args()
-    if options.count < 3:
-        parser.error("--count must be 3 or more")
-    case_of = partial(case_at, seed=options.seed)
-    if options.case is not None:
-        print(case_of(options.case).command, verdict := verdict_on(case_of(options.case)), sep="\n")
-        return int(bool(verdict.faults))
+class _Part(NamedTuple):
+    name: str
+    case_at: Callable[..., Case]
+    verdict_on: Callable[[Case], Verdict]
+    summarise: Callable[[Report, Mapping[int, Verdict], Callable[[int], Case]], None]
+    most_seconds: float
 
-    Path("build").mkdir(exist_ok=True)
-    name = f"build/stress-{options.seed}-{options.count}-{_code_digest()}"
-    with journal_for(name) as journal:
-        journal.resume({}, options.count, ["verdict"])
-        left = [index for index in range(options.count) if index not in journal]
-        ended = verdicts(lambda index: verdict_on(case_of(index)), left, usable_cores())
-        for index, verdict in tqdm(ended, total=options.count, initial=len(journal), disable=None):
+
+_SETUPS = _Part("setups", case_at, verdict_on, summarise, runner.MOST_SECONDS)
+_AUDITS = _Part(
+    "audits",
+    audits.audit_case_at,
+    audits.audit_verdict,
+    audits.summarise_audits,
+    audits.MOST_SECONDS,
+)
+
+
+def _run(part: _Part, count: int, seed: int, report: Report) -> None:
+    case_of = partial(part.case_at, seed=seed)
+    with journal_for(f"build/stress-{part.name}-{seed}-{count}-{_code_digest()}") as journal:
+        journal.resume({}, count, ["verdict"])
+        left = [index for index in range(count) if index not in journal]
+        ended = runner.verdicts(
+            lambda index: part.verdict_on(case_of(index)), left, usable_cores(), part.most_seconds
+        )
+        for index, verdict in tqdm(ended, total=count, initial=len(journal), disable=None):
             journal.keep(index, [[json.dumps(vars(verdict))]])
         found = {index: Verdict(**json.loads(row[0])) for index, row in enumerate(journal.rows())}
-        report = Report()
-        report.heading(f"{options.count} setups of the seed {options.seed}")
-        summarise(report, found, case_of)
+        report.heading(f"{count} {part.name} of the seed {seed}")
+        part.summarise(report, found, case_of)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m validation.stress", description=__doc__)
+    parser.add_argument("--count", type=int, default=1000, help="of setups: 0, or 3 or more")
+    parser.add_argument("--audits", type=int, default=100, help="how many whole audits follow")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--case", type=int, help="run only this setup, in this process")
+    parser.add_argument("--audit", type=int, help="run only this audit, in this process")
+    options = parser.parse_args()
+    if options.count != 0 and options.count < 3:
+        parser.error("--count must be 0, or 3 or more")
+    for part, index in ((_SETUPS, options.case), (_AUDITS, options.audit)):
+        if index is not None:
+            case = part.case_at(index, options.seed)
+            print(case.command, verdict := part.verdict_on(case), sep="\n")
+            return int(bool(verdict.faults))
+
+    Path("build").mkdir(exist_ok=True)
+    report = Report()
+    for part, count in ((_SETUPS, options.count), (_AUDITS, options.audits)):
+        if count > 0:
+            _run(part, count, options.seed, report)
     return report.exit_status()
 
 

@@ -11,14 +11,16 @@ from mqsref.inputs.options import How, blurs_from, detectors_of, read_outs_from
 from mqsref.kernel.read_outs import farthest_count
 from mqsref.kernel.routines import TILES, highest_counts
 from mqsref.kernel.tiles import Tiles
-from mqsref.method import ForValues
-from mqsref.reference.method import Reference
+from mqsref.reference.digits import first_working_digits, working_to
+from mqsref.reference.model import Model
+from mqsref.reference.plane import plane_work
+from mqsref.reference.reach import digits_of_rarity
 from mqsref.workflows.auditing import FEWEST_DIGITS
 
 # Of every 25 cases. Some of the large ones are past the stated reach, so there are more of them.
 GROUPS = ("reference", "methods", "large") * 8 + ("large",)
 
-# What a second opinion may cost.
+# What a second opinion may cost. The reference's is that of its plain formulas.
 _REFERENCE_OPERATIONS = 1e7
 _TILES_SECONDS = 5
 
@@ -43,52 +45,52 @@ def case_at(index: int, seed: int) -> Case:
     while True:
         m = _size(draw, group)
         try:
-            case = Case(group, setup := _setup(draw, m), _options(draw, setup, m), index)
+            case = Case(group, setup := drawn_setup(draw, m), _options(draw, setup, m), index)
             if group == "large" or _is_affordable(case):
                 return case
         except MqsrefError:  # an impossible setup, or one that the second opinion does not reach
             continue
 
 
-def _log_uniform(draw: random.Random, low: float, high: float) -> float:
+def log_uniform(draw: random.Random, low: float, high: float) -> float:
     return float(f"{low * (high / low) ** draw.random():.4g}")
 
 
 def _size(draw: random.Random, group: str) -> float:
     if group == "large":
-        return 1e13 if draw.random() < 0.15 else _log_uniform(draw, 1.001e4, 1e13)
+        return 1e13 if draw.random() < 0.15 else log_uniform(draw, 1.001e4, 1e13)
     if draw.random() < 0.02:
         return 0
     usual = (0.01, 30) if group == "reference" else (1, 2e4)
-    return _log_uniform(draw, *draw.choices([usual, (1e-15, 1e13), (1e-300, 1)], [30, 20, 1])[0])
+    return log_uniform(draw, *draw.choices([usual, (1e-15, 1e13), (1e-300, 1)], [30, 20, 1])[0])
 
 
 def _chance(draw: random.Random, m: float) -> Decimal:
     """Ordinary, next to 0 or 1, or such that it selects or spares about one photon."""
-    few = _log_uniform(draw, 0.03, 30) / (m + 31)
-    small = Decimal(f"{draw.choice([few, _log_uniform(draw, 1e-18, 0.5)]):.3g}")
+    few = log_uniform(draw, 0.03, 30) / (m + 31)
+    small = Decimal(f"{draw.choice([few, log_uniform(draw, 1e-18, 0.5)]):.3g}")
     ordinary = Decimal(draw.randint(1, 999)).scaleb(-3)
     return draw.choices([ordinary, small, exact_context().subtract(1, small)], [4, 3, 2])[0]
 
 
-def _count(draw: random.Random, typical: float, least: int) -> int:
+def drawn_count(draw: random.Random, typical: float, least: int) -> int:
     """Near the typical one, far out in the tail, one of the first few, or anywhere."""
     counts = [
-        least + (typical + 1) * _log_uniform(draw, 0.01, 5),
-        least + (typical + 1) * _log_uniform(draw, 5, 2000),
+        least + (typical + 1) * log_uniform(draw, 0.01, 5),
+        least + (typical + 1) * log_uniform(draw, 5, 2000),
         draw.randint(least, 5),
-        _log_uniform(draw, 1, 2e15),
+        log_uniform(draw, 1, 2e15),
     ]
     return min(int(draw.choices(counts, [12, 3, 3, 1])[0]) + draw.randrange(2), 10**15)
 
 
-def _setup(draw: random.Random, m: float) -> Setup:
+def drawn_setup(draw: random.Random, m: float) -> Setup:
     gain = f"{math.asinh(math.sqrt(m)):.8g}"
     source: dict[str, Any] = {"g": gain} if draw.random() < 0.15 else {"m": m}
     preselect = draw.choices(["difference", "sum", "none"], [9, 8, 3])[0]
     tap = _chance(draw, m) if draw.random() < 0.5 else None
     loss = draw.choices([_chance(draw, m), Decimal(0), Decimal(1)], [42, 7, 1])[0]
-    threshold = None if preselect == "none" else _count(draw, 4 * m * float(tap or 1), 0)
+    threshold = None if preselect == "none" else drawn_count(draw, 4 * m * float(tap or 1), 0)
     return Setup(**source, preselect=preselect, threshold=threshold, tap=tap, loss=loss)
 
 
@@ -96,13 +98,13 @@ def _options(draw: random.Random, setup: Setup, m: float) -> dict[str, Any]:
     typical = highest_counts(setup)[1] / 20
     options: dict[str, Any] = {}
     if draw.random() < 0.5:
-        widths = [draw.choice([1, 1.5, 15, 150]), (typical + 1) * _log_uniform(draw, 0.01, 10)]
-        widths += [_log_uniform(draw, 1, 10 * m + 10), _log_uniform(draw, 1, 1e13)]
+        widths = [draw.choice([1, 1.5, 15, 150]), (typical + 1) * log_uniform(draw, 0.01, 10)]
+        widths += [log_uniform(draw, 1, 10 * m + 10), log_uniform(draw, 1, 1e13)]
         width = draw.choices(widths, [4, 2, 3, 1])[0]
         options["resolutions"] = [f"{min(max(width, 1), 1e13):.4g}"]
         options |= {"blur": "printed"} if draw.random() < 0.1 else {}
     for kind in ("margins", "clicks"):
-        options |= {kind: [_count(draw, typical, 1)]} if draw.random() < 0.25 else {}
+        options |= {kind: [drawn_count(draw, typical, 1)]} if draw.random() < 0.25 else {}
     return options | ({"tol": draw.choice([1e-4, 1e-8])} if draw.random() < 0.2 else {})
 
 
@@ -117,9 +119,10 @@ def _is_affordable(case: Case) -> bool:
         return False
     if Tiles(case.setup, How()).plane_seconds(seen, detected, detectors) > _TILES_SECONDS:
         return False
-    reference = Reference(
-        case.setup, How(digits=FEWEST_DIGITS, most_operations=_REFERENCE_OPERATIONS)
-    )
-    return case.group != "reference" or not reference.nulls_foreseen(
-        ForValues(detectors, read_outs)
-    )
+    if case.group != "reference":
+        return True
+    with working_to(digits := first_working_digits(FEWEST_DIGITS)):
+        model = Model(case.setup)
+        rarity = max((digits_of_rarity(model, x.count) for x in read_outs), default=0)
+        work = plane_work(model, [*detectors, *read_outs], digits + rarity)
+    return rarity < 1000 and work.operations <= _REFERENCE_OPERATIONS

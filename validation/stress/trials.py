@@ -43,6 +43,7 @@ class Verdict:
     faults: list[str] = field(default_factory=list)
     misses: list[str] = field(default_factory=list)
     seconds: float = 0.0
+    errors: dict[str, float] = field(default_factory=dict)  # the largest of each kind, in an audit
 
     def hold(self, name: str, error: float, allowed: float) -> None:
         self.comparisons += 1

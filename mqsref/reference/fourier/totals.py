@@ -1,0 +1,89 @@
+"""Success and moments, as contour integrals over the generating functions of both arms.
+
+A factorial moment is a derivative in x at 1, and so the tagged law of the photon (A + B) + Bx.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import islice
+
+import gmpy2
+
+from mqsref.reference.digits import Bounded, Real, quotient, real, working_to
+from mqsref.reference.fourier.contours import bent_contour, bent_for, partner_tags
+from mqsref.reference.fourier.tagged_laws import AtEachTag, Complex, TaggedLaws, photon_at
+from mqsref.reference.model import Model
+from mqsref.reference.reach import rate_of
+
+Orders = tuple[int, int]
+
+
+def _derivatives(
+    model: Model, tags: Sequence[Complex], highest: int
+) -> tuple[list[AtEachTag], list[AtEachTag]]:
+    """Those of a and of b, over the factorials of their orders and the powers of eta."""
+    eta_free = [tag if model.sees_beam else 1 for tag in tags]
+    photons = [(a + b, mark) for (a, b), mark in zip(photon_at(model, tags), eta_free, strict=True)]
+    laws = TaggedLaws(model, photons, 1)
+    of_b = list(islice(laws.table(), highest + 2))
+    of_a = [
+        [(order + 1) * x * y for x, y in zip(of_b[order + 1], laws.a_factors, strict=True)]
+        for order in range(highest + 1)
+    ]
+    return of_a, of_b
+
+
+def _kept_sums(model: Model, orders: Sequence[Orders], depth: float) -> list[Real]:
+    highest, pole = max(map(sum, orders)), rate_of(model, detected=False)
+    # The path starts near the saddle point, so that a small success does not cancel.
+    start = pole - min(pole / 2, (highest + 2) / model.threshold)
+    contour = bent_contour(
+        model, bent_for(model.threshold, start, pole, range(1, highest + 3), depth)
+    )
+    of_a, _ = _derivatives(model, contour.tags, highest)
+    _, of_b = _derivatives(model, partner_tags(model, contour), highest)
+    return [
+        math.factorial(p)
+        * math.factorial(q)
+        * real(model.chances.detected) ** (p + q)
+        * sum((w * x * y).real for w, x, y in zip(contour.weights, of_a[p], of_b[q], strict=True))
+        for p, q in orders
+    ]
+
+
+def factorial_moments(
+    model: Model, orders: Sequence[Orders], digits: int
+) -> tuple[Bounded, dict[Orders, Bounded]]:
+    """As in `sums`, for a filter that rejects something. The error is the distance from the result
+    of a coarser rule."""
+    wanted = sorted({(0, 0), *orders})
+    with working_to(digits + cancelled_digits(model)):
+        fine = Model(model.setup)
+        coarse, found = (
+            _kept_sums(fine, wanted, (digits + more) * math.log(10)) for more in (0, 4)
+        )
+        least = gmpy2.exp10(-digits - 4)
+        sums = {
+            order: Bounded(x, abs(x - y) + abs(x) * least)
+            for order, x, y in zip(wanted, found, coarse, strict=True)
+        }
+    return sums[0, 0], {order: quotient(sums[order], sums[0, 0]) for order in orders}
+
+
+def operations(model: Model, orders: Sequence[Orders], digits: int) -> float:
+    """About. The nodes of a panel grow with the digits, and there is a panel for each octave."""
+    nodes, highest = 1.2 * digits + 10, max(map(sum, orders), default=0)
+    octaves = 10 + abs(math.log2(model.threshold * max(rate_of(model, detected=False), 1e-300)))
+    return nodes * (200 * nodes + octaves * (1500 + 300 * highest))
+
+
+def rare_digits(model: Model) -> int:
+    """With few photons unselected, the rare parity is a difference of two nearly equal terms."""
+    unselected = 1 - (model.chances.detected if model.sees_beam else model.chances.selected)
+    return math.ceil(-gmpy2.log10(real(unselected))) if unselected else 0
+
+
+def cancelled_digits(model: Model) -> int:
+    """1 - u is as small as 1 / m, and a count or a threshold multiplies a logarithm's rounding."""
+    of_counts = abs(gmpy2.log10(model.m)) + math.log10(1 + model.threshold) / 2
+    return math.ceil(float(of_counts)) + rare_digits(model) + 4

@@ -1,0 +1,110 @@
+"""Which of the reference's two routes a piece of work takes. It depends on the request alone.
+
+The plain formulas have proven bounds, and are taken unless the Fourier sums are much cheaper.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import gmpy2
+
+from mqsref.errors import RefusedError
+from mqsref.inputs.numbers import brief
+from mqsref.inputs.options import IDEAL, Blur, Detector
+from mqsref.inputs.ranges import Axis
+from mqsref.notes import Kind
+from mqsref.reference import cells, plane
+from mqsref.reference.fourier import costs
+from mqsref.reference.model import EVEN, ODD, Model
+from mqsref.reference.reach import (
+    MOST_OPERATIONS,
+    BeyondReachError,
+    Work,
+    require_reach,
+    weight_of_operation,
+)
+
+# The plain formulas are worth this many times the work, and a second or two in any case.
+_WORTH_OF_PROOF = 2
+_SMALL_WORK = 8e6
+
+# For a grid or a marginal by Fourier sums. It is some hours on one core.
+MOST_FOURIER_OPERATIONS = 1e11
+
+
+class Limits(NamedTuple):
+    digits: int  # that were asked for
+    success: Callable[[], gmpy2.mpfr]
+    most_operations: float | None  # if less than the whole reach
+
+
+def _require_fourier(model: Model, what: str, cost: Callable[[], float], limits: Limits) -> None:
+    most = limits.most_operations or MOST_FOURIER_OPERATIONS
+    if model.m == 0:
+        raise RefusedError(f"the reference does not give {what} for `m` = 0", kind=Kind.NOT_OFFERED)
+    if limits.digits > costs.MOST_DIGITS:
+        excess = f"gives {costs.MOST_DIGITS} digits at most"
+    elif limits.success() < gmpy2.mpfr(costs.LEAST_SUCCESS):
+        excess = f"needs a success of {costs.LEAST_SUCCESS} or more"
+    elif (operations := cost()) > most:
+        excess = f"would need {brief(operations)} operations, past the limit of {brief(most)}"
+    else:
+        return
+    raise BeyondReachError(
+        f"for {what} at this size the reference {excess}", kind=Kind.BEYOND_REACH, subject=what
+    )
+
+
+def _is_plain(
+    model: Model, work: Work, done: float, by_fourier: Callable[[], float], limits: Limits
+) -> bool:
+    """`done` of the plain work is done anyway. Raises if neither route reaches."""
+    try:
+        require_reach(work, limits.most_operations or MOST_OPERATIONS)
+    except BeyondReachError:
+        if model.m == 0:
+            raise
+        _require_fourier(model, work.what, by_fourier, limits)
+        return False
+    if (
+        model.m == 0
+        or (work.operations - done) * weight_of_operation()
+        <= _WORTH_OF_PROOF * by_fourier() + _SMALL_WORK
+    ):
+        return True
+    try:
+        _require_fourier(model, work.what, by_fourier, limits)
+    except BeyondReachError:
+        return True
+    return False
+
+
+def is_plain_detector(
+    model: Model, detector: Detector, plain: Sequence[Detector], digits: int, limits: Limits
+) -> bool:
+    """The detectors in `plain` share a plane with it. A lower limit on the work is for blurs."""
+    if detector == IDEAL or not isinstance(detector, Blur):
+        limits = limits._replace(most_operations=None)
+    work = plane.plane_work(model, [*plain, detector], digits)
+    done = plane.plane_work(model, plain, digits).operations if plain else 0
+    return _is_plain(
+        model, work, done, partial(costs.plane_operations, model, detector, digits), limits
+    )
+
+
+def by_parity(axes: Mapping[str, Axis]) -> dict[int, Axis]:
+    return {ODD if arm == "k" else EVEN: axis for arm, axis in axes.items()}
+
+
+def are_plain_cells(
+    model: Model, axes: Mapping[str, Axis], blur: Blur, digits: int, limits: Limits
+) -> bool:
+    require_reach(Work("these cells", 0, 12 * math.prod(len(x.starts) for x in axes.values())))
+    by_fourier = partial(costs.cells_operations, model, axes, blur, digits)
+    if axes.keys() <= {"k", "l"}:
+        work = cells.cells_work(model, by_parity(axes), blur, digits)
+        return _is_plain(model, work, 0, by_fourier, limits)
+    _require_fourier(model, "this histogram", by_fourier, limits)
+    return False
