@@ -10,6 +10,7 @@ import pytest
 import mqsref
 from mqsref import MqsrefWarning, RefusedError, Setup
 from mqsref.reference import routes, sums
+from mqsref.reference.fourier import blur, rows
 from tests.helpers import KNOWN, assert_close, assert_within_estimates
 
 pytestmark = pytest.mark.filterwarnings("ignore:the printed blur")
@@ -57,6 +58,20 @@ def test_both_routes_give_the_same_thirty_digits(both_routes, seed):
     assert_same_digits(*([x for _, x in result.items()] for result in results), 30)
 
 
+def test_a_broad_law_of_seen_counts_takes_the_bent_contour(both_routes):
+    setup = Setup(m=20, preselect="difference", threshold=30, loss=0.99)
+    results = both_routes(lambda: mqsref.run(setup, digits=12, threads=1))
+    assert_same_digits(*([x for _, x in result.items()] for result in results), 12)
+
+
+@pytest.mark.parametrize(("setup", "resolution"), [(small_setup(0), 2.5), (small_setup(5), 30)])
+def test_the_sums_of_a_wide_blur(both_routes, monkeypatch, setup, resolution):
+    monkeypatch.setattr(rows, "NARROW", 0)
+    monkeypatch.setattr(blur, "NARROW", 0)
+    results = both_routes(lambda: mqsref.run(setup, resolutions=[resolution], digits=8, threads=1))
+    assert_same_digits(*([x for _, x in result.items()] for result in results), 8)
+
+
 @pytest.mark.parametrize("seed", [0, 3, 4])
 @pytest.mark.parametrize(
     "options",
@@ -72,6 +87,15 @@ def test_both_routes_give_the_same_cells(both_routes, seed, options):
         lambda: mqsref.distribution(small_setup(seed), digits=20, threads=1, **options)
     )
     assert found[0].floor == 0 < found[1].floor
+    assert_same_digits(*(x.p.ravel() for x in found), 20)
+
+
+@pytest.mark.parametrize("rare", [{"loss": "1e-25"}, {"tap": "1e-25"}])
+def test_cells_of_the_rare_parity_keep_their_digits(both_routes, rare):
+    setup, counts = Setup(m=30, preselect="difference", threshold=2, **rare), [200, 201, 202, 203]
+    found = both_routes(
+        lambda: mqsref.distribution(setup, k=counts, l=counts, digits=20, threads=1)
+    )
     assert_same_digits(*(x.p.ravel() for x in found), 20)
 
 
@@ -93,6 +117,20 @@ def test_a_histogram_is_the_sum_of_the_plain_cells(seed):
             grid[::-1].diagonal(x - 120) if marginal == "sum" else grid.diagonal(-x) for x in counts
         ]
         assert_same_digits(found.p, [line.sum() for line in lines], 15)
+
+
+@pytest.mark.parametrize(
+    "setup",
+    [
+        Setup(m=0, loss=0.25),
+        Setup(m=1e13, loss=1),
+        Setup(m="1e-60", preselect="sum", threshold=1, tap=0.5),
+    ],
+)
+def test_histograms_of_a_photon_or_none(setup):
+    options = {"marginal": "difference", "counts": "-3:3", "resolution": 1.5, "threads": 1}
+    kernel, exact = (mqsref.distribution(setup, digits=x, **options).p for x in (None, 15))
+    np.testing.assert_allclose(kernel, exact.astype(float), rtol=1e-13)
 
 
 @pytest.mark.parametrize("case", KNOWN["precise_large"])

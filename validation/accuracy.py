@@ -16,10 +16,10 @@ from mqsref.quantities import names_in
 from mqsref.workflows.auditing import Comparison
 from validation.report import Report
 
-# The reference does the whole plane of the small states, and samples that of the large ones.
+# How many setups, from which m to which. `make stress` audits the larger states.
 SPREADS = {
-    "full": ((120, 1e-3, 4.0), (30, 100.0, 1000.0)),
-    "quick": ((9, 1e-3, 1.0), (2, 100.0, 200.0)),
+    "full": ((120, 1e-3, 4.0), (6, 100.0, 1000.0)),
+    "quick": ((9, 1e-3, 1.0),),
 }
 
 

@@ -27,6 +27,7 @@ _REFERENCE = "--preselect difference --loss 0.1 --digits 30"
 _N2 = "1.06756091110146159"  # from mqsvis_norm 1000 200
 
 _PAPER = "mqsref run -m 1000 --preselect difference --threshold 200 --loss 0.1"
+_AUDIT = _PAPER.replace("run", "audit")
 _HARD = "mqsref run -m 5e12 --preselect sum --threshold 4e13 --tap 0.97 --loss 7e-13"
 _HUGE = "-m 1e13 --preselect difference --threshold 1.4e13 --loss 0.2"
 
@@ -68,16 +69,26 @@ JOBS = {
     "reference": Job(
         f"mqsref run -m 5 --threshold 2 {_REFERENCE} --resolution 1.5", 150, 1000, repeats=1
     ),
-    "reference-sums": Job(
-        f"mqsref run -m 1e4 --threshold 2000 --tap 0.9 {_REFERENCE}", 150, 1000, repeats=1
-    ),
-    "reference-lossless": Job(
-        "mqsref run -m 1e4 --preselect difference --threshold 2000 --digits 30",
-        150,
-        1000,
+    "digits-18": Job(f"{_PAPER} --digits 18", 60, 500, repeats=1),
+    "digits-18-1e13": Job(f"mqsref run {_HUGE} --digits 18", 60, 500, repeats=1),
+    # The slowest kinds that were found: a tap with no loss, and one that sees about one photon.
+    "digits-18-tap": Job(
+        "mqsref run -m 1000 --preselect difference --threshold 100 --tap 0.1 --digits 18",
+        60,
+        500,
         repeats=1,
     ),
-    "audit": Job(f"mqsref audit -m 1000 --threshold 200 {_MAIN}", 60, None, repeats=1),
+    "digits-18-faint-tap": Job(
+        "mqsref run -m 1e13 --preselect difference --threshold 3 --tap 1e-13 --loss 0.3 "
+        "--digits 18",
+        60,
+        500,
+        repeats=1,
+    ),
+    "digits-30": Job(f"{_PAPER} --digits 30", 200, 500, repeats=1),
+    "digits-30-1e13": Job(f"mqsref run {_HUGE} --digits 30", 200, 500, repeats=1),
+    "audit": Job(f"{_AUDIT} --strict", 60, 500, repeats=1),
+    "audit-blur": Job(f"{_AUDIT} --resolution 150 --digits 20 --strict", 600, 500, repeats=1),
     "tile": Job(f"mqsvis_tile 1000 200 0.1 {_N2} 1000 3 2 11 plot1.txt plot2.txt", 1, 100),
     "far-tile": Job(f"mqsvis_tile 1000 200 0.1 {_N2} 1000 21 20 11 plot1.txt plot2.txt", 1, 100),
 }

@@ -9,9 +9,13 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
+
+import psutil
 
 _TWO_THREADS = {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2", "MKL_NUM_THREADS": "2"}
 
@@ -41,6 +45,21 @@ class Timing(NamedTuple):
     output: str
 
 
+def _watch_memory(pid: int) -> list[float]:
+    """The megabytes of a process and its children together. The list grows until it has ended."""
+    process, megabytes = psutil.Process(pid), [0.0]
+
+    def watch() -> None:
+        while process.is_running():
+            time.sleep(0.25)
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children(recursive=True)]
+                megabytes.append(sum(x.memory_info().rss for x in family) / 1e6)
+
+    threading.Thread(target=watch, daemon=True).start()
+    return megabytes
+
+
 def run_once(command: str) -> Timing:
     """In an empty directory, and with no units."""
     program, *arguments = shlex.split(command)
@@ -54,13 +73,14 @@ def run_once(command: str) -> Timing:
             env=os.environ | _TWO_THREADS | checkout,
             cwd=scratch,
         ) as process:
+            peak_of_all = _watch_memory(process.pid)
             _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
         if status != 0:
             raise SystemExit(f"this failed: {command}")
         output.seek(0)
         megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-        return Timing(seconds, 0.0, megabytes, output.read())
+        return Timing(seconds, 0.0, max(megabytes, *peak_of_all), output.read())
 
 
 def measure(command: str, repeats: int) -> Timing:

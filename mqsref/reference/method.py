@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from decimal import Decimal
+from dataclasses import replace
+from decimal import Decimal, localcontext
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from mqsref.estimates import (
     refused,
 )
 from mqsref.inputs.machine import usable_cores
+from mqsref.inputs.numbers import wide_context
 from mqsref.inputs.options import IDEAL, Blur, Detector, How, ReadOut
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
@@ -92,9 +94,8 @@ class Reference(Method):
         def success() -> Real:
             return self._success(first_working_digits(self._digits)).value
 
-        return routes.Limits(
-            self.how.fewest_digits or self._digits, success, self.how.most_operations
-        )
+        spared = self._digits - (self.how.fewest_digits or self._digits)
+        return routes.Limits(self._digits, spared, success, self.how.most_operations)
 
     @cached_property
     def _of_plane(self) -> "Reference":
@@ -313,7 +314,20 @@ class Reference(Method):
         return Probabilities(p, error, 0.0 if is_plain else FLOOR)
 
     def histogram(self, marginal: str, axis: Axis, blur: Blur) -> Probabilities:
-        return self.cells({marginal: axis}, blur)
+        if not routes.is_degenerate(self.setup):
+            return self.cells({marginal: axis}, blur)
+        import numpy as np
+
+        counts, sign = range(2 + blur.half_width), 1 if marginal == "sum" else -1
+        finer = Reference(self.setup, replace(self.how, digits=self._digits + 3))
+        p, error, _ = finer.cells(dict.fromkeys("kl", Axis(counts)), blur)
+        places = np.add.outer(np.array(counts), sign * np.array(counts))
+        with localcontext(wide_context(self._digits + 20)):
+            bins = [
+                sum(p[(x <= places) & (places < x + axis.bin)], Decimal(0)) for x in axis.starts
+            ]
+        rounded = np.array(list(map(wide_context(self._digits).plus, bins)), dtype=object)
+        return Probabilities(rounded, max(error + 5 * 10.0**-self._digits, 1e-300), 0.0)
 
     def window(self, side: int, blur: Blur) -> Estimates:
         working = first_working_digits(self._digits)

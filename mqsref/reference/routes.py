@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import gmpy2
 
-from mqsref.errors import RefusedError
 from mqsref.inputs.numbers import brief
 from mqsref.inputs.options import IDEAL, Blur, Detector
 from mqsref.inputs.ranges import Axis
+from mqsref.inputs.setup import Setup, is_single_photon
 from mqsref.notes import Kind
 from mqsref.reference import cells, plane
 from mqsref.reference.fourier import costs
@@ -36,15 +36,20 @@ MOST_FOURIER_OPERATIONS = 1e11
 
 class Limits(NamedTuple):
     digits: int  # that were asked for
+    spared_digits: int  # of those, in a plane by Fourier sums
     success: Callable[[], gmpy2.mpfr]
     most_operations: float | None  # if less than the whole reach
 
 
+def is_degenerate(setup: Setup) -> bool:
+    """At most one photon is detected. The Fourier sums divide by m and by the chance of
+    detection."""
+    return setup.loss == 1 or is_single_photon(setup)
+
+
 def _require_fourier(model: Model, what: str, cost: Callable[[], float], limits: Limits) -> None:
     most = limits.most_operations or MOST_FOURIER_OPERATIONS
-    if model.m == 0:
-        raise RefusedError(f"the reference does not give {what} for `m` = 0", kind=Kind.NOT_OFFERED)
-    if limits.digits > costs.MOST_DIGITS:
+    if limits.digits - limits.spared_digits > costs.MOST_DIGITS:
         excess = f"gives {costs.MOST_DIGITS} digits at most"
     elif limits.success() < gmpy2.mpfr(costs.LEAST_SUCCESS):
         excess = f"needs a success of {costs.LEAST_SUCCESS} or more"
@@ -64,12 +69,12 @@ def _is_plain(
     try:
         require_reach(work, limits.most_operations or MOST_OPERATIONS)
     except BeyondReachError:
-        if model.m == 0:
+        if is_degenerate(model.setup):
             raise
         _require_fourier(model, work.what, by_fourier, limits)
         return False
     if (
-        model.m == 0
+        is_degenerate(model.setup)
         or (work.operations - done) * weight_of_operation()
         <= _WORTH_OF_PROOF * by_fourier() + _SMALL_WORK
     ):
@@ -90,7 +95,11 @@ def is_plain_detector(
     work = plane.plane_work(model, [*plain, detector], digits)
     done = plane.plane_work(model, plain, digits).operations if plain else 0
     return _is_plain(
-        model, work, done, partial(costs.plane_operations, model, detector, digits), limits
+        model,
+        work,
+        done,
+        partial(costs.plane_operations, model, detector, digits - limits.spared_digits),
+        limits,
     )
 
 

@@ -66,11 +66,7 @@ class Audit:
     quantities: tuple[Comparison, ...]
     coverage: dict[str, list[str]]
     unchecked: tuple[str, ...] = ()
-
-    @property
-    def complete(self) -> bool:
-        """Whether every value of `run` was recomputed."""
-        return not self.unchecked
+    complete: bool = False  # whether there are none. An audit that 0.1.0 pickled does not say
 
     @property
     def held(self) -> bool:
@@ -87,7 +83,6 @@ class Audit:
             "quantities": quantities,
             "unchecked": list(self.unchecked),
             "held": self.held,
-            "complete": self.complete,
         }
         return {
             "format_version": JSON_FORMAT_VERSION,
@@ -138,6 +133,8 @@ def audit(
     except RefusedError as error:
         truths = dict.fromkeys(result.estimates, refused(error))
     whole_values, left = _compare_values(result, truths)
+    given = (name for name, own in result.estimates.items() if own.error is not None)
+    unchecked = tuple(str(name) for name in given if truths[name].value is None)
 
     limit = SAMPLE_OPERATIONS if is_limited else None
     paths = Paths(replace(of_kernel, method=result.method, progress=None, most_operations=limit))
@@ -154,11 +151,8 @@ def audit(
             "sampled": kinds,
             "not_covered": left + unsampled,
         },
-        unchecked=tuple(
-            str(name)
-            for name, own in result.estimates.items()
-            if own.error is not None and truths[name].value is None
-        ),
+        unchecked=unchecked,
+        complete=not unchecked,
     )
 
 

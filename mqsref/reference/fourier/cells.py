@@ -133,7 +133,7 @@ def grid(
     places = 40 * (math.ceil(to_floor / math.log(10) + digits) // 40 + 1)
 
     with plane_at(
-        Accuracy(model.setup, blur, digits + LAW_GUARD + rare_digits(model), places)
+        Accuracy(model.setup, blur, digits + LAW_GUARD + rare_digits(model, places), places)
     ) as plane:
         laws = cache(plane.blurred_laws.sum)
 

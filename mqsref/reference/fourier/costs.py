@@ -11,6 +11,7 @@ from itertools import product
 
 from mqsref.inputs.options import IDEAL, Blur, Detector
 from mqsref.inputs.ranges import Axis
+from mqsref.reference.fourier.blur import NARROW
 from mqsref.reference.fourier.cells import is_uncut
 from mqsref.reference.fourier.edges import Edges
 from mqsref.reference.model import Model
@@ -24,7 +25,7 @@ MOST_WORKING_DIGITS = 100  # with those that cancel
 # At 20 working digits.
 _PLANE = 1.5e8
 _UNCUT_PLANE = 1e7
-_NARROW_BLUR, _WIDE_BLUR = 6, 100  # times the plane with no blur
+_WIDE_BLUR = 100  # times the plane with no blur
 _ROW = 3e5
 _CELL = 2e4
 _UNCUT_CELL = 150
@@ -35,19 +36,25 @@ def _growth(digits: int) -> float:
 
 
 def _blur_factor(model: Model, blur: Blur) -> float:
+    """A narrow blur widens the filter's edge. A broad law of seen counts makes any blur a wide
+    one."""
     if blur == IDEAL:
         return 1
     edges, count = Edges(model), 1 / rate_of(model, detected=True)
-    if not edges.all or edges.is_exact or blur.half_width <= min(1024, 100 * edges.scale(count)):
-        return _NARROW_BLUR
-    return _WIDE_BLUR
+    if blur.half_width > NARROW or (edges.all and edges.p < 0.03 and count < 1e4):
+        return _WIDE_BLUR * (10 if edges.all and edges.is_exact else 1)
+    if not edges.all:
+        return 3
+    return min(1.3 + blur.half_width / (2 * edges.scale(count)), _WIDE_BLUR)
 
 
 def plane_operations(model: Model, detector: Detector, digits: int) -> float:
-    edges = Edges(model)
-    unblurred = _PLANE if edges.all and not edges.is_exact else _UNCUT_PLANE
+    edges, unblurred = Edges(model), _UNCUT_PLANE
+    if edges.all and not edges.is_exact:
+        unblurred = _PLANE * (1 if model.sees_beam else 2)
+    size = math.sqrt(min(max(float(model.m) / 1000, 0.01), 1))
     factor = _blur_factor(model, detector) if isinstance(detector, Blur) else 1
-    return unblurred * factor * _growth(digits)
+    return unblurred * size * factor * _growth(digits)
 
 
 def _points(counts: int) -> float:

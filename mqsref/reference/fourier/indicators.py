@@ -6,6 +6,7 @@ import gmpy2
 
 from mqsref.inputs.options import IDEAL, Blur, Detector, ReadOut
 from mqsref.reference.digits import Bounded, Real, quotient
+from mqsref.reference.fourier.edges import Edges
 from mqsref.reference.fourier.largest_cell import largest_cell
 from mqsref.reference.fourier.plane import ALL_COUNTS, LAW_GUARD, Accuracy, plane_at
 from mqsref.reference.fourier.regions import Region, sum_region
@@ -34,7 +35,10 @@ def _wedge(offset: int, lowest_k: int = 0, l_end: int = ALL_COUNTS.stop) -> Regi
 def _of_blur(model: Model, blur: Blur, success: Bounded, digits: int, mapper: Mapper) -> Indicators:
     tolerance = _AIM * success.value * gmpy2.exp10(-digits)
     accuracy = accuracy_for(model, blur, digits, tolerance)
-    found = sum_region(accuracy, _wedge(1)._replace(for_indicators=True), tolerance, mapper)
+    # If every photon is counted, parity keeps the two states apart, and nothing lies on the
+    # diagonal.
+    overlaps = blur != IDEAL or not Edges(model).is_exact
+    found = sum_region(accuracy, _wedge(1)._replace(for_indicators=overlaps), tolerance, mapper)
     ahead, behind, roots, diagonal = found.values
     # The success comes from an integral that shares only the tagged laws with the plane.
     unexplained = 0 if blur.printed else abs(ahead + behind + diagonal - success.value)

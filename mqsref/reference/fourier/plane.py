@@ -30,7 +30,7 @@ from mqsref.reference.fourier.edges import Edges
 from mqsref.reference.fourier.fixed_laws import FixedLaws
 from mqsref.reference.fourier.packing import scaled
 from mqsref.reference.fourier.tagged_laws import TaggedLaws, photon_at
-from mqsref.reference.fourier.totals import cancelled_digits
+from mqsref.reference.fourier.totals import cancelled_digits, rare_digits
 from mqsref.reference.model import Model
 from mqsref.reference.reach import rate_of
 
@@ -93,7 +93,9 @@ class Plane:
         self.longest = 12 / self.decay  # of a piece, over which a law falls by e^-12 at most
         self._relative = gmpy2.exp10(-accuracy.digits)
         self._untagged = TaggedLaws(
-            model, photon_at(model, [mpc(1)]), accuracy.digits + 3 + cancelled_digits(model)
+            model,
+            photon_at(model, [mpc(1)]),
+            accuracy.digits + 3 + cancelled_digits(model, accuracy.digits),
         )
         self.half_width = width = accuracy.blur.half_width
         counts = range(self.extent(gmpy2.exp10(-accuracy.places)) + width)
@@ -154,8 +156,9 @@ class Plane:
 
     def filter_on(self, kind: Circle | Bent, depth: float, is_blurred: bool = False) -> Filter:
         """The latest are kept, as far as they fit. Neighbouring rows use the same ones."""
-        digits = (
-            math.ceil(depth / math.log(10)) + 2 + 4 * is_blurred
+        digits = math.ceil(depth / math.log(10)) + 2
+        digits += (
+            rare_digits(self.model, digits) + 4 * is_blurred
         )  # a blur's outer weights are small
         filters, key = self._filters, (kind, digits, self.gaussian if is_blurred else None)
         filters[key] = found = filters.pop(key, None) or Filter(self.model, *key)
@@ -189,6 +192,6 @@ def forget_plane() -> None:
 def plane_at(accuracy: Accuracy) -> Iterator[Plane]:
     """Within this, the precision is the plane's. What underflows is far under every tolerance."""
     with working_to(0):
-        more = cancelled_digits(Model(accuracy.setup))
+        more = cancelled_digits(Model(accuracy.setup), accuracy.places)
     with working_to(max(accuracy.digits, accuracy.places) + more, underflow_is_zero=True):
         yield _latest.plane_of(accuracy)

@@ -30,7 +30,7 @@ from mqsref.reference.fourier.curves import (
     zeros,
 )
 from mqsref.reference.fourier.fixed_laws import table_end
-from mqsref.reference.fourier.packing import Factors, Scaled, products
+from mqsref.reference.fourier.packing import GUARD_BITS, Factors, Scaled, products
 from mqsref.reference.fourier.plane import FEW_ANGLES, Filter, Plane, root_error
 
 WIDTH = 6
@@ -187,6 +187,7 @@ class _FourierCells:
     def __init__(self, plane: Plane, duplet: int, cut: Cut, half_width: int = 0) -> None:
         self._plane, self._duplet, self._cut, self._half_width = plane, duplet, cut, half_width
         self._k = _read_by(range(2 * duplet, 2 * duplet + 2), half_width)
+        self._rounding = 1 << GUARD_BITS + math.ceil(cut.depth / math.log(2))
         self._filter_over = cache(self._find_filter)
         self._factors = lru_cache(maxsize=3)(self._find_factors)
 
@@ -208,6 +209,10 @@ class _FourierCells:
         shared = self._filter_over(alike)
         return shared or self._plane.filter_for(self._k, range(l, l + 2), self._cut.depth)
 
+    def _size(self, law: Scaled) -> Real:
+        """A law errs by e^-depth of this: of its value at the first tag, and by its rounding."""
+        return (abs(law.parts[0]) + self._rounding) * law.unit
+
     def _find_factors(self, on: Filter) -> list[tuple[Factors, list[Real]]]:
         """What multiplies b at l for p, and a at l for q; each with its errors per unit of that
         law."""
@@ -216,7 +221,7 @@ class _FourierCells:
             unit = weights.unit * (1 << bits)
             weighted = [Scaled(products(x.parts, weights.parts, bits), x.unit * unit) for x in laws]
             found.append(
-                (Factors(weighted, bits, on.conjugates), [relative * _untagged(x) for x in laws])
+                (Factors(weighted, bits, on.conjugates), [relative * self._size(x) for x in laws])
             )
         return found
 
@@ -224,15 +229,9 @@ class _FourierCells:
         on = self._filter_at(2 * duplet)
         (for_p, p_errors), (for_q, q_errors) = self._factors(on)
         for a, b in zip(*on.of_l.at(duplet), strict=True):
-            p, q, of_a, of_b = for_p.dots(b), for_q.dots(a), _untagged(a), _untagged(b)
+            p, q, of_a, of_b = for_p.dots(b), for_q.dots(a), self._size(a), self._size(b)
             for of_k in (0, 1):
                 yield p[of_k], p_errors[of_k] * of_b, q[of_k], q_errors[of_k] * of_a
-
-
-def _untagged(law: Scaled) -> Real:
-    """At the first tag, which is 1. A law that rounds to 0 there still has the error of its
-    unit."""
-    return (abs(law.parts[0]) + (1 << 32)) * law.unit
 
 
 def _read_by(cells: range, half_width: int) -> range:

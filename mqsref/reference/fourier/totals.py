@@ -57,7 +57,7 @@ def factorial_moments(
     """As in `sums`, for a filter that rejects something. The error is the distance from the result
     of a coarser rule."""
     wanted = sorted({(0, 0), *orders})
-    with working_to(digits + cancelled_digits(model)):
+    with working_to(digits + cancelled_digits(model, digits)):
         fine = Model(model.setup)
         coarse, found = (
             _kept_sums(fine, wanted, (digits + more) * math.log(10)) for more in (0, 4)
@@ -77,13 +77,14 @@ def operations(model: Model, orders: Sequence[Orders], digits: int) -> float:
     return nodes * (200 * nodes + octaves * (1500 + 300 * highest))
 
 
-def rare_digits(model: Model) -> int:
-    """With few photons unselected, the rare parity is a difference of two nearly equal terms."""
-    unselected = 1 - (model.chances.detected if model.sees_beam else model.chances.selected)
-    return math.ceil(-gmpy2.log10(real(unselected))) if unselected else 0
+def rare_digits(model: Model, digits: int) -> int:
+    """If few photons go undetected, the rare parity is a difference of two nearly equal terms.
+    With twice the `digits`, what is lost of it does not show even under a square root."""
+    undetected = 1 - model.chances.detected
+    return min(math.floor(-gmpy2.log10(real(undetected))), digits) if undetected else 0
 
 
-def cancelled_digits(model: Model) -> int:
+def cancelled_digits(model: Model, digits: int) -> int:
     """1 - u is as small as 1 / m, and a count or a threshold multiplies a logarithm's rounding."""
     of_counts = abs(gmpy2.log10(model.m)) + math.log10(1 + model.threshold) / 2
-    return math.ceil(float(of_counts)) + rare_digits(model) + 4
+    return math.ceil(float(of_counts)) + rare_digits(model, digits) + 4
