@@ -88,8 +88,8 @@ def test_a_slightly_wrong_indicator_fails(monkeypatch):
     ]
 
 
-@pytest.mark.parametrize(("m", "threshold", "loss"), [(1000, 200, 0.1), (1e13, 14 * 10**12, 0.2)])
-def test_a_visibility_that_is_off_by_1e_11_fails_at_large_m(monkeypatch, m, threshold, loss):
+@pytest.mark.parametrize("m", [1000, 10**13])
+def test_a_visibility_that_is_off_by_1e_11_fails_at_large_m(monkeypatch, m):
     honest = method.KernelMethod.values
 
     def slightly_wrong(*arguments):
@@ -99,7 +99,7 @@ def test_a_visibility_that_is_off_by_1e_11_fails_at_large_m(monkeypatch, m, thre
         return found
 
     monkeypatch.setattr(method.KernelMethod, "values", slightly_wrong)
-    found = mqsref.audit(Setup(m=m, preselect="difference", threshold=threshold, loss=loss))
+    found = mqsref.audit(Setup(m=m, preselect="sum", threshold=m // 5, loss=0.2))
     assert found.complete
     assert [x.name for x in found.quantities if not x.held] == ["visibility"]
 

@@ -98,7 +98,7 @@ def circle_for(model: Model, edges: Edges, k: range, l: range, depth: float) -> 
     if not cutting:
         return Circle(4, 0, 0, (), constant)
 
-    period = 4 * _rounded_up(period / 4, 2)
+    period = 4 * _rounded_up(period / 4, 3)
     # |F(t) / F(1)| is about the larger of |alpha(t)| and |beta(t)|, over alpha(1), to this power.
     room = (depth + 2) / max(k[0] + l[0], 0.01)
     first = _angles(period, room, edges.q, edges.p)

@@ -10,9 +10,9 @@ k.
 """
 
 import math
-from functools import cache, lru_cache
+from functools import lru_cache
 from operator import add, mul, sub
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import gmpy2
 from gmpy2 import mpc, mpfr, mpz
@@ -126,12 +126,11 @@ class _FixedBranch:
         self._slots = Slots(2 * len(self._ratios), bits)
         self._blurred: _BlurredSeries | None = None
         self._terms: dict[tuple[int, bool], list[Whole]] = {}
-        self._term = cache(self._find_term)
 
     @property
     def numbers(self) -> int:
-        of_blur = self._half_width + 4 * self._term.cache_info().currsize if self._blurred else 0
-        return 2 * len(self._ratios) * (self._power.cache_info().currsize + of_blur)
+        of_terms = 2 * sum(map(len, self._terms.values())) + self._half_width * bool(self._blurred)
+        return 2 * len(self._ratios) * (self._power.cache_info().currsize + of_terms)
 
     def _find_power(self, k: int) -> list[Whole]:
         if k == 1:
@@ -142,7 +141,7 @@ class _FixedBranch:
             part = k // 2 if k == lowest else lowest
         return products(self._power(k - part), self._power(part), self._power_bits)
 
-    def _find_term(self, order: int, by_distance: bool) -> AtEachTag:
+    def _term(self, order: int, by_distance: bool) -> AtEachTag:
         if self._gaussian is None:
             return self._branch.phi(order + 1)[order]
         self._blurred = self._blurred or _BlurredSeries(self._branch, self._gaussian, self._bits)
@@ -179,14 +178,32 @@ class FixedLaws:
         self._slots = Slots(2 * count, self.bits)
         self._table = laws.table()
         self._rows: list[tuple[Whole, Real]] = []  # packed, with their units
-        # Under a blur the early duplets are costly, and every early row needs them all.
-        self.at = lru_cache(maxsize=_KEPT // count + 1 + 2 * self._half_width)(self._at)
+        # Under a blur the early duplets are costly, and every early row needs them all. So more
+        # are kept, and these are packed.
+        self._narrow_slots = Slots(2 * count, self.bits // 2 + 16)
+        kept = max(_KEPT // count + 1, 2 * self._half_width + 64)
+        self._kept = lru_cache(maxsize=kept)(self._packed_at if gaussian else self._at)
 
     @property
     def numbers(self) -> int:
-        """About how many it holds. One of MPFR's counts for two."""
-        at_each_tag = 300 + 8 * self.at.cache_info().currsize + 2 * len(self._rows)
-        return self._tags * at_each_tag + sum(x.numbers for _, own in self._groups for x in own)
+        """About how many it holds. One of MPFR's counts for two, and a packed one for a half or
+        less."""
+        of_duplets = (2 if self._gaussian else 6) * self._kept.cache_info().currsize
+        of_branches = sum(x.numbers for _, own in self._groups for x in own)
+        return self._tags * (100 + of_duplets + len(self._rows)) + of_branches
+
+    def at(self, duplet: int) -> AtDuplet:
+        found: Any = self._kept(duplet)
+        if self._gaussian is None:
+            return AtDuplet(*found)
+        return AtDuplet(
+            *([Scaled(self._narrow_slots.unpacked(x), unit) for x, unit in law] for law in found)
+        )
+
+    def _packed_at(self, duplet: int) -> list[list[tuple[Whole, Real]]]:
+        return [
+            [(self._narrow_slots.packed(x.parts), x.unit) for x in law] for law in self._at(duplet)
+        ]
 
     def _row(self, k: int) -> tuple[Whole, Real]:
         while len(self._rows) <= k:
@@ -196,7 +213,7 @@ class FixedLaws:
 
     def _from_table(self, k: int) -> Scaled:
         packed, unit = self._row(k)
-        return Scaled(self._slots.combined([1], [packed]), unit)
+        return Scaled(self._slots.unpacked(packed), unit)
 
     def _at(self, duplet: int) -> AtDuplet:
         k = 2 * duplet

@@ -94,10 +94,12 @@ class Slots:
     def packed(self, numbers: Iterable[Whole]) -> Whole:
         return gmpy2.pack([x + self._bias for x in numbers], self._width) - self._biases
 
+    def unpacked(self, packed: Whole) -> list[Whole]:
+        return [x - self._bias for x in gmpy2.unpack(packed + self._biases, self._width)]
+
     def combined(self, factors: Iterable[Whole], packed: Iterable[Whole]) -> list[Whole]:
         """In each slot, the sum of its numbers times the factors."""
-        total = sum(map(mul, factors, packed), self._biases)
-        return [x - self._bias for x in gmpy2.unpack(total, self._width)]
+        return self.unpacked(sum(map(mul, factors, packed)))
 
 
 class Factors:

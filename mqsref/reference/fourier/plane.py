@@ -42,8 +42,8 @@ LAW_GUARD = 7
 # Under this many angles, the circle is taken without a look at the bent contour.
 FEW_ANGLES = 200
 
-# In the filters that are not in use. A number takes about 60 bytes.
-_KEPT_NUMBERS = 1_800_000
+# In all the filters together. A number takes about 90 bytes.
+_KEPT_NUMBERS = 1_400_000
 
 
 class Accuracy(NamedTuple):
