@@ -56,7 +56,7 @@ def _require_fourier(model: Model, what: str, cost: Callable[[], float], limits:
     elif (operations := cost()) > most:
         excess = f"would need {brief(operations)} operations, past the limit of {brief(most)}"
     else:
-        return
+        return require_reach(Work(what, 0, costs.NUMBERS))
     raise BeyondReachError(
         f"for {what} at this size the reference {excess}", kind=Kind.BEYOND_REACH, subject=what
     )
@@ -68,8 +68,8 @@ def _is_plain(
     """`done` of the plain work is done anyway. Raises if neither route reaches."""
     try:
         require_reach(work, limits.most_operations or MOST_OPERATIONS)
-    except BeyondReachError:
-        if is_degenerate(model.setup):
+    except BeyondReachError as error:
+        if is_degenerate(model.setup) or error.kind == Kind.MACHINE:
             raise
         _require_fourier(model, work.what, by_fourier, limits)
         return False
@@ -115,5 +115,6 @@ def are_plain_cells(
     if axes.keys() <= {"k", "l"}:
         work = cells.cells_work(model, by_parity(axes), blur, digits)
         return _is_plain(model, work, 0, by_fourier, limits)
-    _require_fourier(model, "this histogram", by_fourier, limits)
+    if by_fourier() > MOST_OPERATIONS / 10:  # a cheap one may have any digits
+        _require_fourier(model, "this histogram", by_fourier, limits)
     return False

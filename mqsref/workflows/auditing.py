@@ -40,6 +40,8 @@ _DIGITS_PAST_ESTIMATE = 3
 BLUR_OPERATIONS = 2.4e8
 SAMPLE_OPERATIONS = 3e7
 
+_NO_VALUE = "the kernel gives no value"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
@@ -66,7 +68,18 @@ class Audit:
     quantities: tuple[Comparison, ...]
     coverage: dict[str, list[str]]
     unchecked: tuple[str, ...] = ()
-    complete: bool = False  # whether there are none. An audit that 0.1.0 pickled does not say
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of 0.1.0 names the unchecked values only in its text."""
+        entries = (line.partition(": ") for line in state["coverage"]["not_covered"])
+        of_run = (names for names, _, why in entries if "(" not in names and why != _NO_VALUE)
+        unchecked = tuple(name for names in of_run for name in names.split(", "))
+        vars(self).update({"unchecked": unchecked} | state)
+
+    @property
+    def complete(self) -> bool:
+        """Whether every value of `run` was recomputed."""
+        return not self.unchecked
 
     @property
     def held(self) -> bool:
@@ -83,6 +96,7 @@ class Audit:
             "quantities": quantities,
             "unchecked": list(self.unchecked),
             "held": self.held,
+            "complete": self.complete,
         }
         return {
             "format_version": JSON_FORMAT_VERSION,
@@ -152,7 +166,6 @@ def audit(
             "not_covered": left + unsampled,
         },
         unchecked=unchecked,
-        complete=not unchecked,
     )
 
 
@@ -190,7 +203,7 @@ def _compare_values(
     compared, left = [], {}
     for name, (value, estimate, _) in result.estimates.items():
         if estimate is None:
-            left[name] = missing(Kind.UNDEFINED, "the kernel gives no value")
+            left[name] = missing(Kind.UNDEFINED, _NO_VALUE)
         elif (truth := truths[name].value) is None:
             left[name] = truths[name]
         else:

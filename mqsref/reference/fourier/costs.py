@@ -22,6 +22,8 @@ LEAST_SUCCESS = "1e-100"
 MOST_RARITY = 100  # the zeros that begin a read-out's share of the events
 MOST_WORKING_DIGITS = 100  # with those that cancel
 
+NUMBERS = 1.2e6  # that a process holds
+
 # At 20 working digits.
 _PLANE = 1.5e8
 _UNCUT_PLANE = 1e7
