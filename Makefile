@@ -61,7 +61,8 @@ try-wheel: wheel
 	.ci/try-wheel "$(BIN)/python" dist/*.whl
 
 stress: sanitize
-	$(PYTEST) --dist load --hypothesis-profile thorough tests/test_parsers.py tests/test_memory.py
+	$(PYTEST) --dist load --hypothesis-profile thorough tests/test_parsers.py tests/test_memory.py \
+		tests/test_fourier.py
 	"$(BIN)/python" -m validation.stress $(STRESS)
 
 # In a copy, which leaves the checkout's own library fast. Python leaks on purpose at its exit, so

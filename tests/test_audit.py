@@ -88,8 +88,8 @@ def test_a_slightly_wrong_indicator_fails(monkeypatch):
     ]
 
 
-@pytest.mark.parametrize("m", [1000, 10**13])
-def test_a_visibility_that_is_off_by_1e_11_fails_at_large_m(monkeypatch, m):
+@pytest.mark.parametrize(("m", "loss"), [(1000, 0.2), (10**13, 0)])
+def test_a_visibility_that_is_off_by_1e_11_fails_at_large_m(monkeypatch, m, loss):
     honest = method.KernelMethod.values
 
     def slightly_wrong(*arguments):
@@ -99,7 +99,7 @@ def test_a_visibility_that_is_off_by_1e_11_fails_at_large_m(monkeypatch, m):
         return found
 
     monkeypatch.setattr(method.KernelMethod, "values", slightly_wrong)
-    found = mqsref.audit(Setup(m=m, preselect="sum", threshold=m // 5, loss=0.2))
+    found = mqsref.audit(Setup(m=m, preselect="sum", threshold=m // 5, loss=loss))
     assert found.complete
     assert [x.name for x in found.quantities if not x.held] == ["visibility"]
 

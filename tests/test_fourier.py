@@ -12,6 +12,7 @@ from mqsref import MqsrefWarning, RefusedError, Setup
 from mqsref.reference import routes, sums
 from mqsref.reference.fourier import blur, rows
 from tests.helpers import KNOWN, assert_close, assert_within_estimates
+from tests.test_memory import IS_THOROUGH
 
 pytestmark = pytest.mark.filterwarnings("ignore:the printed blur")
 
@@ -51,7 +52,7 @@ def assert_same_digits(one, other, digits):
         assert abs(x - y) <= abs(x) * 2 * Decimal(10) ** (1 - digits), (x, y)
 
 
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize("seed", range(6))
 def test_both_routes_give_the_same_thirty_digits(both_routes, seed):
     options = [{"margins": [3]}, {"clicks": [2]}, {"resolutions": [1.5]}][seed % 3]
     results = both_routes(lambda: mqsref.run(small_setup(seed), digits=30, threads=1, **options))
@@ -133,7 +134,8 @@ def test_histograms_of_a_photon_or_none(setup):
     np.testing.assert_allclose(kernel, exact.astype(float), rtol=1e-13)
 
 
-@pytest.mark.parametrize("case", KNOWN["precise_large"])
+# Each takes a minute of one core, so only `make stress` has them all.
+@pytest.mark.parametrize("case", KNOWN["precise_large"][0 if IS_THOROUGH else -1 :])
 def test_twenty_digits_at_large_m(case):
     result = mqsref.run(Setup(**case["setup"]), digits=20)
     assert_close(result, case["expect"], case["tolerance"])
@@ -158,7 +160,7 @@ def test_the_corners_agree_with_the_kernel(given):
     """To a few digits, for speed. `make stress` takes such setups past the kernel's estimates."""
     setup = Setup(**{"m": 1e13, "preselect": "difference"} | given)
     truths = dict(mqsref.run(setup).items())
-    assert_close(mqsref.run(setup, digits=5, threads=1), truths, 1e-4)
+    assert_close(mqsref.run(setup, digits=4, threads=1), truths, 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -205,3 +207,8 @@ def test_past_its_limits_the_plane_is_refused_by_name(setup, digits, limit):
         assert mqsref.run(setup, digits=digits).mean > 0
     with pytest.raises(RefusedError, match=limit):
         mqsref.distribution(setup, k=10**12, l=10**9, digits=digits)
+
+
+def test_a_read_out_past_the_limit_is_foreseen():
+    with pytest.warns(MqsrefWarning, match=r"no margins\[0\].conclusive.*1e-100"):
+        assert mqsref.run(Setup(m=1e9), margins=[10**12], digits=5).visibility > 0

@@ -48,18 +48,20 @@ def test_from_a_pool_from_threads_and_from_a_script_with_no_guard(tmp_path):
 @pytest.mark.skipif(usable_cores() < 2, reason="one core needs no workers")
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
 def test_no_worker_outlives_the_command(sent):
-    with psutil.Popen(
-        [installed("mqsref"), *SLOW.split()], stderr=subprocess.PIPE, text=True
-    ) as process:
-        while len(workers := process.children()) < 2:
+    def heed_ctrl_c():  # a shell's background jobs inherit that they ignore it
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    line = [installed("mqsref"), *SLOW.split()]
+    with psutil.Popen(line, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as process:
+        while len(process.children()) < 2:
             assert process.poll() is None
             time.sleep(0.05)
         time.sleep(0.3)
         process.send_signal(sent)
-        assert (
-            "Traceback" not in process.communicate(timeout=30)[1]
-        )  # the workers hold this pipe too
-    assert all(not x.is_running() or x.status() == psutil.STATUS_ZOMBIE for x in workers)
+        # The workers hold this pipe too, so it ends only when they all have.
+        errors = process.communicate(timeout=20)[1]
+    assert process.returncode != 0
+    assert "Traceback" not in errors
 
 
 def test_a_worker_that_dies_is_a_refusal():

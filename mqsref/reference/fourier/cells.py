@@ -157,7 +157,7 @@ def grid(
     return [next(sums) if known is None else known for known in found]
 
 
-def marginal(
+def along_axis(
     model: Model, success: Bounded, arm: str, axis: Axis, blur: Blur, digits: int, mapper: Mapper
 ) -> list[Bounded]:
     """Of the arm "k" or "l", or of the "sum" or the "difference"."""

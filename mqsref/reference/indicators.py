@@ -1,0 +1,119 @@
+"""What each detector gives of the plane, by the route that it takes."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from gmpy2 import mpfr
+
+from mqsref.estimates import (
+    Estimates,
+    exact_zeros,
+    is_never_conclusive,
+    never_conclusive,
+)
+from mqsref.inputs.options import IDEAL, Blur, Detector, How, ReadOut
+from mqsref.quantities import QUANTITIES
+from mqsref.reference import plane, routes
+from mqsref.reference.digits import (
+    MOST_WORKING_DIGITS,
+    Bounded,
+    first_working_digits,
+    to_digits,
+    working_to,
+)
+from mqsref.reference.fourier import costs
+from mqsref.reference.fourier.indicators import indicators as fourier_indicators
+from mqsref.reference.fourier.plane import forget_plane
+from mqsref.reference.job import Job
+from mqsref.reference.model import Model
+from mqsref.reference.reach import BeyondReachError, digits_of_rarity, require_reach
+
+
+class Routes(NamedTuple):
+    plain: list[Detector]
+    by_fourier: list[Detector]
+    refusals: dict[Detector, BeyondReachError]
+
+
+def routes_of(job: Job, detectors: Sequence[Detector]) -> Routes:
+    found, own = Routes([], [], {}), job.of_plane
+    for detector in (x for x in detectors if not _is_void(job, x)):
+        try:
+            guard = _guard(job, [*found.plain, detector])
+            if (working := first_working_digits(job.digits) + guard) > MOST_WORKING_DIGITS:
+                raise BeyondReachError("conclusive is too small for the reference")
+            with working_to(working):
+                is_plain = routes.is_plain_detector(
+                    Model(own.setup), detector, found.plain, working, own.limits
+                )
+            if not is_plain and _guard(job, [detector]) > costs.MOST_RARITY:
+                raise BeyondReachError(
+                    f"at this size the reference needs a conclusive over 1e-{costs.MOST_RARITY}"
+                )
+            (found.plain if is_plain else found.by_fourier).append(detector)
+        except BeyondReachError as error:
+            found.refusals[detector] = error
+    return found
+
+
+def _guard(job: Job, detectors: Sequence[Detector]) -> int:
+    """A blur makes the distinguishability small, and a far read-out its `conclusive`."""
+    counts = [x.count for x in detectors if isinstance(x, ReadOut) and not _is_void(job, x)]
+    with working_to(0):
+        rarity = digits_of_rarity(Model(job.setup), max(counts)) if counts else 0
+    return max(int(any(isinstance(x, Blur) and x != IDEAL for x in detectors)), rarity - 2)
+
+
+def _is_void(job: Job, detector: Detector) -> bool:
+    return isinstance(detector, ReadOut) and is_never_conclusive(job.setup, detector)
+
+
+def indicators(job: Job, detectors: Sequence[Detector]) -> dict[Detector, Estimates]:
+    plain, by_fourier, refusals = routes_of(job, detectors)
+    for refusal in refusals.values():
+        raise refusal
+    found = {x: never_conclusive(Decimal(0)) for x in detectors if _is_void(job, x)}
+    steps = len(by_fourier) + bool(plain)
+    hows = (job.how.within(at / steps, (at + 1) / steps) for at in range(steps))
+    if plain:
+        found |= _plain_indicators(job.of_plane, plain, next(hows))
+    return found | {x: _fourier_indicators(job.of_plane, x, next(hows)) for x in by_fourier}
+
+
+def _with_zeros(job: Job, detector: Detector, found: plane.Indicators) -> plane.Indicators:
+    zeros = exact_zeros(job.setup, detector) if isinstance(detector, Blur) else ()
+    return found | dict.fromkeys(zeros, Bounded(mpfr(0), mpfr(0)))
+
+
+def _plain_indicators(
+    job: Job, detectors: Sequence[Detector], how: How
+) -> dict[Detector, Estimates]:
+    def compute(working: int) -> dict[tuple[Detector, str], Bounded]:
+        model = Model(job.setup)
+        require_reach(plane.plane_work(model, detectors, working))
+        found = plane.indicators(model, detectors, working, how.progress)
+        return {
+            (x, name): value for x in found for name, value in _with_zeros(job, x, found[x]).items()
+        }
+
+    guard = _guard(job, detectors)
+    found = to_digits(compute, job.digits, guard, lambda key: QUANTITIES[key[1]].measure)
+    return {x: {name: value for (own, name), value in found.items() if own == x} for x in detectors}
+
+
+def _fourier_indicators(job: Job, detector: Detector, how: How) -> Estimates:
+    guard, digits = _guard(job, [detector]), how.fewest_digits or job.digits
+    rarity = guard if isinstance(detector, ReadOut) else 0
+
+    def compute(working: int) -> plane.Indicators:
+        if working > costs.MOST_WORKING_DIGITS:
+            raise BeyondReachError("so much cancels that the reference cannot give it at this size")
+        model, success = Model(job.setup), job.success(working + 2)
+        found = fourier_indicators(model, detector, success, working, rarity, job.mapper(how))
+        return _with_zeros(job, detector, found)
+
+    try:
+        return to_digits(compute, digits, guard - rarity, lambda name: QUANTITIES[name].measure)
+    finally:
+        forget_plane()

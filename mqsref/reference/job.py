@@ -1,0 +1,54 @@
+"""A setup with what was asked of the reference, and the success that its parts share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+from mqsref.inputs.machine import usable_cores
+from mqsref.inputs.options import How
+from mqsref.inputs.setup import Setup
+from mqsref.reference import reach, routes, sums
+from mqsref.reference.digits import (
+    Bounded,
+    Real,
+    first_working_digits,
+)
+from mqsref.reference.model import Model
+from mqsref.reference.workers import Mapper, in_processes
+
+
+@dataclass(frozen=True)
+class Job:
+    setup: Setup
+    how: How
+
+    @property
+    def digits(self) -> int:
+        assert self.how.digits is not None
+        return self.how.digits
+
+    @property
+    def most_operations(self) -> float:
+        return self.how.most_operations or reach.MOST_OPERATIONS
+
+    @cached_property
+    def success(self) -> Callable[[int], Bounded]:
+        return cache(lambda working: sums.success(Model(self.setup), working, self.how.progress))
+
+    @property
+    def limits(self) -> routes.Limits:
+        def success() -> Real:
+            return self.success(first_working_digits(self.digits)).value
+
+        spared = self.digits - (self.how.fewest_digits or self.digits)
+        return routes.Limits(self.digits, spared, success, self.how.most_operations)
+
+    @cached_property
+    def of_plane(self) -> "Job":
+        """If nothing is detected, every kept event is in one cell, whatever the filter."""
+        if self.setup.loss < 1 or not self.setup.threshold:
+            return self
+        return Job(Setup(m=self.setup.m, g=self.setup.g, loss=1), self.how)
+
+    def mapper(self, how: How) -> Mapper:
+        return in_processes(min(how.threads, usable_cores()), how.progress)
