@@ -18,7 +18,7 @@ from validation.report import Report
 
 # How many setups, from which m to which. `make stress` audits the larger states.
 SPREADS = {
-    "full": ((120, 1e-3, 4.0), (6, 100.0, 1000.0)),
+    "full": ((120, 1e-3, 4.0), (30, 100.0, 1000.0)),
     "quick": ((9, 1e-3, 1.0),),
 }
 

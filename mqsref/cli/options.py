@@ -87,7 +87,7 @@ how_options = _together(
         "--digits",
         metavar="N",
         help="Use the MPFR reference, which gives N right digits (1 to 1000) but is far slower: "
-        "18 digits take about half a minute at any m, and a large state gets 40 at most.",
+        "18 digits take about a minute at any m, and a large state gets 40 at most.",
     ),
     click.option(
         "--threads",
