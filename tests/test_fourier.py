@@ -135,7 +135,7 @@ def test_histograms_of_a_photon_or_none(setup):
 
 
 # Each takes a minute of one core, so only `make stress` has them all.
-@pytest.mark.parametrize("case", KNOWN["precise_large"][0 if IS_THOROUGH else -1 :])
+@pytest.mark.parametrize("case", KNOWN["precise_large"][: None if IS_THOROUGH else 1])
 def test_twenty_digits_at_large_m(case):
     result = mqsref.run(Setup(**case["setup"]), digits=20)
     assert_close(result, case["expect"], case["tolerance"])
