@@ -47,7 +47,7 @@ def is_degenerate(setup: Setup) -> bool:
     return setup.loss == 1 or is_single_photon(setup)
 
 
-def _require_fourier(model: Model, what: str, cost: Callable[[], float], limits: Limits) -> None:
+def _require_fourier(what: str, cost: Callable[[], float], limits: Limits) -> None:
     most = limits.most_operations or MOST_FOURIER_OPERATIONS
     if limits.digits - limits.spared_digits > costs.MOST_DIGITS:
         excess = f"gives {costs.MOST_DIGITS} digits at most"
@@ -71,7 +71,7 @@ def _is_plain(
     except BeyondReachError as error:
         if is_degenerate(model.setup) or error.kind == Kind.MACHINE:
             raise
-        _require_fourier(model, work.what, by_fourier, limits)
+        _require_fourier(work.what, by_fourier, limits)
         return False
     if (
         is_degenerate(model.setup)
@@ -80,7 +80,7 @@ def _is_plain(
     ):
         return True
     try:
-        _require_fourier(model, work.what, by_fourier, limits)
+        _require_fourier(work.what, by_fourier, limits)
     except BeyondReachError:
         return True
     return False
@@ -116,5 +116,5 @@ def are_plain_cells(
         work = cells.cells_work(model, by_parity(axes), blur, digits)
         return _is_plain(model, work, 0, by_fourier, limits)
     if by_fourier() > MOST_OPERATIONS / 10:  # a cheap one may have any digits
-        _require_fourier(model, "this histogram", by_fourier, limits)
+        _require_fourier("this histogram", by_fourier, limits)
     return False

@@ -11,13 +11,12 @@ from mqsref.inputs.options import Blur
 from mqsref.reference.digits import Real, real
 from mqsref.reference.fourier.curves import (
     Curve,
-    Piece,
     Values,
     common,
     duplets_of,
-    power_sums,
     zeros,
 )
+from mqsref.reference.fourier.polynomials import Piece, power_sums
 
 # Up to this half width the weights are tabulated, and so is a piece up to this length.
 NARROW = 1024
@@ -86,7 +85,8 @@ class Gaussian:
             ]
         if part == piece.duplets:
             terms = self._taylor(first, len(part))
-            return [sum(map(mul, terms, own)) for own in piece.moments(len(terms))[components]]
+            by_power = (x[components] for x in piece.moments(len(terms)))
+            return [sum(map(mul, terms, own)) for own in zip(*by_power, strict=True)]
         return piece.weighted(part, self._moments(first, len(part), piece.order))[components]
 
     def blurred(self, curve: Curve, cell: int, counts: range) -> Values:

@@ -6,45 +6,41 @@ The closed form of `tagged_laws` is an integral, summed term by term in y. Each 
 
 where phi(y) = ((1 - u) (1 - y (1 + u) / 2))^(-1/2). So a blur with the weights w_d only multiplies
 phi by psi(y), the sum of w_d (ratio (1 - y))^d. The series then falls by about the half width over
-k.
+k. In the same way, a step from k to k + 1 multiplies phi by ratio (1 - y).
 """
 
 import math
 from functools import lru_cache
 from operator import add, mul, sub
-from typing import Any, NamedTuple
 
 import gmpy2
+from cachetools import LRUCache
 from gmpy2 import mpc, mpfr, mpz
 
 from mqsref.reference.digits import Real
 from mqsref.reference.fourier.blur import Gaussian
+from mqsref.reference.fourier.duplet_laws import LAWS, AtDuplet
 from mqsref.reference.fourier.packing import (
     GUARD_BITS,
     Scaled,
     Slots,
     Whole,
     bits_of,
+    exact_products,
     in_units,
-    joined,
     products,
     scaled,
-    summed,
 )
 from mqsref.reference.fourier.tagged_laws import AtEachTag, Branch, TaggedLaws
 
-# The laws are kept at so many pairs of a duplet and a tag, and the powers at a fifth as many.
-_KEPT = 100_000
+# The powers are kept at so many pairs of an exponent and a tag.
+_KEPT_POWERS = 10_000
+
+# What an mpz and an mpc take, with their digits.
+_WHOLE_BYTES, _COMPLEX_BYTES = 130, 250
 
 # A power is built from kept ones, by so many bits of its exponent at a time.
 _EXPONENT_MASK = 0b111111
-
-
-class AtDuplet(NamedTuple):
-    """At its even and its odd count. The law a is still to be multiplied by `a_factors`."""
-
-    a: list[Scaled]
-    b: list[Scaled]
 
 
 def table_end(laws_end: int, half_width: int) -> int:
@@ -107,58 +103,103 @@ class _BlurredSeries:
     def term(self, order: int, by_distance: bool) -> AtEachTag:
         """With `by_distance` the weights are d w_d, and psi becomes (y - 1) psi'."""
         self._extend_to(order + by_distance)
-        found = map(sub, *self._slopes[order : order + 2]) if by_distance else self._series[order]
-        scale = 1 / mpfr(math.comb(self._distances[-1] + order, order))
-        return [x * scale for x in found]
+        if by_distance:
+            return list(map(sub, *self._slopes[order : order + 2]))
+        return self._series[order]
 
 
 class _FixedBranch:
-    """A term of its series is held for all the tags in one long number."""
+    """A term of its series is held in one long number, for all the tags and all the laws."""
 
-    def __init__(self, branch: Branch, gaussian: Gaussian | None, bits: int) -> None:
+    def __init__(self, branch: Branch, gaussian: Gaussian | None, bits: int, step: Real) -> None:
+        """A law that lies s counts further is given in `step`^s times the unit."""
         self._branch, self._bits, self._gaussian = branch, bits, gaussian
         self._half_width = gaussian.half_width if gaussian else 0
-        self.log_size, self._size = branch.log_size, gmpy2.exp(branch.log_size)
-        self._ratios = [ratio / self._size for ratio in branch.ratios]
+        self.log_size, self._tags = branch.log_size, len(branch.ratios)
+        self._steps = [ratio / step for ratio in branch.ratios]
         self._power_bits = bits + 64  # an exponent multiplies the rounding
-        self._power = lru_cache(maxsize=_KEPT // 5 // len(self._ratios) + 64)(self._find_power)
+        self._powers: LRUCache[int, list[Whole]] = LRUCache(_KEPT_POWERS // self._tags + 64)
         self._unit = max(map(abs, branch.phi(1)[0])) * gmpy2.exp2(-bits)
-        self._slots = Slots(2 * len(self._ratios), bits)
+        self._slots = Slots(2 * self._tags, bits, LAWS)
         self._blurred: _BlurredSeries | None = None
-        self._terms: dict[tuple[int, bool], list[Whole]] = {}
+        self._terms: list[Whole] = []
+        self._terms_over_k: list[Whole] = []
 
     @property
-    def numbers(self) -> int:
-        of_terms = 2 * sum(map(len, self._terms.values())) + self._half_width * bool(self._blurred)
-        return 2 * len(self._ratios) * (self._power.cache_info().currsize + of_terms)
+    def bytes(self) -> int:
+        of_blur = self._half_width * (self._bits + 16) if self._blurred else 0
+        of_term = self._slots.entry_width // 4 + _COMPLEX_BYTES * (3 if self._blurred else 1)
+        of_terms = of_term * (len(self._terms) + len(self._terms_over_k))
+        return self._tags * (2 * _WHOLE_BYTES * len(self._powers) + of_terms + of_blur)
+
+    def _power(self, k: int) -> list[Whole]:
+        if k not in self._powers:
+            self._powers[k] = self._find_power(k)
+        return self._powers[k]
 
     def _find_power(self, k: int) -> list[Whole]:
+        """Of the ratios, each over the largest."""
+        if k == 0:
+            return [mpz(1) << self._power_bits] * self._tags + [mpz(0)] * self._tags
         if k == 1:
-            return in_units(self._ratios, gmpy2.exp2(-self._power_bits))
+            unit = gmpy2.div_2exp(gmpy2.exp(self.log_size), self._power_bits)
+            return in_units(self._branch.ratios, unit)
         lowest = k & -k
         part = k & (lowest * _EXPONENT_MASK)
         if part == k:
             part = k // 2 if k == lowest else lowest
         return products(self._power(k - part), self._power(part), self._power_bits)
 
-    def _term(self, order: int, by_distance: bool) -> AtEachTag:
+    def _term(self, order: int, step: int, by_distance: bool = False) -> AtEachTag:
+        if order < 0:
+            return [mpc(0)] * self._tags
+        if step:
+            own, lower = (self._term(order - x, step - 1, by_distance) for x in (0, 1))
+            return list(map(mul, map(sub, own, lower), self._steps))
         if self._gaussian is None:
             return self._branch.phi(order + 1)[order]
         self._blurred = self._blurred or _BlurredSeries(self._branch, self._gaussian, self._bits)
         return self._blurred.term(order, by_distance)
 
-    def at(self, k: int, step: int, by_distance: bool) -> Scaled:
-        """At the count k + step. The steps share the power at k."""
-        coefficients = _coefficients(k + step, self._half_width, self._bits)
-        terms = self._terms.setdefault((step, by_distance), [])
-        for order in range(len(terms), len(coefficients)):
-            term = self._term(order, by_distance)
-            for _ in range(step):
-                term = list(map(mul, term, self._ratios))
-            terms.append(self._slots.packed(in_units(term, self._unit)))
-        lowest, series = k - self._half_width, self._slots.combined(coefficients, terms)
-        parts = products(self._power(lowest), series, self._power_bits + self._bits)
-        return Scaled(parts, gmpy2.exp((lowest + step) * self.log_size) * self._unit)
+    def _add_term(self) -> None:
+        """The law a at k is b at k + 1, times that count. Under a blur, the count is k + 1 + d."""
+        order = len(self._terms)
+        unit = self._unit * math.comb(self._half_width + order, order)
+
+        def at(step: int, by_distance: bool = False) -> list[Whole]:
+            return in_units(self._term(order, step, by_distance), unit)
+
+        def packed(*laws: list[Whole]) -> Whole:
+            return AtDuplet.of([Scaled(x, unit) for x in laws], self._bits).packed
+
+        b = [at(step) for step in range(3)]
+        self._terms.append(packed(b[0], b[1], b[1], b[2]))
+        if self._gaussian:
+            rests = (
+                [step * x + y for x, y in zip(b[step], at(step, by_distance=True), strict=True)]
+                for step in (1, 2)
+            )
+            self._terms_over_k.append(packed(*[[0] * 2 * self._tags] * 2, *rests))
+
+    def unit_at(self, k: int) -> Real:
+        return gmpy2.exp((k - self._half_width) * self.log_size) * self._unit
+
+    def at(self, k: int, base: int, unit: Real) -> tuple[list[Whole], list[Whole]]:
+        """The real and the imaginary parts, in 2^-bits of a unit that is at least its own. The
+        power at k is that at `base` times that of the rest, since both recur."""
+        share = mpz(gmpy2.mul_2exp(self.unit_at(k) / unit, self._bits))
+        coefficients = _coefficients(k, self._half_width, self._bits)
+        while len(self._terms) < len(coefficients):
+            self._add_term()
+        shares = [x * share >> self._bits for x in coefficients]
+        series = sum(map(mul, shares, self._terms))
+        series += sum(map(mul, (x // k for x in shares), self._terms_over_k))
+        power = products(
+            self._power(base - self._half_width),
+            self._power(k - base),
+            2 * self._power_bits - self._bits,
+        )
+        return exact_products(power, self._slots.unpacked(self._slots.truncated(series)))
 
 
 class FixedLaws:
@@ -170,40 +211,27 @@ class FixedLaws:
         self._laws, self._gaussian, self._digits = laws, gaussian, digits
         self.bits, self._half_width = bits_of(digits), gaussian.half_width if gaussian else 0
         self._tags = count = len(laws.a_factors)
+        self._log_step = max(x.log_size for x in laws.branches)
+        step = gmpy2.exp(self._log_step)
         self._groups = [
-            (len(own), [_FixedBranch(x.at_tags(own), gaussian, self.bits) for x in laws.branches])
+            (
+                len(own),
+                [_FixedBranch(x.at_tags(own), gaussian, self.bits, step) for x in laws.branches],
+            )
             for own in (range(count - far_tags), range(count - far_tags, count))
             if own
         ]
-        self._slots = Slots(2 * count, self.bits)
+        self._slots, self._of_laws = Slots(2 * count, self.bits), Slots(2 * count, self.bits, LAWS)
         self._table = laws.table()
         self._rows: list[tuple[Whole, Real]] = []  # packed, with their units
-        # Under a blur the early duplets are costly, and every early row needs them all. So more
-        # are kept, and these are packed.
-        self._narrow_slots = Slots(2 * count, self.bits // 2 + 16)
-        kept = max(_KEPT // count + 1, 2 * self._half_width + 64)
-        self._kept = lru_cache(maxsize=kept)(self._packed_at if gaussian else self._at)
+        self.table_end = table_end(laws.table_end, self._half_width)
 
     @property
-    def numbers(self) -> int:
-        """About how many it holds. One of MPFR's counts for two, and a packed one for a half or
-        less."""
-        of_duplets = (2 if self._gaussian else 6) * self._kept.cache_info().currsize
-        of_branches = sum(x.numbers for _, own in self._groups for x in own)
-        return self._tags * (100 + of_duplets + len(self._rows)) + of_branches
-
-    def at(self, duplet: int) -> AtDuplet:
-        found: Any = self._kept(duplet)
-        if self._gaussian is None:
-            return AtDuplet(*found)
-        return AtDuplet(
-            *([Scaled(self._narrow_slots.unpacked(x), unit) for x, unit in law] for law in found)
-        )
-
-    def _packed_at(self, duplet: int) -> list[list[tuple[Whole, Real]]]:
-        return [
-            [(self._narrow_slots.packed(x.parts), x.unit) for x in law] for law in self._at(duplet)
-        ]
+    def bytes(self) -> int:
+        """About how many it holds."""
+        of_table = len(self._rows) * self._tags * self._slots.entry_width // 4
+        of_branches = sum(x.bytes for _, own in self._groups for x in own)
+        return 30 * self._tags * _COMPLEX_BYTES + of_table + of_branches
 
     def _row(self, k: int) -> tuple[Whole, Real]:
         while len(self._rows) <= k:
@@ -211,31 +239,15 @@ class FixedLaws:
             self._rows.append((self._slots.packed(parts), unit))
         return self._rows[k]
 
-    def _from_table(self, k: int) -> Scaled:
-        packed, unit = self._row(k)
-        return Scaled(self._slots.unpacked(packed), unit)
-
-    def _at(self, duplet: int) -> AtDuplet:
-        k = 2 * duplet
-        is_early = k < table_end(self._laws.table_end, self._half_width)
-        if is_early and self._gaussian:
-            return AtDuplet(
-                *(
-                    [self._read(self._gaussian, k + step, shift) for step in (0, 1)]
-                    for shift in (1, 0)
-                )
-            )
-        b = [
-            self._from_table(k + step) if is_early else self._closed_form(k, step)
-            for step in range(3)
-        ]
-        a = [b[step].times(k + step) for step in (1, 2)]
-        if self._gaussian:  # the law a at k + d has the factor k + 1 + d
-            a = [
-                summed([x, self._closed_form(k, step, by_distance=True)], self.bits)
-                for step, x in enumerate(a, 1)
-            ]
-        return AtDuplet(a, b[:2])
+    def from_table(self, k: int) -> AtDuplet:
+        """At an even k under `table_end`."""
+        if self._gaussian:
+            laws = [self._read(self._gaussian, k + at, shift) for shift in (0, 1) for at in (0, 1)]
+        else:
+            rows = (self._row(k + step) for step in range(3))
+            b = [Scaled(self._slots.unpacked(packed), unit) for packed, unit in rows]
+            laws = b[:2] + [Scaled(b[at].parts, b[at].unit * (k + at)) for at in (1, 2)]
+        return AtDuplet.of(laws, self.bits)
 
     def _read(self, gaussian: Gaussian, cell: int, shift: int) -> Scaled:
         """From the table: the law b, or with a shift of 1 the law a."""
@@ -251,11 +263,20 @@ class FixedLaws:
         )
         return Scaled([x >> self.bits for x in parts], unit * (1 << self.bits))
 
-    def _closed_form(self, k: int, step: int, by_distance: bool = False) -> Scaled:
-        largest = self._groups[0][1][0]
-        least = largest.log_size - mpfr(self._digits * math.log(10)) / (k - self._half_width)
-        by_group = []
-        for count, branches in self._groups:
-            terms = [x.at(k, step, by_distance) for x in branches if x.log_size > least]
-            by_group.append(summed(terms or [Scaled([0] * 2 * count, mpfr(0))], self.bits))
-        return joined(by_group, self.bits).times(self._laws.factor_at(k, step))
+    def closed_form(self, k: int, base: int) -> AtDuplet:
+        """At an even k from `table_end` on. The counts of a piece should have one `base`."""
+        least = self._log_step - mpfr(self._digits * math.log(10)) / (k - self._half_width)
+        groups = [(count, [x for x in own if x.log_size > least]) for count, own in self._groups]
+        unit = max(x.unit_at(k) for _, own in groups for x in own)
+        reals: list[Whole] = []
+        imaginaries: list[Whole] = []
+        for count, branches in groups:
+            terms = [x.at(k, max(base, self._half_width), unit) for x in branches]
+            for at, parts in enumerate((reals, imaginaries)):
+                own = [x[at] for x in terms] or [[0] * count]
+                parts += own[0] if len(own) == 1 else map(add, *own)
+        packed = self._of_laws.truncated(self._of_laws.packed(reals + imaginaries))
+        unit, step = unit * self._laws.factor_at(k), gmpy2.exp(self._log_step)
+        counts = (k, k) if self._gaussian else (k + 1, k + 2)
+        units = [unit, unit * step, unit * step * counts[0], unit * step * step * counts[1]]
+        return AtDuplet(packed, units, 2 * self._tags, self.bits)

@@ -5,8 +5,9 @@ fast as MPFR's, and one product of a long number does the work of many.
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from operator import add, mul
+from collections.abc import Iterable
+from functools import lru_cache
+from operator import mul
 from typing import Any, NamedTuple
 
 import gmpy2
@@ -30,9 +31,6 @@ class Scaled(NamedTuple):
     parts: list[Whole]
     unit: Real
 
-    def times(self, factor: Real) -> "Scaled":
-        return Scaled(self.parts, self.unit * factor)
-
     def as_complex(self) -> AtEachTag:
         pairs = zip(self.parts, self.parts[len(self.parts) // 2 :], strict=False)
         return [mpc(real * self.unit, imaginary * self.unit) for real, imaginary in pairs]
@@ -49,70 +47,52 @@ def scaled(numbers: AtEachTag, bits: int) -> Scaled:
     return Scaled(in_units(numbers, unit), unit)
 
 
-def products(one: list[Whole], other: list[Whole], shift: int) -> list[Whole]:
-    """Of the parts of complex numbers."""
+def exact_products(one: list[Whole], other: list[Whole]) -> tuple[list[Whole], list[Whole]]:
+    """The real and the imaginary parts. Those of `other` may be packed numbers."""
     half = len(one) // 2
     pairs = list(zip(one, one[half:], other, other[half:], strict=False))
-    reals = [(a * c - b * d) >> shift for a, b, c, d in pairs]
-    return reals + [(a * d + b * c) >> shift for a, b, c, d in pairs]
+    return [a * c - b * d for a, b, c, d in pairs], [a * d + b * c for a, b, c, d in pairs]
 
 
-def _in_larger_unit(both: Sequence[Scaled], bits: int) -> tuple[list[list[Whole]], Real]:
-    unit = max(x.unit for x in both)
-    shares = (mpz(gmpy2.mul_2exp(x.unit / unit, bits)) if unit else 0 for x in both)
-    return [
-        x.parts if x.unit == unit else [part * share >> bits for part in x.parts]
-        for x, share in zip(both, shares, strict=True)
-    ], unit
-
-
-def summed(terms: Sequence[Scaled], bits: int) -> Scaled:
-    """Of one term or two."""
-    if len(terms) == 1:
-        return terms[0]
-    both, unit = _in_larger_unit(terms, bits)
-    return Scaled(list(map(add, *both)), unit)
-
-
-def joined(groups: Sequence[Scaled], bits: int) -> Scaled:
-    """One group of numbers, or two after each other."""
-    if len(groups) == 1:
-        return groups[0]
-    (one, other), unit = _in_larger_unit(groups, bits)
-    first, second = len(one) // 2, len(other) // 2
-    return Scaled(one[:first] + other[:second] + one[first:] + other[second:], unit)
+def products(one: list[Whole], other: list[Whole], shift: int) -> list[Whole]:
+    """Of the parts of complex numbers, less their last `shift` bits."""
+    return [x >> shift for parts in exact_products(one, other) for x in parts]
 
 
 class Slots:
-    """Signed numbers side by side, with room for sums of their products with numbers of `bits`."""
+    """Signed numbers side by side, with room for sums of their products with numbers of `bits`.
 
-    def __init__(self, count: int, bits: int) -> None:
-        self._width = 2 * bits + 32
-        self._bias = mpz(1) << (self._width - 1)  # it keeps every slot positive
-        self._biases = gmpy2.pack([self._bias] * count, self._width)
+    An entry may itself be a few packed numbers, `per_entry` of them.
+    """
 
-    def packed(self, numbers: Iterable[Whole]) -> Whole:
-        return gmpy2.pack([x + self._bias for x in numbers], self._width) - self._biases
+    def __init__(self, entries: int, bits: int, per_entry: int = 1) -> None:
+        self._bits, width = bits, 2 * bits + 32
+        self.entry_width = per_entry * width
+        ones = gmpy2.pack([1] * (entries * per_entry), width)
+        self.biases = ones << (width - 1)  # they keep every slot positive
+        self._bias = gmpy2.f_mod_2exp(self.biases, self.entry_width)
+        self._short_slots = (ones << (width - bits)) - ones
+
+    def packed(self, entries: Iterable[Whole]) -> Whole:
+        bias = self._bias
+        return gmpy2.pack([x + bias for x in entries], self.entry_width) - self.biases
+
+    def with_biases(self, packed: Whole) -> list[Whole]:
+        entries: list[Whole] = gmpy2.unpack(packed + self.biases, self.entry_width)
+        return entries
 
     def unpacked(self, packed: Whole) -> list[Whole]:
-        return [x - self._bias for x in gmpy2.unpack(packed + self._biases, self._width)]
+        bias = self._bias
+        return [x - bias for x in self.with_biases(packed)]
 
     def combined(self, factors: Iterable[Whole], packed: Iterable[Whole]) -> list[Whole]:
         """In each slot, the sum of its numbers times the factors."""
         return self.unpacked(sum(map(mul, factors, packed)))
 
+    def truncated(self, packed: Whole) -> Whole:
+        """Each number loses its last `bits` bits."""
+        shifted = (packed + self.biases) >> self._bits
+        return (shifted & self._short_slots) - (self.biases >> self._bits)
 
-class Factors:
-    """Some lists of complex numbers, to be multiplied with many others or with their conjugates."""
 
-    def __init__(self, lists: Sequence[Scaled], bits: int, conjugates: bool) -> None:
-        self._units, self._slots = [x.unit for x in lists], Slots(len(lists), bits)
-        self._packed = list(map(self._slots.packed, zip(*(x.parts for x in lists), strict=True)))
-        if not conjugates:
-            half = len(self._packed) // 2
-            self._packed[half:] = [-x for x in self._packed[half:]]
-
-    def dots(self, other: Scaled) -> list[Real]:
-        """For each list, the real part of the sum of its numbers times the other's."""
-        sums = self._slots.combined(other.parts, self._packed)
-        return [x * unit * other.unit for x, unit in zip(sums, self._units, strict=True)]
+slots_for = lru_cache(maxsize=64)(Slots)

@@ -14,6 +14,7 @@ from mqsref.reference.fourier.curves import (
     breakpoints_for,
     common,
     fit,
+    point_by_point,
     sum_over,
     zeros,
 )
@@ -99,7 +100,7 @@ def _sum_over_rows(
     accuracy: Accuracy, region: Region, end: int, tolerance: Real, duplets: range
 ) -> Values:
     with plane_at(accuracy) as plane:
-        pieces = fit(partial(_row_sums, plane, region, end), duplets, tolerance)
+        pieces = fit(point_by_point(partial(_row_sums, plane, region, end)), duplets, tolerance)
         return sum_over(pieces, region.k, WIDTH)
 
 

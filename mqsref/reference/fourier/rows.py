@@ -10,7 +10,6 @@ odd. Far from the filter's edges a cell is a product of two laws, or 0. Near the
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -19,7 +18,6 @@ from gmpy2 import mpfr
 
 from mqsref.reference.digits import Real
 from mqsref.reference.fourier.blur import NARROW
-from mqsref.reference.fourier.contours import widened
 from mqsref.reference.fourier.curves import (
     Curve,
     Feature,
@@ -27,11 +25,12 @@ from mqsref.reference.fourier.curves import (
     Values,
     breakpoints_for,
     common,
+    point_by_point,
     zeros,
 )
 from mqsref.reference.fourier.fixed_laws import table_end
-from mqsref.reference.fourier.packing import GUARD_BITS, Factors, Scaled, products
-from mqsref.reference.fourier.plane import FEW_ANGLES, Filter, Plane, root_error
+from mqsref.reference.fourier.plane import Plane, root_error
+from mqsref.reference.fourier.tag_sums import Cells, CellSampler, FourierCells, read_by
 
 WIDTH = 6
 
@@ -159,9 +158,6 @@ class Row:
         )
 
 
-Cells = Iterable[tuple[Real, Real, Real, Real]]
-
-
 def _without_roots(cells: Cells) -> Values:
     """For a row that is still to be blurred. The root is less smooth than p and q, and of no
     use."""
@@ -172,70 +168,18 @@ def _without_roots(cells: Cells) -> Values:
 
 
 def _with_roots(cells: Cells) -> Values:
-    """From p, its error, q and its error: for each parity of l, and within that for each of k."""
-    values, errors = [], []
+    values, errors, zero = [], [], mpfr(0)
     for p, p_error, q, q_error in cells:
-        p, q = max(p, mpfr(0)), max(q, mpfr(0))
-        values += [p, q, gmpy2.sqrt(p * q)]
-        errors += [p_error, q_error, root_error(p, p_error, q, q_error)]
+        p, q = max(p, zero), max(q, zero)
+        root = gmpy2.sqrt(p * q)
+        values += [p, q, root]
+        errors += [p_error, q_error, root_error(root, p + p_error, q + q_error)]
     return Values(values, max(errors))
 
 
-class _FourierCells:
-    """The cells of a row, each as the real part of a sum over the tags of weight * a * b."""
-
-    def __init__(self, plane: Plane, duplet: int, cut: Cut, half_width: int = 0) -> None:
-        self._plane, self._duplet, self._cut, self._half_width = plane, duplet, cut, half_width
-        self._k = _read_by(range(2 * duplet, 2 * duplet + 2), half_width)
-        self._rounding = 1 << GUARD_BITS + math.ceil(cut.depth / math.log(2))
-        self._filter_over = cache(self._find_filter)
-        self._factors = lru_cache(maxsize=3)(self._find_factors)
-
-    def _find_filter(self, l: range) -> Filter | None:
-        """None if each cell should have its own, with fewer angles."""
-        circle = self._plane.circle(self._k, _read_by(l, self._half_width), self._cut.depth)
-        if circle.angles > FEW_ANGLES and not self._half_width:
-            return None
-        if self._half_width:  # its filters are costly, and so are better few than small
-            circle = widened(self._plane.model, circle)
-        return self._plane.filter_on(circle, self._cut.depth, self._half_width > 0)
-
-    def _filter_at(self, l: int) -> Filter:
-        """Cells share one as long as k + l stays within a power of 4, or under a blur always."""
-        alike, shift = next(x for x in self._cut.stretches if l in x), self._k[0] + 64
-        if not self._half_width:
-            least = 1 << ((l + shift).bit_length() - 1) // 2 * 2
-            alike = common(alike, range(least - shift, 4 * least - shift + 1))
-        shared = self._filter_over(alike)
-        return shared or self._plane.filter_for(self._k, range(l, l + 2), self._cut.depth)
-
-    def _size(self, law: Scaled) -> Real:
-        """A law errs by e^-depth of this: of its value at the first tag, and by its rounding."""
-        return (abs(law.parts[0]) + self._rounding) * law.unit
-
-    def _find_factors(self, on: Filter) -> list[tuple[Factors, list[Real]]]:
-        """What multiplies b at l for p, and a at l for q; each with its errors per unit of that
-        law."""
-        bits, relative, found = on.of_k.bits, on.a_factor * gmpy2.exp(-mpfr(self._cut.depth)), []
-        for laws, weights in zip(on.of_k.at(self._duplet), on.weights, strict=True):
-            unit = weights.unit * (1 << bits)
-            weighted = [Scaled(products(x.parts, weights.parts, bits), x.unit * unit) for x in laws]
-            found.append(
-                (Factors(weighted, bits, on.conjugates), [relative * self._size(x) for x in laws])
-            )
-        return found
-
-    def __call__(self, duplet: int, _: Real) -> Cells:
-        on = self._filter_at(2 * duplet)
-        (for_p, p_errors), (for_q, q_errors) = self._factors(on)
-        for a, b in zip(*on.of_l.at(duplet), strict=True):
-            p, q, of_a, of_b = for_p.dots(b), for_q.dots(a), self._size(a), self._size(b)
-            for of_k in (0, 1):
-                yield p[of_k], p_errors[of_k] * of_b, q[of_k], q_errors[of_k] * of_a
-
-
-def _read_by(cells: range, half_width: int) -> range:
-    return range(max(cells.start - half_width, 0), cells.stop + half_width)
+def _sampler(cells: CellSampler, with_roots: bool) -> Sampler:
+    finish = _with_roots if with_roots else _without_roots
+    return lambda duplets, allowed: map(finish, cells(duplets, allowed))
 
 
 def _own_laws(laws: Curve, duplet: int) -> Values:
@@ -245,7 +189,7 @@ def _own_laws(laws: Curve, duplet: int) -> Values:
     return Values(piece.at(duplet), piece.error)
 
 
-def _exact_cells(plane: Plane, duplet: int, own: Values) -> Callable[[int, Real], Cells]:
+def _exact_cells(plane: Plane, duplet: int, own: Values) -> CellSampler:
     """If the filter sees just what is detected, a cell is wholly kept or wholly rejected."""
 
     def cells(of_l: int, _: Real) -> Cells:
@@ -259,7 +203,7 @@ def _exact_cells(plane: Plane, duplet: int, own: Values) -> Callable[[int, Real]
             kept = plane.edges.is_open(2 * duplet + k, 2 * of_l + l)
             yield kept * a * other_b, kept * error, kept * b * other_a, kept * error
 
-    return cells
+    return point_by_point(cells)
 
 
 def unblurred_row(plane: Plane, duplet: int, tolerance: Real, with_roots: bool = False) -> Row:
@@ -269,13 +213,12 @@ def unblurred_row(plane: Plane, duplet: int, tolerance: Real, with_roots: bool =
     cells = (
         _exact_cells(plane, duplet, own)
         if plane.edges.is_exact
-        else _FourierCells(plane, duplet, cut)
+        else FourierCells(plane, duplet, cut.stretches, cut.depth)
     )
-    finish = _with_roots if with_roots else _without_roots
-    return Row(plane, duplet, own, plane.laws, cut, lambda *at: finish(cells(*at)), tolerance)
+    return Row(plane, duplet, own, plane.laws, cut, _sampler(cells, with_roots), tolerance)
 
 
-def _cells_across(plane: Plane, duplet: int) -> Callable[[int, Real], Cells]:
+def _cells_across(plane: Plane, duplet: int) -> CellSampler:
     """The row across, at the duplet of l, holds the same cells with p and q in each other's
     place."""
 
@@ -288,14 +231,14 @@ def _cells_across(plane: Plane, duplet: int) -> Callable[[int, Real], Cells]:
             for x in by_k
         )
 
-    return cells
+    return point_by_point(cells)
 
 
 def _is_narrow(plane: Plane, k: range, cut: Cut) -> bool:
     """Whether the tagged laws can be blurred themselves. That takes angles in proportion to the
     half width over the edge's, and near an axis a table in proportion to the half width."""
-    width, reads = plane.half_width, [_read_by(x, plane.half_width) for x in cut.stretches]
-    angles = max((plane.circle(k, l, cut.depth).angles for l in reads), default=0)
+    width, reads = plane.half_width, [read_by(x, plane.half_width) for x in cut.stretches]
+    angles = max((plane.filters.circle(k, l, cut.depth).angles for l in reads), default=0)
     is_near_axis = min(x.start for x in (k, *reads)) < table_end(128, width)
     return (
         width <= NARROW
@@ -305,26 +248,26 @@ def _is_narrow(plane: Plane, k: range, cut: Cut) -> bool:
 
 def _blurred_twice(
     plane: Plane, duplet: int, own: Values, cut: Cut, tolerance: Real
-) -> Callable[[int, Real], Cells]:
+) -> CellSampler:
     """From the row that is blurred along k alone."""
     across = _cells_across(plane, duplet)
     along_k = Row(
-        plane, duplet, own, plane.laws, cut, lambda *at: _without_roots(across(*at)), tolerance
+        plane, duplet, own, plane.laws, cut, _sampler(across, with_roots=False), tolerance
     )
 
     def cells(of_l: int, _: Real) -> Cells:
         by_l = [along_k.blurred(2 * of_l + parity) for parity in (0, 1)]
         return ((x.values[at], x.error, x.values[at + 1], x.error) for x in by_l for at in (0, 3))
 
-    return cells
+    return point_by_point(cells)
 
 
 def blurred_row(plane: Plane, duplet: int, tolerance: Real, with_roots: bool) -> Row:
     width, own = plane.half_width, _own_laws(plane.blurred_laws, duplet)
-    k = _read_by(range(2 * duplet, 2 * duplet + 2), width)
+    k = read_by(range(2 * duplet, 2 * duplet + 2), width)
     along_k = _cut_for(plane, k, max(own.values), tolerance / 2)
     cut = Cut(
-        _merged(_read_by(x, width) for x in along_k.stretches),
+        _merged(read_by(x, width) for x in along_k.stretches),
         [
             x._replace(centre=place)
             for x in along_k.features
@@ -333,13 +276,10 @@ def blurred_row(plane: Plane, duplet: int, tolerance: Real, with_roots: bool) ->
         along_k.depth,
     )
     if _is_narrow(plane, k, cut):
-        cells: Callable[[int, Real], Cells] = _FourierCells(plane, duplet, cut, width)
+        cells: CellSampler = FourierCells(plane, duplet, cut.stretches, cut.depth, width)
     else:
         cells = _blurred_twice(plane, duplet, own, along_k, tolerance / 8)
-    finish = _with_roots if with_roots else _without_roots
-    return Row(
-        plane, duplet, own, plane.blurred_laws, cut, lambda *at: finish(cells(*at)), tolerance
-    )
+    return Row(plane, duplet, own, plane.blurred_laws, cut, _sampler(cells, with_roots), tolerance)
 
 
 def row_at(plane: Plane, duplet: int, tolerance: Real, with_roots: bool) -> Row:

@@ -122,13 +122,9 @@ class TaggedLaws:
     def _untagged_table(self) -> list[Real]:
         return [row[0].real for row in islice(self.table(), self.table_end + 2)]
 
-    def factor_at(self, k: int, step: int) -> Real:
-        """What stands before the closed form's bracket at k + step. The steps share the gamma
-        function."""
-        factor = self._scale * _gamma_ratio(k, gmpy2.get_context().precision)
-        for at in range(k, k + step):
-            factor = factor * (2 * at + 2) / (2 * at + 3)
-        return factor
+    def factor_at(self, k: int) -> Real:
+        """What stands before the closed form's bracket."""
+        return self._scale * _gamma_ratio(k, gmpy2.get_context().precision)
 
     def untagged(self, k: int, step: int) -> Real:
         """b at k + step, if the first tag is 1."""
@@ -138,4 +134,6 @@ class TaggedLaws:
         for branch in self.branches:
             phi = (term[0].real for term in branch.phi(len(coefficients)))
             bracket += branch.ratios[0].real ** (k + step) * sum(map(mul, coefficients, phi))
-        return self.factor_at(k, step) * bracket
+        for at in range(k, k + step):  # the steps share the gamma function
+            bracket = bracket * (2 * at + 2) / (2 * at + 3)
+        return self.factor_at(k) * bracket

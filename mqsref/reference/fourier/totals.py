@@ -81,7 +81,7 @@ def rare_digits(model: Model, digits: int) -> int:
     """If few photons go undetected, the rare parity is a difference of two nearly equal terms.
     With twice the `digits`, what is lost of it does not show even under a square root."""
     undetected = 1 - model.chances.detected
-    return min(math.floor(-gmpy2.log10(real(undetected))), digits) if undetected else 0
+    return min(int(-gmpy2.log10(real(undetected))), digits) if undetected else 0
 
 
 def cancelled_digits(model: Model, digits: int) -> int:

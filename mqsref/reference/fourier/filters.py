@@ -1,0 +1,130 @@
+"""The contours of a plane with the laws on them, and what a process keeps of those.
+
+Neighbouring rows use the same contours, and sample the same l. What is kept only saves time: no
+result depends on it.
+"""
+
+import math
+from operator import mul
+from typing import Any, NamedTuple
+
+from cachetools import LRUCache
+
+from mqsref.reference.fourier.blur import Gaussian
+from mqsref.reference.fourier.contours import (
+    Bent,
+    Circle,
+    bent_contour,
+    bent_for,
+    circle_contour,
+    circle_for,
+    partner_tags,
+)
+from mqsref.reference.fourier.duplet_laws import AtDuplet, Batches
+from mqsref.reference.fourier.edges import Edges
+from mqsref.reference.fourier.fixed_laws import FixedLaws
+from mqsref.reference.fourier.packing import scaled
+from mqsref.reference.fourier.tagged_laws import TaggedLaws, photon_at
+from mqsref.reference.fourier.totals import rare_digits
+from mqsref.reference.model import Model
+
+# Under this many angles, the circle is taken without a look at the bent contour.
+FEW_ANGLES = 200
+
+# In bytes. With these, two processes stay under 500 MB together.
+_KEPT_CONTOURS, _KEPT_LAWS = 55_000_000, 70_000_000
+
+
+class Filter(NamedTuple):
+    """All that decides the laws on a contour. They are blurred if there is a Gaussian."""
+
+    kind: Circle | Bent
+    digits: int
+    gaussian: Gaussian | None
+
+
+class LawsOnContour:
+    """Of both arms."""
+
+    def __init__(self, model: Model, on: Filter) -> None:
+        kind, digits, gaussian = on
+        contour = (
+            circle_contour(model, kind) if isinstance(kind, Circle) else bent_contour(model, kind)
+        )
+        of_k = TaggedLaws(model, photon_at(model, contour.tags), digits)
+        self.of_k = self.of_l = FixedLaws(of_k, contour.far_tags, gaussian, digits)
+        # On the circle, the laws at 1 / t are the conjugates of those at t.
+        self.conjugates = model.preselect != "sum" and isinstance(kind, Circle)
+        a_factors = [x.conjugate() if self.conjugates else x for x in of_k.a_factors]
+        if model.preselect != "sum" and isinstance(kind, Bent):
+            of_l = TaggedLaws(model, photon_at(model, partner_tags(model, contour)), digits)
+            self.of_l, a_factors = FixedLaws(of_l, 0, gaussian, digits), of_l.a_factors
+        # The law a is in arm k for p, and in arm l for q.
+        self.weights = [
+            scaled(list(map(mul, contour.weights, x)), self.of_k.bits)
+            for x in (of_k.a_factors, a_factors)
+        ]
+        self.a_factor = of_k.a_factors[0].real
+
+    @property
+    def bytes(self) -> int:
+        return sum(x.bytes for x in {self.of_k, self.of_l})
+
+
+def _cache_of(most_bytes: int) -> LRUCache[Any, Any]:
+    """An entry that is too large for it puts out all the others."""
+    return LRUCache(most_bytes, lambda entry: min(entry.bytes, most_bytes))
+
+
+class Filters:
+    def __init__(self, model: Model, edges: Edges) -> None:
+        self._model, self._edges = model, edges
+        self._contours: LRUCache[Filter, LawsOnContour] = _cache_of(_KEPT_CONTOURS)
+        self._laws = _cache_of(_KEPT_LAWS)  # early duplets, and batches
+
+    def circle(self, k: range, l: range, depth: float) -> Circle:
+        """For these cells, to e^-depth of what they would be with no filter."""
+        return circle_for(self._model, self._edges, k, l, depth)
+
+    def may_bend(self, k: range, l: range, depth: float) -> bool:
+        return self._edges.q > 0.9 and max(k[-1], l[-1]) | 31 < max(96, 2 * depth)
+
+    def cheapest(self, k: range, l: range, depth: float) -> Filter:
+        circle, highest = self.circle(k, l, depth), max(k[-1], l[-1]) | 31
+        if circle.angles > FEW_ANGLES and self.may_bend(k, l, depth):
+            pole, powers = -math.log1p(-self._edges.p), range(1, 2 * highest + 2)
+            bent = bent_for(self._model.threshold, pole / (2 * highest + 6), pole, powers, depth)
+            if 2 * bent.panels * bent.nodes < circle.angles:
+                return self.on(bent, depth)
+        return self.on(circle, depth)
+
+    def on(self, kind: Circle | Bent, depth: float, gaussian: Gaussian | None = None) -> Filter:
+        digits = math.ceil(depth / math.log(10)) + 2
+        of_blur = 4 if gaussian else 0  # its outer weights are small
+        return Filter(kind, digits + rare_digits(self._model, digits) + of_blur, gaussian)
+
+    def contour(self, on: Filter) -> LawsOnContour:
+        """It grows as it is used, and is weighed again here."""
+        self._contours[on] = found = self._contours.get(on) or LawsOnContour(self._model, on)
+        return found
+
+    def _at(self, on: Filter, laws: FixedLaws, duplet: int, base: int) -> AtDuplet:
+        if 2 * duplet >= laws.table_end:
+            return laws.closed_form(2 * duplet, 2 * base)
+        key = on, laws is self.contour(on).of_l, duplet
+        found: AtDuplet | None = self._laws.get(key)
+        if found is None:
+            self._laws[key] = found = laws.from_table(2 * duplet)
+        return found
+
+    def at_k(self, on: Filter, duplet: int) -> AtDuplet:
+        return self._at(on, self.contour(on).of_k, duplet, 0)
+
+    def at_l(self, on: Filter, duplets: tuple[int, ...], base: int) -> Batches:
+        """`base` is the first duplet of their piece."""
+        key = on, duplets, base
+        found: Batches | None = self._laws.get(key)
+        if found is None:
+            laws = self.contour(on).of_l
+            self._laws[key] = found = Batches.of([self._at(on, laws, x, base) for x in duplets])
+        return found

@@ -1,0 +1,124 @@
+"""The cells of a row that the filter cuts: each is the real part of a sum over the tags of
+weight * a * b."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import gmpy2
+from gmpy2 import mpfr
+
+from mqsref.reference.digits import Real
+from mqsref.reference.fourier.contours import widened
+from mqsref.reference.fourier.curves import common
+from mqsref.reference.fourier.duplet_laws import Factors
+from mqsref.reference.fourier.filters import FEW_ANGLES, Filter
+from mqsref.reference.fourier.packing import GUARD_BITS, Scaled, Whole, products
+from mqsref.reference.fourier.plane import Plane
+from mqsref.reference.fourier.polynomials import leja_duplets
+
+# At one duplet of l: p, its error, q and its error, for each parity of l and within that of k.
+Cells = Iterable[tuple[Real, Real, Real, Real]]
+
+# As a curve's Sampler.
+CellSampler = Callable[[range, Real], Iterator[Cells]]
+
+# So many duplets are summed together. More would save little, and some would not be needed.
+_BATCH = 4
+
+
+def read_by(cells: range, half_width: int) -> range:
+    return range(max(cells.start - half_width, 0), cells.stop + half_width)
+
+
+class _OfK(NamedTuple):
+    """The weights times a law at one k, and their error per unit of the law at l."""
+
+    factors: Factors
+    error: Real
+
+
+class FourierCells:
+    """Within these stretches of l, to e^-depth of what they would be with no filter."""
+
+    def __init__(
+        self,
+        plane: Plane,
+        duplet: int,
+        stretches: Sequence[range],
+        depth: float,
+        half_width: int = 0,
+    ) -> None:
+        self._plane, self._filters, self._duplet = plane, plane.filters, duplet
+        self._stretches, self._depth, self._half_width = stretches, depth, half_width
+        self._k = read_by(range(2 * duplet, 2 * duplet + 2), half_width)
+        self._rounding = gmpy2.mpz(1) << GUARD_BITS + math.ceil(depth / math.log(2))
+        self._shared: dict[range, Filter | None] = {}
+        self._latest: tuple[Filter, list[_OfK]] | None = None
+
+    def _alike(self, l: range) -> range:
+        """Cells share a contour as long as k + l stays within a power of 4, or under a blur
+        always."""
+        stretch, shift = next(x for x in self._stretches if l.start in x), self._k[0] + 64
+        if self._half_width:
+            return stretch
+        least, most = (1 << ((x + shift).bit_length() - 1) // 2 * 2 for x in (l[0], l[-1]))
+        return common(stretch, range(least - shift, 4 * most - shift + 1))
+
+    def _filter_over(self, l: range) -> Filter | None:
+        """None if it would have too many angles."""
+        circle = self._filters.circle(self._k, read_by(l, self._half_width), self._depth)
+        if self._half_width:  # its contours are costly, and so are better few than small
+            circle = widened(self._plane.model, circle)
+            return self._filters.on(circle, self._depth, self._plane.gaussian)
+        return self._filters.on(circle, self._depth) if circle.angles <= FEW_ANGLES else None
+
+    def _filter_for(self, l: range) -> Filter | None:
+        """None if each duplet should have its own."""
+        if (alike := self._alike(l)) not in self._shared:
+            self._shared[alike] = self._filter_over(alike)
+        if shared := self._shared[alike]:
+            return shared
+        if self._filters.may_bend(self._k, l[:1], self._depth):
+            return None
+        return self._filters.cheapest(self._k, l, self._depth)
+
+    def _size(self, first: Whole, unit: Real) -> Real:
+        """A law errs by e^-depth of this: of its value at the first tag, and by its rounding."""
+        return (abs(first) + self._rounding) * unit
+
+    def _of_k(self, on: Filter) -> Iterator[_OfK]:
+        """What multiplies b at l for p, and then a at l for q; each at the even k and the odd."""
+        contour = self._filters.contour(on)
+        bits, relative = contour.of_k.bits, contour.a_factor * gmpy2.exp(-mpfr(self._depth))
+        laws = self._filters.at_k(on, self._duplet).laws()
+        for pair, weights in zip((laws[2:], laws[:2]), contour.weights, strict=True):
+            for parts, unit in pair:
+                weighted = Scaled(
+                    products(parts, weights.parts, bits), unit * weights.unit * (1 << bits)
+                )
+                error = relative * self._size(parts[0], unit)
+                yield _OfK(Factors(weighted, contour.conjugates), error)
+
+    def _at(self, on: Filter, duplets: tuple[int, ...], base: int) -> Iterator[Cells]:
+        if self._latest is None or self._latest[0] != on:
+            self._latest = on, list(self._of_k(on))
+        of_k, (b, a) = self._latest[1], self._filters.at_l(on, duplets, base)
+        p, q = [b.dots(x.factors) for x in of_k[:2]], [a.dots(x.factors) for x in of_k[2:]]
+        of_a, of_b = (list(map(self._size, x.at_first_tag, x.units)) for x in (a, b))
+        for even in range(0, 2 * len(duplets), 2):
+            yield [
+                (p[k][l], of_k[k].error * of_b[l], q[k][l], of_k[2 + k].error * of_a[l])
+                for l in (even, even + 1)
+                for k in (0, 1)
+            ]
+
+    def __call__(self, duplets: range, _: Real) -> Iterator[Cells]:
+        points = leja_duplets(duplets)
+        if on := self._filter_for(range(2 * duplets.start, 2 * duplets.stop)):
+            while batch := tuple(islice(points, _BATCH)):
+                yield from self._at(on, batch, duplets.start)
+        for point in points:
+            own = self._filters.cheapest(self._k, range(2 * point, 2 * point + 2), self._depth)
+            yield from self._at(own, (point,), duplets.start)
