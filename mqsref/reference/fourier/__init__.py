@@ -12,6 +12,7 @@
     filters.py       the contours with the laws on them, and what is kept of those
     plane.py         what all the rows of a plane share
     tag_sums.py      the cells that the filter cuts
+    shares.py        the same near an axis, by the share that the filter keeps
     rows.py          the cells along l, at one k
     regions.py       sums over parts of the plane, row by row
     indicators.py    the values of `run`; largest_cell.py searches for one of them

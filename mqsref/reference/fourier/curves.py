@@ -109,7 +109,7 @@ class Curve:
     ) -> None:
         self._sample, self.width, self.breakpoints = sample, width, breakpoints
         self.duplets = range(breakpoints[0], breakpoints[-1])
-        self._tolerance, self._relative = tolerance / len(breakpoints), relative
+        self._tolerance, self.relative = tolerance / len(breakpoints), relative
         self._fitted: dict[int, list[Piece]] = {}
         self._single: dict[int, Piece] = {}
 
@@ -131,7 +131,7 @@ class Curve:
         ):
             if index not in self._fitted:
                 stretch = range(*self.breakpoints[index : index + 2])
-                self._fitted[index] = fit(self._sample, stretch, self._tolerance, self._relative)
+                self._fitted[index] = fit(self._sample, stretch, self._tolerance, self.relative)
             found += [piece for piece in self._fitted[index] if common(piece.duplets, wanted)]
         return found
 

@@ -15,9 +15,10 @@ from mqsref.inputs.options import IDEAL, Blur
 from mqsref.inputs.setup import Setup
 from mqsref.reference.digits import Real, working_to
 from mqsref.reference.fourier.blur import Gaussian
-from mqsref.reference.fourier.curves import Curve, Feature, Values, breakpoints_for, point_by_point
+from mqsref.reference.fourier.curves import Feature, Values, breakpoints_for, point_by_point
 from mqsref.reference.fourier.edges import Edges
 from mqsref.reference.fourier.filters import Filters
+from mqsref.reference.fourier.shares import Laws
 from mqsref.reference.fourier.tagged_laws import TaggedLaws, photon_at
 from mqsref.reference.fourier.totals import cancelled_digits
 from mqsref.reference.model import Model
@@ -39,8 +40,6 @@ class Accuracy(NamedTuple):
 
 
 class Plane:
-    """Its curves of laws have three components: a, b and sqrt(a b), with no filter."""
-
     def __init__(self, accuracy: Accuracy) -> None:
         self.model = model = Model(accuracy.setup)
         self.edges, self.decay = Edges(model), rate_of(model, detected=True)
@@ -54,13 +53,8 @@ class Plane:
         self.half_width = width = accuracy.blur.half_width
         counts = range(self.extent(gmpy2.exp10(-accuracy.places)) + width)
         at_zero = Feature(0, is_singular=True)
-        self.laws = self.blurred_laws = Curve(
-            point_by_point(self._laws_at),
-            3,
-            breakpoints_for(counts, [at_zero], self.longest),
-            0,
-            self._relative,
-        )
+        points = breakpoints_for(counts, [at_zero], self.longest)
+        self.laws = self.blurred_laws = Laws(point_by_point(self._laws_at), points, self._relative)
         if accuracy.blur != IDEAL:
             self.gaussian = Gaussian(accuracy.blur, accuracy.digits + 6)
             # Far under the half width, the blurred laws vary only as the Gaussian does.
@@ -68,8 +62,8 @@ class Plane:
             far = breakpoints_for(
                 range(width, counts.stop), [Feature(width, is_singular=True)], self.longest
             )
-            self.blurred_laws = Curve(
-                point_by_point(self._blurred_laws_at), 3, sorted({*near, *far}), 0, self._relative
+            self.blurred_laws = Laws(
+                point_by_point(self._blurred_laws_at), sorted({*near, *far}), self._relative
             )
         self.filters = Filters(model, self.edges)
 

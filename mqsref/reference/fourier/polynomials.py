@@ -110,14 +110,14 @@ def _points_and_scales(length: int, order: int) -> tuple[list[int], list[Whole]]
     return points, [*earlier, _products(points[:-1], points[-1])[-1]]
 
 
-def _terms_at(length: int, order: int, x: int, bits: int) -> list[Whole]:
+def terms_at(length: int, order: int, x: int, bits: int) -> list[Whole]:
     """In units of 2^-bits."""
     points, scales = _points_and_scales(length, order)
     pairs = zip(_products(points[:-1], x), scales, strict=True)
     return [(product << bits) // scale for product, scale in pairs]
 
 
-_terms_at_point = lru_cache(maxsize=1024)(_terms_at)
+_terms_at_point = lru_cache(maxsize=1024)(terms_at)
 
 
 def _term_sums(
@@ -196,7 +196,7 @@ class Piece:
         combined: Callable[[Sequence[Whole], Real], list[Real]],
         error: Real,
     ) -> None:
-        self.duplets, self.order, self._combined, self.error = duplets, order, combined, error
+        self.duplets, self.order, self.combined, self.error = duplets, order, combined, error
         self._moments: list[list[Real]] = []  # by power
 
     @classmethod
@@ -211,8 +211,8 @@ class Piece:
 
     def at(self, duplet: int) -> list[Real]:
         bits = gmpy2.get_context().precision
-        terms = _terms_at(len(self.duplets), self.order, duplet - self.duplets.start, bits)
-        return self._combined(terms, gmpy2.exp2(-bits))
+        terms = terms_at(len(self.duplets), self.order, duplet - self.duplets.start, bits)
+        return self.combined(terms, gmpy2.exp2(-bits))
 
     @cached_property
     def table(self) -> list[list[Real]]:
@@ -224,14 +224,14 @@ class Piece:
         middle."""
         middle = mpfr(part.start + part[-1] - 2 * self.duplets.start) / 2
         bits = gmpy2.get_context().precision
-        return self._combined(*_term_sums(len(self.duplets), self.order, middle, moments, bits))
+        return self.combined(*_term_sums(len(self.duplets), self.order, middle, moments, bits))
 
     def moments(self, count: int) -> list[list[Real]]:
         """The first so many about its middle, by power."""
         bits = gmpy2.get_context().precision
         for power in range(len(self._moments), count):
             of_terms = _term_moments(len(self.duplets), self.order, power, bits)
-            self._moments.append(self._combined(*of_terms))
+            self._moments.append(self.combined(*of_terms))
         return self._moments[:count]
 
     def sum(self, part: range) -> list[Real]:

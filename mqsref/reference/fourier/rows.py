@@ -30,6 +30,7 @@ from mqsref.reference.fourier.curves import (
 )
 from mqsref.reference.fourier.fixed_laws import table_end
 from mqsref.reference.fourier.plane import Plane, root_error
+from mqsref.reference.fourier.shares import CurveOfCells, Laws
 from mqsref.reference.fourier.tag_sums import Cells, CellSampler, FourierCells, read_by
 
 WIDTH = 6
@@ -101,7 +102,7 @@ class Row:
         plane: Plane,
         duplet: int,
         own: Values,
-        laws: Curve,
+        laws: Laws,
         cut: Cut,
         sample: Sampler,
         tolerance: Real,
@@ -109,10 +110,10 @@ class Row:
         """`own` has the laws at the duplet of k, and `laws` those along l."""
         self._plane, self._duplet, self._own, self._laws, self.cut = plane, duplet, own, laws, cut
         longest = max(plane.longest, 2 * plane.half_width)
-        end = 2 * laws.duplets.stop
+        end, scale = 2 * laws.duplets.stop, plane.edges.scale(2 * duplet)
         self._curves = {
-            stretch: Curve(
-                sample, WIDTH, breakpoints_for(stretch, cut.features, longest), tolerance / 4
+            stretch: CurveOfCells(
+                sample, breakpoints_for(stretch, cut.features, longest), tolerance / 4, laws, scale
             )
             for stretch in (common(x, range(end)) for x in cut.stretches)
             if stretch
@@ -147,7 +148,7 @@ class Row:
         return total
 
     def sum(self, counts: range) -> Values:
-        found = self.reduce(counts, Curve.sum)
+        found = self.reduce(counts, lambda curve, part: curve.sum(part))
         return Values(found.values, found.error + self._left_out)
 
     def blurred(self, cell: int) -> Values:
