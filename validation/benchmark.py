@@ -71,7 +71,7 @@ JOBS = {
     ),
     "digits-18": Job(f"{_PAPER} --digits 18", 60, 500, repeats=1),
     "digits-18-1e13": Job(f"mqsref run {_HUGE} --digits 18", 60, 500, repeats=1),
-    # The slowest kinds that were found: a tap with no loss, and one that sees about one photon.
+    # The slowest kinds that were found: a tap with no loss, one that sees a few photons, and both.
     "digits-18-tap": Job(
         "mqsref run -m 1000 --preselect difference --threshold 100 --tap 0.1 --digits 18",
         60,
@@ -81,6 +81,12 @@ JOBS = {
     "digits-18-faint-tap": Job(
         "mqsref run -m 1e13 --preselect difference --threshold 3 --tap 1e-13 --loss 0.3 "
         "--digits 18",
+        60,
+        500,
+        repeats=1,
+    ),
+    "digits-18-parity": Job(
+        "mqsref run -m 1e13 --preselect difference --threshold 40 --tap 3e-12 --digits 18",
         60,
         500,
         repeats=1,
@@ -119,6 +125,7 @@ def meets_targets(names: list[str]) -> bool:
         job = JOBS[name]
         print(f"{name}: {job.command}", flush=True)
         seconds, units, megabytes, _ = measure(job.command, job.repeats)
+        print(f"    {units:.3g} units, {megabytes:.0f} MB", flush=True)
         met = units <= job.most_units and megabytes <= (job.most_megabytes or megabytes)
         limits = (job.most_units, round(megabytes), job.most_megabytes)
         rows.append((name, seconds, units, *limits, "met" if met else "MISSED"))

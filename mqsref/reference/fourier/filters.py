@@ -32,7 +32,7 @@ from mqsref.reference.model import Model
 FEW_ANGLES = 200
 
 # In bytes. With these, two processes stay under 500 MB together.
-_KEPT_CONTOURS, _KEPT_LAWS = 55_000_000, 70_000_000
+_KEPT_CONTOURS, _KEPT_LAWS = 35_000_000, 80_000_000
 
 
 class Filter(NamedTuple):

@@ -30,14 +30,13 @@ from mqsref.reference.fourier.packing import (
     in_units,
     products,
     scaled,
+    slots_for,
 )
 from mqsref.reference.fourier.tagged_laws import AtEachTag, Branch, TaggedLaws
 
-# The powers are kept at so many pairs of an exponent and a tag.
-_KEPT_POWERS = 10_000
+_KEPT_POWERS = 600  # by each branch
 
-# What an mpz and an mpc take, with their digits.
-_WHOLE_BYTES, _COMPLEX_BYTES = 130, 250
+_COMPLEX_BYTES = 300  # what an mpc takes, with its digits
 
 # A power is built from kept ones, by so many bits of its exponent at a time.
 _EXPONENT_MASK = 0b111111
@@ -48,7 +47,7 @@ def table_end(laws_end: int, half_width: int) -> int:
     return laws_end + 3 * half_width
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1024)
 def _coefficients(k: int, half_width: int, bits: int) -> list[Whole]:
     """(1/2)_i (half_width + 1)_i / ((k + 3/2)_i i!), in units of 2^-bits."""
     terms = [mpz(1) << bits]
@@ -118,9 +117,10 @@ class _FixedBranch:
         self.log_size, self._tags = branch.log_size, len(branch.ratios)
         self._steps = [ratio / step for ratio in branch.ratios]
         self._power_bits = bits + 64  # an exponent multiplies the rounding
-        self._powers: LRUCache[int, list[Whole]] = LRUCache(_KEPT_POWERS // self._tags + 64)
+        self._powers: LRUCache[int, Whole] = LRUCache(_KEPT_POWERS)
+        self._of_powers = slots_for(2 * self._tags, self._power_bits // 2)
         self._unit = max(map(abs, branch.phi(1)[0])) * gmpy2.exp2(-bits)
-        self._slots = Slots(2 * self._tags, bits, LAWS)
+        self._slots = slots_for(2 * self._tags, bits, LAWS)
         self._blurred: _BlurredSeries | None = None
         self._terms: list[Whole] = []
         self._terms_over_k: list[Whole] = []
@@ -130,12 +130,15 @@ class _FixedBranch:
         of_blur = self._half_width * (self._bits + 16) if self._blurred else 0
         of_term = self._slots.entry_width // 4 + _COMPLEX_BYTES * (3 if self._blurred else 1)
         of_terms = of_term * (len(self._terms) + len(self._terms_over_k))
-        return self._tags * (2 * _WHOLE_BYTES * len(self._powers) + of_terms + of_blur)
+        of_powers = len(self._powers) * (self._tags * self._of_powers.entry_width // 4 + 300)
+        return of_powers + self._tags * (of_terms + of_blur)
 
     def _power(self, k: int) -> list[Whole]:
-        if k not in self._powers:
-            self._powers[k] = self._find_power(k)
-        return self._powers[k]
+        if k in self._powers:
+            return self._of_powers.unpacked(self._powers[k])
+        found = self._find_power(k)
+        self._powers[k] = self._of_powers.packed(found)
+        return found
 
     def _find_power(self, k: int) -> list[Whole]:
         """Of the ratios, each over the largest."""

@@ -95,4 +95,4 @@ class Slots:
         return (shifted & self._short_slots) - (self.biases >> self._bits)
 
 
-slots_for = lru_cache(maxsize=64)(Slots)
+slots_for = lru_cache(maxsize=32)(Slots)
