@@ -1,13 +1,14 @@
 """Both laws at both counts of a duplet, at all the tags of a contour, and their sums over those."""
 
 from collections.abc import Sequence
-from operator import mul
+from functools import lru_cache
+from operator import mul, sub
 from typing import NamedTuple
 
 import gmpy2
 
 from mqsref.reference.digits import Real
-from mqsref.reference.fourier.packing import Scaled, Whole, slots_for
+from mqsref.reference.fourier.packing import Scaled, Slots, Whole, slots_for
 
 # b at the even count and at the odd one, and then a, which still lacks its `a_factors`.
 LAWS = 4
@@ -30,10 +31,6 @@ class AtDuplet(NamedTuple):
         numbers = slots_for(LAWS * self.parts, self.bits).unpacked(self.packed)
         return [Scaled(numbers[at::LAWS], unit) for at, unit in enumerate(self.units)]
 
-    @property
-    def bytes(self) -> int:
-        return int(self.packed.bit_length()) // 8 + 1000
-
 
 class Factors:
     """Complex numbers, to be multiplied with a law or with its conjugate."""
@@ -46,35 +43,62 @@ class Factors:
         self.total = sum(self.parts)
 
 
-class Batch:
-    """One law at the counts of a few duplets, side by side, so that one product serves them all."""
+@lru_cache(maxsize=16)
+def _repeated(pattern: Whole, width: int, count: int) -> Whole:
+    return gmpy2.pack([pattern] * count, width)
 
-    def __init__(self, by_duplet: Sequence[list[Whole]], units: list[Real], bits: int) -> None:
-        """Each duplet comes as a list of pairs, with their biases."""
-        self._slots, self.units = slots_for(len(units), bits), units
-        pair_width = 2 * self._slots.entry_width
-        self._packed = [gmpy2.pack(list(x), pair_width) for x in zip(*by_duplet, strict=True)]
-        self.at_first_tag = self._slots.unpacked(self._packed[0] - self._slots.biases)
-        self.bytes = len(self._packed) * (len(by_duplet) * pair_width // 8 + 100) + 3000
+
+class Batch:
+    """The laws at the counts of a few duplets side by side, so that one product serves them all.
+
+    A product fills a slot, but a law takes only half of one. So b lies in the lower halves and a in
+    the upper ones, each with a bias that keeps it positive.
+    """
+
+    def __init__(self, duplets: Sequence[AtDuplet]) -> None:
+        parts, counts = duplets[0].parts, 2 * len(duplets)
+        self._slots = slots_for(counts, duplets[0].bits)
+        width = self._slots.entry_width
+        self._half, bias = width // 2, 1 << width // 2 - 1
+        self._biases = _repeated(bias, width, counts)
+        self._lower_halves = _repeated(2 * bias - 1, width, counts)
+
+        def folded(duplet: AtDuplet) -> list[Whole]:
+            laws = duplet.packed + _repeated(bias, width, LAWS * parts)
+            both = laws | laws >> 2 * width - self._half
+            pairs: list[Whole] = gmpy2.unpack(both & first_two_slots, LAWS * width)
+            return pairs
+
+        first_two_slots = _repeated((1 << 2 * width) - 1, LAWS * width, parts)
+        by_part = zip(*map(folded, duplets), strict=True)
+        self._packed = [gmpy2.pack(list(x), 2 * width) for x in by_part]
+        self._units = [[unit for x in duplets for unit in x.units[at : at + 2]] for at in (0, 2)]
+        self.bytes = parts * (counts * width // 8 + 100) + 5000
+
+    def laws(self) -> tuple["LawInBatch", "LawInBatch"]:
+        """b and a."""
+        lower_halves = self._lower_halves
+        b = [x & lower_halves for x in self._packed]
+        a = list(map(sub, self._packed, b))
+        return (
+            LawInBatch(b, 0, self._biases, self._slots, self._units[0]),
+            LawInBatch(a, self._half, self._biases, self._slots, self._units[1]),
+        )
+
+
+class LawInBatch(NamedTuple):
+    packed: list[Whole]  # by part
+    shift: int
+    biases: Whole
+    slots: Slots
+    units: list[Real]  # by count
+
+    @property
+    def at_first_tag(self) -> list[Whole]:
+        return self.slots.unpacked((self.packed[0] >> self.shift) - self.biases)
 
     def dots(self, factors: Factors) -> list[Real]:
         """For each count, the real part of the sum of the law times the factors."""
-        total = sum(map(mul, factors.parts, self._packed)) - factors.total * self._slots.biases
-        sums = self._slots.unpacked(total)
+        total = sum(map(mul, factors.parts, self.packed)) >> self.shift
+        sums = self.slots.unpacked(total - factors.total * self.biases)
         return [x * unit * factors.unit for x, unit in zip(sums, self.units, strict=True)]
-
-
-class Batches(NamedTuple):
-    b: Batch
-    a: Batch
-
-    @classmethod
-    def of(cls, duplets: Sequence[AtDuplet]) -> "Batches":
-        parts, bits = duplets[0].parts, duplets[0].bits
-        pairs = [slots_for(2 * parts, bits, 2).with_biases(x.packed) for x in duplets]
-        units = [[unit for x in duplets for unit in x.units[at : at + 2]] for at in (0, 2)]
-        return cls(*(Batch([x[law::2] for x in pairs], units[law], bits) for law in (0, 1)))
-
-    @property
-    def bytes(self) -> int:
-        return self.a.bytes + self.b.bytes

@@ -20,7 +20,7 @@ from mqsref.reference.fourier.contours import (
     circle_for,
     partner_tags,
 )
-from mqsref.reference.fourier.duplet_laws import AtDuplet, Batches
+from mqsref.reference.fourier.duplet_laws import AtDuplet, Batch
 from mqsref.reference.fourier.edges import Edges
 from mqsref.reference.fourier.fixed_laws import FixedLaws
 from mqsref.reference.fourier.packing import scaled
@@ -31,8 +31,9 @@ from mqsref.reference.model import Model
 # Under this many angles, the circle is taken without a look at the bent contour.
 FEW_ANGLES = 200
 
-# In bytes. With these, two processes stay under 500 MB together.
-_KEPT_CONTOURS, _KEPT_LAWS = 35_000_000, 80_000_000
+# Of contours, and of batches. With these, two processes stay under 500 MB together.
+_KEPT_BYTES = 45_000_000, 75_000_000
+_KEPT_BYTES_WITH_BLUR = 65_000_000, 70_000_000
 
 
 class Filter(NamedTuple):
@@ -77,10 +78,11 @@ def _cache_of(most_bytes: int) -> LRUCache[Any, Any]:
 
 
 class Filters:
-    def __init__(self, model: Model, edges: Edges) -> None:
+    def __init__(self, model: Model, edges: Edges, is_blurred: bool) -> None:
+        of_contours, of_laws = _KEPT_BYTES_WITH_BLUR if is_blurred else _KEPT_BYTES
         self._model, self._edges = model, edges
-        self._contours: LRUCache[Filter, LawsOnContour] = _cache_of(_KEPT_CONTOURS)
-        self._laws = _cache_of(_KEPT_LAWS)  # early duplets, and batches
+        self._contours: LRUCache[Filter, LawsOnContour] = _cache_of(of_contours)
+        self._laws: LRUCache[tuple[Filter, tuple[int, ...], int], Batch] = _cache_of(of_laws)
 
     def circle(self, k: range, l: range, depth: float) -> Circle:
         """For these cells, to e^-depth of what they would be with no filter."""
@@ -108,23 +110,13 @@ class Filters:
         self._contours[on] = found = self._contours.get(on) or LawsOnContour(self._model, on)
         return found
 
-    def _at(self, on: Filter, laws: FixedLaws, duplet: int, base: int) -> AtDuplet:
-        if 2 * duplet >= laws.table_end:
-            return laws.closed_form(2 * duplet, 2 * base)
-        key = on, laws is self.contour(on).of_l, duplet
-        found: AtDuplet | None = self._laws.get(key)
-        if found is None:
-            self._laws[key] = found = laws.from_table(2 * duplet)
-        return found
-
     def at_k(self, on: Filter, duplet: int) -> AtDuplet:
-        return self._at(on, self.contour(on).of_k, duplet, 0)
+        return self.contour(on).of_k.at(duplet, 0)
 
-    def at_l(self, on: Filter, duplets: tuple[int, ...], base: int) -> Batches:
+    def at_l(self, on: Filter, duplets: tuple[int, ...], base: int) -> Batch:
         """`base` is the first duplet of their piece."""
         key = on, duplets, base
-        found: Batches | None = self._laws.get(key)
-        if found is None:
+        if (found := self._laws.get(key)) is None:
             laws = self.contour(on).of_l
-            self._laws[key] = found = Batches.of([self._at(on, laws, x, base) for x in duplets])
+            self._laws[key] = found = Batch([laws.at(x, base) for x in duplets])
         return found

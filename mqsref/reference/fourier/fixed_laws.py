@@ -32,7 +32,7 @@ from mqsref.reference.fourier.packing import (
     scaled,
     slots_for,
 )
-from mqsref.reference.fourier.tagged_laws import AtEachTag, Branch, TaggedLaws
+from mqsref.reference.fourier.tagged_laws import AtEachTag, Branch, TaggedLaws, table_end
 
 _KEPT_POWERS = 600  # by each branch
 
@@ -40,11 +40,6 @@ _COMPLEX_BYTES = 300  # what an mpc takes, with its digits
 
 # A power is built from kept ones, by so many bits of its exponent at a time.
 _EXPONENT_MASK = 0b111111
-
-
-def table_end(laws_end: int, half_width: int) -> int:
-    """The count from which the closed form serves."""
-    return laws_end + 3 * half_width
 
 
 @lru_cache(maxsize=1024)
@@ -227,7 +222,6 @@ class FixedLaws:
         self._slots, self._of_laws = Slots(2 * count, self.bits), Slots(2 * count, self.bits, LAWS)
         self._table = laws.table()
         self._rows: list[tuple[Whole, Real]] = []  # packed, with their units
-        self.table_end = table_end(laws.table_end, self._half_width)
 
     @property
     def bytes(self) -> int:
@@ -242,8 +236,13 @@ class FixedLaws:
             self._rows.append((self._slots.packed(parts), unit))
         return self._rows[k]
 
-    def from_table(self, k: int) -> AtDuplet:
-        """At an even k under `table_end`."""
+    def at(self, duplet: int, base: int) -> AtDuplet:
+        """The duplets of a piece should have its start as their `base`."""
+        if 2 * duplet < table_end(self._digits, self._half_width):
+            return self._from_table(2 * duplet)
+        return self._closed_form(2 * duplet, 2 * base)
+
+    def _from_table(self, k: int) -> AtDuplet:
         if self._gaussian:
             laws = [self._read(self._gaussian, k + at, shift) for shift in (0, 1) for at in (0, 1)]
         else:
@@ -266,8 +265,7 @@ class FixedLaws:
         )
         return Scaled([x >> self.bits for x in parts], unit * (1 << self.bits))
 
-    def closed_form(self, k: int, base: int) -> AtDuplet:
-        """At an even k from `table_end` on. The counts of a piece should have one `base`."""
+    def _closed_form(self, k: int, base: int) -> AtDuplet:
         least = self._log_step - mpfr(self._digits * math.log(10)) / (k - self._half_width)
         groups = [(count, [x for x in own if x.log_size > least]) for count, own in self._groups]
         unit = max(x.unit_at(k) for _, own in groups for x in own)

@@ -69,21 +69,17 @@ class Slots:
         self._bits, width = bits, 2 * bits + 32
         self.entry_width = per_entry * width
         ones = gmpy2.pack([1] * (entries * per_entry), width)
-        self.biases = ones << (width - 1)  # they keep every slot positive
-        self._bias = gmpy2.f_mod_2exp(self.biases, self.entry_width)
+        self._biases = ones << (width - 1)  # they keep every slot positive
+        self._bias = gmpy2.f_mod_2exp(self._biases, self.entry_width)
         self._short_slots = (ones << (width - bits)) - ones
 
     def packed(self, entries: Iterable[Whole]) -> Whole:
         bias = self._bias
-        return gmpy2.pack([x + bias for x in entries], self.entry_width) - self.biases
-
-    def with_biases(self, packed: Whole) -> list[Whole]:
-        entries: list[Whole] = gmpy2.unpack(packed + self.biases, self.entry_width)
-        return entries
+        return gmpy2.pack([x + bias for x in entries], self.entry_width) - self._biases
 
     def unpacked(self, packed: Whole) -> list[Whole]:
         bias = self._bias
-        return [x - bias for x in self.with_biases(packed)]
+        return [x - bias for x in gmpy2.unpack(packed + self._biases, self.entry_width)]
 
     def combined(self, factors: Iterable[Whole], packed: Iterable[Whole]) -> list[Whole]:
         """In each slot, the sum of its numbers times the factors."""
@@ -91,8 +87,8 @@ class Slots:
 
     def truncated(self, packed: Whole) -> Whole:
         """Each number loses its last `bits` bits."""
-        shifted = (packed + self.biases) >> self._bits
-        return (shifted & self._short_slots) - (self.biases >> self._bits)
+        shifted = (packed + self._biases) >> self._bits
+        return (shifted & self._short_slots) - (self._biases >> self._bits)
 
 
-slots_for = lru_cache(maxsize=32)(Slots)
+slots_for = lru_cache(maxsize=16)(Slots)

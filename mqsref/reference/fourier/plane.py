@@ -65,7 +65,7 @@ class Plane:
             self.blurred_laws = Laws(
                 point_by_point(self._blurred_laws_at), sorted({*near, *far}), self._relative
             )
-        self.filters = Filters(model, self.edges)
+        self.filters = Filters(model, self.edges, width > 0)
 
     def extent(self, tolerance: Real) -> int:
         """Under `tolerance` of all events have a count past this, blur included. The law a falls

@@ -28,10 +28,10 @@ from mqsref.reference.fourier.curves import (
     point_by_point,
     zeros,
 )
-from mqsref.reference.fourier.fixed_laws import table_end
 from mqsref.reference.fourier.plane import Plane, root_error
 from mqsref.reference.fourier.shares import CurveOfCells, Laws
 from mqsref.reference.fourier.tag_sums import Cells, CellSampler, FourierCells, read_by
+from mqsref.reference.fourier.tagged_laws import table_end
 
 WIDTH = 6
 
@@ -240,7 +240,7 @@ def _is_narrow(plane: Plane, k: range, cut: Cut) -> bool:
     half width over the edge's, and near an axis a table in proportion to the half width."""
     width, reads = plane.half_width, [read_by(x, plane.half_width) for x in cut.stretches]
     angles = max((plane.filters.circle(k, l, cut.depth).angles for l in reads), default=0)
-    is_near_axis = min(x.start for x in (k, *reads)) < table_end(128, width)
+    is_near_axis = min(x.start for x in (k, *reads)) < table_end(0, width)
     return (
         width <= NARROW
         and angles * (max(width / 200, 1) if is_near_axis else 1) <= _MOST_BLURRED_ANGLES

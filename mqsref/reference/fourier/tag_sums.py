@@ -17,6 +17,7 @@ from mqsref.reference.fourier.filters import FEW_ANGLES, Filter
 from mqsref.reference.fourier.packing import GUARD_BITS, Scaled, Whole, products
 from mqsref.reference.fourier.plane import Plane
 from mqsref.reference.fourier.polynomials import leja_duplets
+from mqsref.reference.fourier.tagged_laws import table_end
 
 # At one duplet of l: p, its error, q and its error, for each parity of l and within that of k.
 Cells = Iterable[tuple[Real, Real, Real, Real]]
@@ -26,6 +27,8 @@ CellSampler = Callable[[range, Real], Iterator[Cells]]
 
 # So many duplets are summed together. More would save little, and some would not be needed.
 _BATCH = 4
+
+_LONGEST_IN_BLOCKS = 256  # duplets of a piece
 
 
 def read_by(cells: range, half_width: int) -> range:
@@ -55,6 +58,7 @@ class FourierCells:
         self._k = read_by(range(2 * duplet, 2 * duplet + 2), half_width)
         self._rounding = gmpy2.mpz(1) << GUARD_BITS + math.ceil(depth / math.log(2))
         self._shared: dict[range, Filter | None] = {}
+        self._blocks: dict[tuple[Filter, int], list[Cells]] = {}
         self._latest: tuple[Filter, list[_OfK]] | None = None
 
     def _alike(self, l: range) -> range:
@@ -69,8 +73,9 @@ class FourierCells:
     def _filter_over(self, l: range) -> Filter | None:
         """None if it would have too many angles."""
         circle = self._filters.circle(self._k, read_by(l, self._half_width), self._depth)
-        if self._half_width:  # its contours are costly, and so are better few than small
-            circle = widened(self._plane.model, circle)
+        if self._half_width:
+            if l.start < table_end(0, self._half_width):  # tables are costly, and so better few
+                circle = widened(self._plane.model, circle)
             return self._filters.on(circle, self._depth, self._plane.gaussian)
         return self._filters.on(circle, self._depth) if circle.angles <= FEW_ANGLES else None
 
@@ -104,7 +109,7 @@ class FourierCells:
     def _at(self, on: Filter, duplets: tuple[int, ...], base: int) -> Iterator[Cells]:
         if self._latest is None or self._latest[0] != on:
             self._latest = on, list(self._of_k(on))
-        of_k, (b, a) = self._latest[1], self._filters.at_l(on, duplets, base)
+        of_k, (b, a) = self._latest[1], self._filters.at_l(on, duplets, base).laws()
         p, q = [b.dots(x.factors) for x in of_k[:2]], [a.dots(x.factors) for x in of_k[2:]]
         of_a, of_b = (list(map(self._size, x.at_first_tag, x.units)) for x in (a, b))
         for even in range(0, 2 * len(duplets), 2):
@@ -114,11 +119,30 @@ class FourierCells:
                 for k in (0, 1)
             ]
 
+    def _in_block(self, on: Filter, duplet: int) -> Cells:
+        """Near the axis, blurred laws are costly and every piece takes most of them. So they go in
+        batches of neighbours, which are the same for all pieces."""
+        start = duplet - duplet % _BATCH
+        if (on, start) not in self._blocks:
+            block = tuple(range(start, start + _BATCH))
+            self._blocks[on, start] = list(self._at(on, block, start))
+        return self._blocks[on, start][duplet - start]
+
     def __call__(self, duplets: range, _: Real) -> Iterator[Cells]:
-        points = leja_duplets(duplets)
-        if on := self._filter_for(range(2 * duplets.start, 2 * duplets.stop)):
+        points, on = (
+            leja_duplets(duplets),
+            self._filter_for(range(2 * duplets.start, 2 * duplets.stop)),
+        )
+        if on is None:
+            for point in points:
+                own = self._filters.cheapest(self._k, range(2 * point, 2 * point + 2), self._depth)
+                yield from self._at(own, (point,), duplets.start)
+        elif (
+            on.gaussian
+            and 2 * duplets.start < table_end(on.digits, self._half_width)
+            and len(duplets) <= _LONGEST_IN_BLOCKS
+        ):
+            yield from (self._in_block(on, point) for point in points)
+        else:
             while batch := tuple(islice(points, _BATCH)):
                 yield from self._at(on, batch, duplets.start)
-        for point in points:
-            own = self._filters.cheapest(self._k, range(2 * point, 2 * point + 2), self._depth)
-            yield from self._at(own, (point,), duplets.start)

@@ -47,6 +47,11 @@ def _gamma_ratio(k: int, bits: int) -> Real:
     return gmpy2.exp(gmpy2.lngamma(mpfr(k + 1)) - gmpy2.lngamma(mpfr(k) + 1.5))
 
 
+def table_end(digits: int, half_width: int = 0) -> int:
+    """From this count on, the closed form reaches its last digit within about `digits` terms."""
+    return max(128, 5 * digits) + 3 * half_width
+
+
 def _coefficients(k: int, least: Real) -> list[Real]:
     """(1/2)_i / (k + 3/2)_i, which multiply those of phi. They fall by about i / k."""
     coefficients = [mpfr(1)]
@@ -105,8 +110,7 @@ class TaggedLaws:
         self._first = [scale * x for x in roots]
         self._scale = scale / gmpy2.sqrt(2 * gmpy2.const_pi())
         self._least = gmpy2.exp10(-digits)
-        # From here on, the series reaches its last digit within about `digits` terms.
-        self.table_end = max(128, 5 * digits)
+        self.table_end = table_end(digits)
 
     def table(self) -> Iterator[AtEachTag]:
         """b from 0 on. The recurrence is stable, since the wanted solution is the larger one."""
