@@ -22,12 +22,17 @@ SOURCES = ROOT / "csrc"
 
 # Contraction would break the double-doubles; simd/dispatch.c turns it on for itself.
 FLAGS = ["-std=c11", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
-FAST_MATH = {"-ffast-math", "-Ofast", "-funsafe-math-optimizations"}
+FAST_MATH = {"-ffast-math", "-Ofast", "-funsafe-math-optimizations", "-ffinite-math-only"}
+
+# Intel's icx assumes fast math unless it is told otherwise. These reset some of the flags above,
+# and so go first. The kernel tests its arithmetic when it loads.
+STRICT = ["-fno-fast-math", "-fp-model=precise"]
 
 # cffi keeps to Python's stable interface where there is one, so one wheel serves every version.
 OLDEST_PYTHON = "cp310"
 IS_STABLE = sys.implementation.name == "cpython" and sys.abiflags == ""
 
+PLAIN_PROBE = "int main(void) { return 0; }\n"
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 
@@ -36,14 +41,18 @@ def declarations() -> str:
     return header.split("/* cdef: begin */")[1].split("/* cdef: end */")[0]
 
 
-def openmp_flags(scratch: Path) -> list[str]:
+def compiles(program: str, flag: str, scratch: Path) -> bool:
     compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
     if shutil.which(compiler[0]) is None:
         raise SystemExit(f"mqsref needs a C compiler, and {compiler[0]} is missing: set CC to one")
     probe = scratch / "probe.c"
-    probe.write_text(OPENMP_PROBE)
-    command = [*compiler, "-fopenmp", str(probe), "-o", str(scratch / "probe")]
-    if subprocess.run(command, capture_output=True, check=False).returncode == 0:
+    probe.write_text(program)
+    command = [*compiler, flag, str(probe), "-o", str(scratch / "probe")]
+    return subprocess.run(command, capture_output=True, check=False).returncode == 0
+
+
+def openmp_flags(scratch: Path) -> list[str]:
+    if compiles(OPENMP_PROBE, "-fopenmp", scratch):
         return ["-fopenmp"]
     print("mqsref: this compiler has no OpenMP, so the kernel will use one thread", file=sys.stderr)
     return []
@@ -62,6 +71,7 @@ def compile_kernel(more_flags: Sequence[str] = ()) -> Path:
     refuse_fast_math()
     with tempfile.TemporaryDirectory() as scratch:
         openmp = openmp_flags(Path(scratch))
+        strict = [flag for flag in STRICT if compiles(PLAIN_PROBE, flag, Path(scratch))]
         builder = FFI()
         builder.cdef(declarations())
         builder.set_source(
@@ -70,8 +80,8 @@ def compile_kernel(more_flags: Sequence[str] = ()) -> Path:
             sources=sorted(str(source) for source in SOURCES.rglob("*.c")),
             include_dirs=[str(SOURCES)],
             libraries=["m"],
-            extra_compile_args=[*FLAGS, *openmp, *more_flags],
-            extra_link_args=[*openmp, *more_flags],
+            extra_compile_args=[*strict, *FLAGS, *openmp, *more_flags],
+            extra_link_args=[*strict, *openmp, *more_flags],
             py_limited_api=IS_STABLE,
         )
         try:

@@ -7,7 +7,14 @@
 
 /* cdef: begin */
 
-typedef enum { MQS_OK, MQS_STOPPED, MQS_NO_MEMORY, MQS_BEYOND_REACH, MQS_BAD_INPUT } mqs_status;
+typedef enum {
+    MQS_OK,
+    MQS_STOPPED,
+    MQS_NO_MEMORY,
+    MQS_BEYOND_REACH,
+    MQS_BAD_INPUT,
+    MQS_NO_THREAD
+} mqs_status;
 
 /* A double-double with an extended range: (high + low) * 2^exponent. */
 typedef struct {
@@ -37,6 +44,7 @@ typedef struct {
     int widest_vector; /* in doubles; 0 takes the widest that the processor has */
     int other_nodes;   /* moves the adaptive method's nodes, for a second opinion on its sums */
     int stop;
+    int team; /* the threads in use, once a loop has needed several */
     int64_t done, total;
     double from_fraction, to_fraction;
 } mqs_task;
@@ -45,6 +53,9 @@ typedef struct {
 typedef enum { MQS_ARM_K, MQS_ARM_L } mqs_arm;
 
 int mqs_has_openmp(void);
+
+/* Whether the compiler has kept to IEEE arithmetic (base/exact_arithmetic.c). */
+int mqs_has_exact_arithmetic(void);
 
 /* The parity of k + l if every event has the same one, and else -1. */
 int mqs_parity_of_total(const mqs_setup *setup);

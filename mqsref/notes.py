@@ -5,6 +5,8 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
+NO_OPENMP = "this kernel was built without OpenMP, and so uses one thread"
+
 
 class Kind(Enum):
     """Of a note, of the reason for a null, or of a refusal."""

@@ -101,6 +101,14 @@ FORMS = {
     "aligned power of ten": laid_out("plain").replace("1.614e-3", "1.614 x 10^-3"),
     "raised power": PLAIN.replace("1.614e-3", "1.614 \u00b7 10\u207b\u00b3"),
     "latex": PLAIN.replace("1.614e-3", r"$1.614\times 10^{-3}$"),
+    "tabular": "\\caption{Table of m}\n" + laid_out("latex_booktabs"),
+    "tabular's rows alone": PLAIN.replace(",", " & ")
+    .replace("\n", " \\\\ % note\n")
+    .replace("% note", "", 1),
+    "row names of R": "\n".join(
+        " ".join([f'"{at}"'] * bool(at) + [cell or "NA" for cell in row])
+        for at, row in enumerate([HEADER, *ROWS])
+    ),
     "fortran": PLAIN.replace("1.614e-3", "1.614D-03"),
     "percent": PLAIN.replace("0.695", "69.5%").replace("0.3,", "30 %,"),
     "unicode minus": PLAIN.replace("-", "\u2212"),
@@ -115,7 +123,9 @@ def test_forms_of_one_table(table, form):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 def test_encodings(table, encoding):
-    assert meaning(table("R\u00e9sultats\n" + FORMS["power of ten"], encoding)) == meaning(SAMPLE)
+    path = table("R\u00e9sultats\n" + FORMS["power of ten"], encoding)
+    assert meaning(path) == meaning(SAMPLE)
+    assert any("Windows-1252" in str(x) for x in read_claims(path).notes) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(
@@ -148,6 +158,11 @@ def test_encodings(table, encoding):
         ("m,threshold,quantity,value\n5,3,mean,1", "row 2, column threshold: .*sum.*difference"),
         ("m tap n quantity value\n1 0.1 2 A 0.6\n1 0.1 2 A 6.5 e-2", "row 3: .*line up"),
         ("m,loss,quantity,value\n-,%,-,-\n5,1,mean,20.79", "row 2: .*units"),
+        ("m,quantity,value,tolerance\n5,mean,21.0(1),1%", "row 2, column tolerance: .*uncertainty"),
+        ("m,quantity,value\n5,mean,21 +- 2%", "row 2, column value: .*ambiguous"),
+        ("m,quantity,value\n5,mean,2.1 +- 0.1e1", "row 2, column value: .*ambiguous"),
+        ("m,quantity,value\n5,mean,21\n#REF!,mean,21", "row 3, column m"),
+        ("m,quantity,value\n5,mean,21\n5,photon number,21", "row 3, column quantity"),
         ("m,quantity,value\n", "no rows"),
         ("", "no row names the columns"),
     ],
@@ -193,6 +208,63 @@ def test_limits(table, monkeypatch):
 def test_verdicts(table, claim, verdict, method):
     (row,) = mqsref.check(table(PRECISE + claim)).rows
     assert (row.verdict, row.method) == (verdict, method)
+
+
+@pytest.mark.parametrize(
+    ("claim", "verdict"),
+    [
+        ("mean,4.29(5),", "agrees"),  # it is 4.24891
+        ("mean,4.29(4),", "disagrees"),  # absolute, where a tolerance would be relative
+        ("mean,4.29 \u00b1 0.05,", "agrees"),
+        ("mean,(0.429 +/- 0.004)e1,", "disagrees"),
+        ("visibility,87 \u00b1 2%,", "agrees"),
+        ("visibility,0.8598842277691471846806(1),", "agrees"),
+        ("visibility,0.8598842277691471846808(1),", "disagrees"),
+    ],
+)
+def test_an_uncertainty_is_an_absolute_tolerance(table, claim, verdict):
+    assert mqsref.check(table(PRECISE + claim)).rows[0].verdict == verdict
+
+
+def test_a_grouped_number_shows_what_the_point_means(table):
+    found = mqsref.check(
+        table("m;loss;quantity;value\n1.200;0,5;mean;2.400,5\n1.250,5;0;mean;5.003")
+    )
+    assert [(x.setup.m, x.verdict) for x in found.rows] == [(1200, "agrees"), (1250.5, "agrees")]
+
+
+def test_a_tabular_as_papers_have_it(table):
+    text = r"""Some text, with m & more \\
+        \begin{tabular}[t]{|c@{}|p{2cm}|c|r|} \hline
+        \multicolumn{4}{c}{Mean counts} \\ \cline{1-2}
+        $m$ & \textbf{loss} (\%) & quantity & value \\[2pt] \midrule
+        \multirow{2}{*}{$10^{3}$} & 50 & mean & $2\,000{.}5 \pm 0.1$ \\
+           & 10 & mean\_k
+           & $2.7009\times10^{3}$ \\
+        % 5 & 0 & mean & 99 \\
+        5 & -- & mean & \num{21} \\ 1 & 0 & mean & 5.0
+        \end{tabular}"""
+    found = mqsref.check(table(text))
+    assert [(x.row, x.setup.m, x.verdict) for x in found.rows] == [
+        (row, m, "agrees") for row, m in ((5, 1000), (6, 1000), (9, 5), (9, 1))
+    ]
+    assert found.notes == ("passed over the text or comment in row(s) 8",)
+
+
+def test_a_column_of_numbers_that_was_passed_over_is_named_with_the_verdict(table):
+    path = table(",m,eta,source,quantity,value\n0,5,0.9,ours,mean,18.9\n1,5,1,ours,mean,21")
+    *_, wrong, right, _, last = command("mqsref check", path).stdout.splitlines()
+    assert ["'eta'" in line for line in (wrong, right, last)] == [True, False, True]
+    assert mqsref.check(path).unknown_columns == ("eta",)
+
+
+def test_our_own_doubles_are_said_to_agree_within_the_estimate(table):
+    ours = mqsref.run(mqsref.Setup(m=0.5, preselect="difference", threshold=2, loss=0.1)).visibility
+    own, wrong = (
+        mqsref.check(table(f"{PRECISE}visibility,{x:.20f},")).rows[0] for x in (ours, ours + 1e-11)
+    )
+    assert (own.verdict, wrong.verdict, wrong.reason) == ("disagrees", "disagrees", None)
+    assert "agrees within the kernel's estimate" in own.reason
 
 
 def test_cells_series_and_values_below_the_doubles(table):

@@ -1,3 +1,4 @@
+import json
 import subprocess
 
 import numpy as np
@@ -128,3 +129,14 @@ def test_exit_codes_with_broken_streams(tmp_path, line, status):
     finished = subprocess.run(shell, cwd=tmp_path, env=ON_PATH, capture_output=True)
     assert finished.returncode == status
     assert b"Traceback" not in finished.stderr
+
+
+def test_an_option_that_is_given_twice_keeps_the_last_and_warns():
+    finished = command(
+        "mqsref run -m 1 --loss 0.5 --margin 1 --margin 2 -m 5 --loss=0 --json --json"
+    )
+    assert json.loads(finished.stdout)["mean"] == 21
+    assert finished.stderr.splitlines() == [
+        f"mqsref: warning: {name} is given 2 times, and only the last, '{last}', is used"
+        for name, last in (("-m", 5), ("--loss", 0))
+    ]

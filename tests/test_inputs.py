@@ -4,11 +4,16 @@ import pickle
 from decimal import Decimal
 from fractions import Fraction
 
+import gmpy2
+import mpmath
 import numpy as np
 import pytest
+from scipy.optimize import fsolve
 
 import mqsref
 from mqsref import InputError, Setup
+from mqsref.inputs.options import how_from
+from mqsref.inputs.progressions import swept_from
 
 
 @pytest.mark.parametrize(
@@ -68,3 +73,43 @@ def test_bad_arguments(options):
 def test_bad_counts(counts):
     with pytest.raises(InputError, match="`k`"):
         mqsref.distribution(Setup(m=1), k=counts, l=0)
+
+
+@pytest.mark.parametrize("bits", [53, 200, 3300])
+def test_numbers_of_mpmath_and_gmpy2_are_taken_exactly(bits):
+    with mpmath.workprec(bits), gmpy2.context(precision=bits):
+        thirds = [mpmath.mpf(1) / 3, gmpy2.mpfr(1) / 3]
+    exact = Fraction(round(Fraction(2 ** (bits + 1), 3)), 2 ** (bits + 1))
+    for third in thirds:
+        setup = Setup(m=third, loss=third)
+        assert Fraction(setup.m) == Fraction(setup.loss) == exact
+        assert Setup(**setup.to_dict()) == setup
+        assert list(swept_from("m", [third])) == [setup.m]
+
+
+def test_their_other_kinds():
+    setup = Setup(
+        m=mpmath.mpf("1e-300"), preselect="sum", threshold=gmpy2.mpz(3), loss=gmpy2.mpq(1, 8)
+    )
+    assert (Fraction(setup.m), setup.threshold, setup.loss) == (Fraction(1e-300), 3, 0.125)
+    assert how_from(tol=mpmath.mpf("1e-14")).tolerance == 1e-14
+    assert Setup(m=gmpy2.mpfr(0), loss=mpmath.mpf(0)) == Setup(m=0)
+    for bad in (
+        mpmath.inf,
+        mpmath.nan,
+        gmpy2.nan(),
+        mpmath.mpc(1, 1),
+        mpmath.mpf("1e-99999999"),
+        -mpmath.mpf(1),
+    ):
+        with pytest.raises(InputError, match="`m` must be"):
+            Setup(m=bad)
+
+
+def test_an_array_of_one_element_is_its_number():
+    for array in (np.array(0.1), np.array([0.1]), np.array([[0.1]], dtype=np.float32)):
+        assert Setup(m=array) == Setup(m="0.1")
+    with pytest.raises(InputError):
+        Setup(m=np.array([1, 2]))
+    (m,) = fsolve(lambda m: mqsref.run(Setup(m=m)).mean - 21, 1.0)
+    assert m == pytest.approx(5)

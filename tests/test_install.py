@@ -1,5 +1,6 @@
 """Builds and installs outside the checkout."""
 
+import ctypes
 import json
 import os
 import shutil
@@ -44,10 +45,11 @@ def test_wheel_from_the_sdist_works_without_openmp(sources, tmp_path):
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(site)
 
-    script = "from mqsref.kernel.binding import lib; print(lib.mqs_has_openmp())"
-    assert python("-c", script, cwd=site).stdout == "0\n"
-    document = json.loads(python("-m", "mqsref", *RUN, "--threads", 2, cwd=site).stdout)
-    assert document == mqsref.run(mqsref.Setup(**CASE["setup"])).to_dict()
+    assert "without OpenMP" in python("-m", "mqsref", "--version", cwd=site).stdout
+    asked = python("-m", "mqsref", *RUN, "--threads", 2, cwd=site)
+    assert asked.stderr.count("without OpenMP") == 1
+    assert json.loads(asked.stdout) == mqsref.run(mqsref.Setup(**CASE["setup"])).to_dict()
+    assert python("-m", "mqsref", *RUN, "--threads", 1, cwd=site).stderr == ""
 
 
 @pytest.mark.parametrize("flag", ["-ffast-math", "-ffinite-math-only"])
@@ -55,6 +57,41 @@ def test_fast_math_is_refused(sources, flag):
     built = python("build_ffi.py", cwd=sources, env=os.environ | {"CFLAGS": flag})
     assert built.returncode != 0
     assert "exact IEEE arithmetic" in built.stderr
+
+
+# As Intel's icx, these builds define no macro that tells.
+UNSAID = ["-U__FAST_MATH__", "-U__ASSOCIATIVE_MATH__", "-U__FINITE_MATH_ONLY__"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "is_exact"),
+    [
+        ("", 1),
+        ("-ffast-math", 0),
+        ("-fassociative-math -fno-signed-zeros -fno-trapping-math", 0),
+        ("-freciprocal-math", 0),
+        ("-ffinite-math-only", 0),
+        ("-ffast-math -fno-fast-math", 1),
+    ],
+)
+def test_the_kernel_tests_its_arithmetic(flags, is_exact, tmp_path):
+    source = ROOT / "csrc/base/exact_arithmetic.c"
+    compiler = ["cc", "-std=c11", "-O3", "-fPIC", f"-I{ROOT}/csrc", *flags.split(), *UNSAID]
+    subprocess.run(
+        [*compiler, "-ffp-contract=off", "-c", source, "-o", "a.o"], cwd=tmp_path, check=True
+    )
+    subprocess.run(["cc", "-shared", "a.o", "-lm", "-o", "a.so"], cwd=tmp_path, check=True)
+    assert ctypes.CDLL(tmp_path / "a.so").mqs_has_exact_arithmetic() == is_exact
+
+
+def test_a_kernel_that_fails_that_test_is_refused():
+    script = """if True:
+        import sys, types
+        lib = types.SimpleNamespace(mqs_has_openmp=lambda: 1, mqs_has_exact_arithmetic=lambda: 0)
+        sys.modules["mqsref.kernel._native"] = types.SimpleNamespace(ffi=None, lib=lib)
+        from mqsref.cli.main import main; main()
+    """
+    assert_refused(python("-c", script, *RUN), "fast math")
 
 
 def test_a_checkout_that_is_not_built_names_the_remedy(sources):

@@ -15,7 +15,7 @@ LAYERS = [
     {"workflows", "plots", "mqsvis"},
     {"api", "files"},
     {"kernel", "reference"},
-    {"method", "results"},
+    {"method", "results", "processes"},
     {"estimates", "quantities"},
     {"inputs"},
     {"errors"},
@@ -55,8 +55,7 @@ def test_imports_point_down():
         if part_of(imported) != part_of(module)
         and DEPTH[part_of(imported)] <= DEPTH[part_of(module)]
     }
-    # That line runs on a cluster's worker, to ask which version it has.
-    assert upward == {("mqsref.workflows.sweeps.cluster", "mqsref")}
+    assert upward == set()
 
 
 def test_no_modules_import_each_other():

@@ -160,7 +160,7 @@ def test_numbers_in_tables():
     contexts = st.sets(st.sampled_from(".,")), st.sampled_from(",; ")
     fuzz(
         st.tuples(TEXTS | NUMBERS, *contexts),
-        lambda x: Notation(*x[1:]).number(x[0]),
+        lambda x: Notation(*x[1:]).read(x[0]).value,
         check,
         ("1e999999999", set(), ","),
     )
@@ -174,7 +174,7 @@ def test_numbers_in_tables():
 )
 def test_a_number_in_any_notation_keeps_its_digits(digits, exponent, mark, form):
     text = form.format(str(digits).replace(".", mark), exponent)
-    assert Notation({mark}, ";").number(text).as_tuple() == digits.scaleb(exponent).as_tuple()
+    assert Notation({mark}, ";").read(text).value.as_tuple() == digits.scaleb(exponent).as_tuple()
 
 
 def test_ranges_of_a_sweep():

@@ -12,7 +12,7 @@ import pytest
 import mqsref
 from mqsref import RefusedError, Setup
 from mqsref.inputs.machine import usable_cores
-from mqsref.reference.workers import in_processes
+from mqsref.reference.mappers import in_processes
 from tests.helpers import installed
 
 SETUP = Setup(m=1e9, preselect="sum", threshold=10**9)

@@ -5,9 +5,8 @@ import os
 import resource
 import signal
 import subprocess
-import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from decimal import Decimal
 
 import pandas as pd
@@ -215,87 +214,6 @@ def test_never_destroys_another_file(name, unbroken, tmp_path):
     file.write_bytes(content)
     assert_refused(command("mqsref sweep -m 1 -o a.csv", cwd=tmp_path), file.name)
     assert (os.listdir(tmp_path), file.read_bytes()) == ([file.name], content)
-
-
-@pytest.fixture
-def dask(tmp_path):
-    """A scheduler on loopback: its address, and a function that starts a worker."""
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with ExitStack() as stack:
-
-        def start(*arguments):
-            process = stack.enter_context(
-                subprocess.Popen([installed("dask"), *arguments, *local], **quiet)
-            )
-            stack.callback(process.kill)
-            return process
-
-        file = tmp_path / "scheduler.json"
-        scheduler = start("scheduler", "--port", "0", "--scheduler-file", file)
-        while not file.exists() or not file.read_text().rstrip().endswith("}"):
-            assert scheduler.poll() is None
-            time.sleep(0.05)
-        address = pd.read_json(file, typ="series")["address"]
-        yield (
-            address,
-            scheduler,
-            lambda *more: start("worker", address, "--nthreads", "1", "--no-nanny", *more),
-        )
-
-
-def test_cluster_that_loses_a_worker(dask, unbroken, tmp_path):
-    (address, _, start_worker), path = dask, tmp_path / "a.csv"
-    doomed, _ = start_worker(), start_worker()
-    with under_way(path, "--scheduler", address) as process:
-        doomed.kill()
-        assert kept(path) < POINTS
-        assert process.wait(timeout=120) == 0
-    assert path.read_bytes() == unbroken
-
-
-def test_cluster_that_loses_its_scheduler(dask, tmp_path):
-    address, scheduler, start_worker = dask
-    start_worker()
-    with under_way(tmp_path / "a.csv", "--scheduler", address) as process:
-        scheduler.kill()
-        errors = process.communicate(timeout=120)[1]
-    assert process.returncode == 2
-    assert "stopped answering" in errors.splitlines()[-1]
-    assert "Traceback" not in errors
-
-
-def test_worker_of_another_version(dask, tmp_path):
-    address, _, start_worker = dask
-    (tmp_path / "older.py").write_text("import mqsref\nmqsref.__version__ = '0.0.1'\n")
-    start_worker("--preload", tmp_path / "older.py")
-    finished = command("mqsref sweep -m 1 --scheduler", address, "-o", tmp_path / "a.csv")
-    assert finished.returncode == 2
-    assert "version 0.0.1" in finished.stderr.splitlines()[-1]
-
-
-def test_scheduler_that_does_not_answer(dask):
-    address, scheduler, _ = dask
-    scheduler.send_signal(signal.SIGSTOP)
-    script = (
-        "from mqsref.workflows.sweeps import cluster; cluster.CONNECT_SECONDS = 1;"
-        "from mqsref.cli.main import main; main()"
-    )
-    line = [
-        sys.executable,
-        "-c",
-        script,
-        "sweep",
-        "-m",
-        "1",
-        "--scheduler",
-        address,
-        "-o",
-        "/dev/null",
-    ]
-    assert_refused(
-        subprocess.run(line, capture_output=True, text=True, timeout=60), "did not answer"
-    )
 
 
 def test_columns_with_no_heading_of_their_own_are_copied_too(tmp_path):

@@ -20,7 +20,7 @@ def _records(table: Path) -> list[dict[str, str]]:
 def compare(report: Report, table: Path) -> None:
     """A row must agree, unless it is marked with an erratum, and then it must not."""
     paths, rows = Paths(how_from()), []
-    checked, (claims, _) = mqsref.check(table).rows, read_claims(table)
+    checked, claims = mqsref.check(table).rows, read_claims(table).rows
     for row, claim, record in zip(checked, claims, _records(table), strict=True):
         kernel, reference = paths.kernel(claim.query), paths.reference(claim.query, 20)
         erratum = record["erratum"]

@@ -4,7 +4,9 @@
 #include "base/memory.h"
 
 #ifdef _OPENMP
+#include <omp.h>
 #include <pthread.h>
+#include <stdlib.h>
 #include <sys/mman.h>
 #endif
 
@@ -37,7 +39,7 @@ static void restore_subnormals(unsigned before)
 int mqs_has_openmp(void)
 {
 #ifdef _OPENMP
-    return 1;
+    return omp_get_max_threads() > 0; /* LLVM's runtime reads its environment here */
 #else
     return 0;
 #endif
@@ -61,21 +63,54 @@ static int affordable_threads(int wanted)
     }
     return wanted;
 }
+
+static void *pass_through(void *gate)
+{
+    pthread_mutex_lock(gate);
+    pthread_mutex_unlock(gate);
+    return NULL;
+}
+
+/* OpenMP also ends the process if a limit on threads refuses one. So they are tried first. */
+static mqs_status try_threads(int count)
+{
+    pthread_t *threads = malloc((size_t)count * sizeof *threads);
+    if (!threads) return MQS_NO_MEMORY;
+    pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;
+    pthread_mutex_lock(&gate);
+    int started = 0;
+    while (started < count && pthread_create(&threads[started], NULL, pass_through, &gate) == 0)
+        started++;
+    pthread_mutex_unlock(&gate);
+    for (int at = 0; at < started; at++) pthread_join(threads[at], NULL);
+    free(threads);
+    return started == count ? MQS_OK : MQS_NO_THREAD;
+}
+
+/* All the loops of a task have one team, so that OpenMP starts no thread later. */
+static mqs_status choose_team(mqs_task *task)
+{
+    int team = affordable_threads(task->threads);
+    if (team == 0) return MQS_NO_MEMORY;
+    if (team > 1) TRY(try_threads(team - 1));
+    task->team = team;
+    return MQS_OK;
+}
 #endif
 
 mqs_status run_in_parallel(parallel_loop loop, void *job, int64_t items, double share,
                            mqs_task *task)
 {
-    int64_t next = 0;
+    int64_t next = 0, workers = 0;
     int out_of_memory = 0;
     task->total = items;
     task->to_fraction += share;
 #ifdef _OPENMP
-    int threads = affordable_threads((int)larger(1, smaller(task->threads, items)));
-    if (threads == 0) return MQS_NO_MEMORY;
-#pragma omp parallel num_threads(threads)
+    if (affordable_threads(1) == 0) return MQS_NO_MEMORY;
+    if (items > 1 && task->team == 0) TRY(choose_team(task));
+#pragma omp parallel num_threads(items > 1 ? task->team : 1)
 #endif
-    if (items > 0) {
+    if (__atomic_fetch_add(&workers, 1, __ATOMIC_RELAXED) < items) {
         unsigned subnormals = flush_subnormals();
         void *scratch = loop.new_scratch ? loop.new_scratch(job) : NULL;
         if (loop.new_scratch && !scratch) __atomic_store_n(&out_of_memory, 1, __ATOMIC_RELAXED);

@@ -39,6 +39,11 @@ def has_proven_bounds(name: str) -> bool:
     return _class_of(name).has_proven_bounds
 
 
+def has_threads() -> bool:
+    """Whether the kernel can use several."""
+    return bool(import_module("mqsref.kernel.library").HAS_OPENMP)
+
+
 def method_for(setup: Setup, request: Request, how: How) -> Method:
     methods = [_class_of(name)(setup, how) for name in candidates(how)]
 

@@ -13,7 +13,7 @@ from mqsref.cli.console import (
 )
 from mqsref.cli.options import json_option
 from mqsref.cli.wording import value_text
-from mqsref.inputs.numbers import wide_context
+from mqsref.inputs.numbers import shown, wide_context
 
 if TYPE_CHECKING:
     from mqsref.workflows.checking import CheckedRow
@@ -34,25 +34,35 @@ def check(table: str, as_json: bool) -> int:
 
     Its columns are the options of `mqsref run`, with quantity and value. A quantity is a value of
     `mqsref run`, or N2, A, B, G, Gbar (with a column n) or p (with k and l). A value is held to its
-    printed digits, or to a column tolerance. A column window gives the raw sums of MQSVIS.
+    printed digits, to an uncertainty such as 0.61(2), or to a column tolerance. A column window
+    gives the raw sums of MQSVIS.
 
     Exits 1 if a number disagrees, and otherwise 2 if one is undecided.
     """
     with progress_bar("check") as progress:
         found = mqsref.check(table, progress=progress)
     counts = found.counts
+    print_notes(found.notes)
+    undecided = (row for row in found.rows if row.verdict == "undecided")
+    print_notes(f"row {row.row} is undecided: {row.reason}" for row in undecided)
     if as_json:
         print_json(found.to_dict())
     else:
         headers = ["row", "setup", "quantity", "value", "ours", "verdict", "by"]
-        print_table(map(_cells, found.rows), headers)
+        has_remarks = any(map(_remark, found.rows))
+        rows = ((*_cells(row), *[_remark(row)] * has_remarks) for row in found.rows)
+        print_table(rows, headers + ["remark"] * has_remarks)
+        unknown = ", ".join(map(shown, found.unknown_columns))
         click.echo(
             f"\n{counts['agrees']} agree, {counts['disagrees']} disagree, "
             f"{counts['undecided']} undecided."
+            + (f" The numbers in the column(s) {unknown} were not used." if unknown else "")
         )
-    print_notes(found.notes)
-    print_notes(f"row {row.row} is undecided: {row.reason}" for row in found.rows if row.reason)
     return EXIT_DISAGREEMENT if counts["disagrees"] else EXIT_REFUSED if counts["undecided"] else 0
+
+
+def _remark(row: "CheckedRow") -> str:
+    return (row.reason or "") if row.verdict == "disagrees" else ""
 
 
 def _cells(row: "CheckedRow") -> tuple[object, ...]:
@@ -62,6 +72,8 @@ def _cells(row: "CheckedRow") -> tuple[object, ...]:
     value = value_text(row.value)
     if row.tolerance is not None:
         value += f" (within {value_text(row.tolerance)})"
+    if row.uncertainty is not None:
+        value += f" +/- {value_text(row.uncertainty)}"
     ours = row.ours
     if ours and row.error:  # a few digits beyond the claim's, if it is good for them
         digits = min(ours.adjusted() - row.error.adjusted(), len(row.value.as_tuple().digits) + 6)

@@ -1,4 +1,5 @@
 import itertools
+import os
 from typing import Any
 
 import click
@@ -60,6 +61,7 @@ def plot(
 
     if (file is None) == (figure is None):
         raise InputError("give either a FILE to draw, or a `figure` of the paper")
+    os.environ.pop("MPLBACKEND", None)  # a file needs none, and a notebook's may not be installed
     canvas.checked_picture(output)
     ax = canvas.axes_for_a_file()
     given = {name: value for name, value in options.items() if value is not None}

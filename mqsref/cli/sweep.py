@@ -37,13 +37,18 @@ Examples:
     required=True,
     help="The CSV. Until it is whole, FILE.kept holds the finished points.",
 )
+@click.option(
+    "--extend",
+    is_flag=True,
+    help="Add to a FILE of other points, finished or not: its rows stay, and the rest is computed.",
+)
 def sweep(**options: Any) -> None:
     """Run every combination of the values, and write one row for each setup and detector.
 
     Any number may be a list such as 0,200,2000, a range such as 0:1:0.1, or a geometric range such
     as 1:1e6:x10. If the sweep is cut short, the same command does what is left.
     """
-    from mqsref.workflows.sweeps.driver import notes_of, write_sweep
+    from mqsref.workflows.sweeps.driver import notes_of, shortfalls_of, write_sweep
 
     with progress_bar("sweep", logged=True) as progress:
         outcome = write_sweep(warn=print_notes, progress=progress, **options)
@@ -51,8 +56,5 @@ def sweep(**options: Any) -> None:
     written = click.format_filename(options["path"])
     click.echo(f"{outcome.points} point(s){reused}, {outcome.rows} row(s) in {written}", err=True)
     print_notes(notes_of(outcome))
-    if outcome.refused_rows:
-        raise RefusedError(
-            f"{outcome.refused_rows} of {outcome.rows} rows were refused: see the column reason",
-            kind=Kind.SUMMARY,
-        )
+    if shortfalls := shortfalls_of(outcome):
+        raise RefusedError("; ".join(map(str, shortfalls)), kind=Kind.SUMMARY)

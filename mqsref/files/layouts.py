@@ -2,16 +2,18 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from mqsref.files.notation import GAP_WITHIN_NUMBER
+from mqsref.files.notation import SPACED_PART
 
 SPACES = " "
-COMMENT = re.compile(r"\s*(#|%|//)")
+
+# A spreadsheet's error values, in any language, are no comments: #DIV/0!, #N/A, #NV, #####.
+COMMENT = re.compile(r"\s*(?!#[^\sa-z,;|]+[!?]|#\w/\w\b|#NV\b|#{3,}[,;\t|])(#|%|//)")
 TRAILING_COMMENT = re.compile(r"(^|\s)(#|//)(\s.*|$)", re.DOTALL)
 
 _DELIMITERS = ",;\t|"
@@ -40,6 +42,7 @@ class Layout:
     header: list[Cell]
     names: list[str]
     commented: bool
+    has_row_names: bool = False  # before the first heading, as R and pandas give them
 
     @cached_property
     def headings(self) -> list[str]:
@@ -53,8 +56,31 @@ class Layout:
     def is_percent(self, index: int) -> bool:
         return bool(_PERCENT.search(self.header[index].text))
 
+    def lines_up_after_a_name(self, record: str) -> bool:
+        """As pandas and R print a frame."""
+        ends = [word.end for word in _spaced(record, _WORD)]
+        is_left = bool(ends) and ends[0] < self.header[0].start and not self.commented
+        return is_left and set(ends) >= {cell.end for cell in self.header}
+
+    def cell_count(self, record: str) -> int:
+        if self.delimiter == SPACES:
+            return len(_spaced(record, _WORD))
+        return len(split(record, self.delimiter))
+
+    def row_name(self, record: str) -> tuple[str, str]:
+        """The name as it stands, and the rest. Of aligned columns, that keeps its place."""
+        if self.delimiter != SPACES:
+            first = re.match(rf'\s*(?:"[^"]*")?[^{self.delimiter}]*', record)
+            end = first.end() if first else 0
+            return record[:end].strip(), record[end + 1 :]
+        record, words = record.expandtabs(), _spaced(record, _WORD)
+        left = [x for x in words if x.end < self.header[0].start and not self.commented]
+        end = max((x.end for x in left or words[:1]), default=0)
+        return record[:end].strip(), " " * end + record[end:]
+
     def placements(self, record: str) -> Iterator[list[str]]:
         """The ways in which a record's cells may stand under the header, the surest first."""
+        record = self.row_name(record)[1] if self.has_row_names else record
         if self.delimiter != SPACES:
             return self._delimited(record)
         return filter(None, self._aligned(record))
@@ -65,6 +91,9 @@ class Layout:
             if (at >= count or self.names[at]) and TRAILING_COMMENT.search(text):
                 texts = [*texts[:at], TRAILING_COMMENT.sub("", text)][: max(at, count)]
                 break
+        ours = (text for text, name in zip(texts, self.names, strict=False) if name)
+        if any(re.search(r"[;|\t]|[a-z],\d", text) for text in ours):
+            return  # it has another delimiter, or a quote that is not closed
         filled, named = [x for x in texts if x], [cell for cell in self.header if cell.text]
         if self.delimiter == "\t" and len(filled) == len(named) and len(texts) != count:
             entries = iter(filled)  # several tabs in a row, to line the columns up
@@ -74,8 +103,6 @@ class Layout:
 
     def _aligned(self, line: str) -> Iterator[list[str] | None]:
         words, count = _spaced(line, _WORD), len(self.header)
-        if words and not self.commented and words[0].end < self.header[0].start:
-            yield self._by_edges(words[1:], "end")  # after the index that pandas prints
         yield self._by_edges(words, "start") or self._by_edges(words, "end")
         padded = any(right.start - left.end > 1 for left, right in pairwise(self.header))
         if padded:
@@ -117,13 +144,13 @@ def split(record: str, delimiter: str, strict: bool = False) -> list[str]:
 
 def _spaced(line: str, pattern: re.Pattern[str]) -> list[Cell]:
     line = re.sub(r"(?<!\d)\u00a0|\u00a0(?!\d)", " ", TRAILING_COMMENT.sub("", line).expandtabs())
-    line = GAP_WITHIN_NUMBER.sub("\u00a0", line)
+    line = SPACED_PART.sub(lambda part: part[0].replace(" ", "\u00a0"), line)
     line = re.sub(r"(?<=[^ ]) (?=[(\[]?%[)\]]?(?: |$))", "\u00a0", line)  # as in "loss (%)"
     return [Cell(found[0].strip('"'), *found.span()) for found in pattern.finditer(line)]
 
 
 def layout_of(
-    line: str, columns: Collection[str], required: Collection[Collection[str]]
+    line: str, below: Sequence[str], columns: Collection[str], required: Collection[Collection[str]]
 ) -> Layout | None:
     """If the line is a header: it names one column of each `required` group.
 
@@ -134,7 +161,7 @@ def layout_of(
     mark = re.match(r"\s*(#+|%+|//)(?![,;\t|])", line)
     if mark:
         line = " " * mark.end() + line[mark.end() :]
-    for delimiter, header in _headers(line, columns):
+    for delimiter, header in _headers(line, below, columns):
         keys = (key_of(_PERCENT.sub("", cell.text)) for cell in header)
         names = [key if key in columns else "" for key in keys]
         if not any(set(names).isdisjoint(group) for group in required):
@@ -142,11 +169,21 @@ def layout_of(
     return None
 
 
-def _headers(line: str, columns: Collection[str]) -> Iterator[tuple[str, list[Cell]]]:
+def _headers(
+    line: str, below: Sequence[str], columns: Collection[str]
+) -> Iterator[tuple[str, list[Cell]]]:
     for delimiter in _DELIMITERS:
         yield delimiter, [Cell(text) for text in split(line, delimiter)]
     phrases, words = _spaced(line, _PHRASE), _spaced(line, _WORD)
-    if not any(" " in x.text and set(map(key_of, x.text.split())) <= set(columns) for x in phrases):
+
+    def has_every_word(row: str) -> bool:
+        cells = _spaced(row, _WORD)
+        return len(cells) == len(words) or {x.end for x in cells} >= {x.end for x in words}
+
+    # "loss error" is one heading, but "loss sample" may be two that pandas set close together.
+    keys = [set(map(key_of, x.text.split())) for x in phrases if " " in x.text]
+    hides_one = any(own & set(columns) for own in keys) and all(map(has_every_word, below))
+    if not hides_one and not any(own <= set(columns) for own in keys):
         yield SPACES, phrases
     if _SMALL_WORDS.isdisjoint(word.text.lower() for word in words):  # or it is a title
         yield SPACES, words

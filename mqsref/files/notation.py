@@ -1,114 +1,150 @@
-"""Numbers as papers and spreadsheets print them: 1.2x10^-3, 1.2D-3, 61%, 0,61."""
+"""The one grammar of a number in a table: 0,61 or 61% or 1.2x10^-3, and 4.4(1) or 4.4 +- 0.1."""
 
 import re
 import unicodedata
 from collections.abc import Iterable
-from contextlib import suppress
 from decimal import Decimal, DecimalException
 from typing import NamedTuple
 
 from mqsref.errors import InputError
-from mqsref.inputs.numbers import exact_context, shown
+from mqsref.inputs.numbers import LONGEST_TEXT, exact_context, shown
 
-LONGEST_NUMBER = 2500
-
-_PLAIN = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
-    | dict.fromkeys("\u00d7\u00b7\u22c5\u2217", "x")
-    | dict.fromkeys("\u200b$", "")
-)
 _RAISED = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207b\u207a"
-_LOWERED = str.maketrans(_RAISED, "0123456789-+")
+_TIMES = r"[x*\u00d7\u00b7\u22c5\u2217]|\\times|\\cdot"
+_PLUS_MINUS = r"\u00b1|\+/?[-\u2212]|\\pm"
 
-_POWER = r"10 ?(?:\^|\*\*) ?[{(]?(?P<power>[+-]?\d{1,9})[})]?"
+# In this order, these leave one spelling of each part.
+_SPELLINGS = [
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        (r"""[\u200b$]|^\s*[=']+|"|\\(?=%)""", ""),  # ="0.860" keeps a number as text
+        (r"[\u2212\u2010-\u2014]", "-"),
+        (r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))|(?<=\d{3}) (?=\d{1,2}(?![\d.,]))", ""),
+        (rf"\s*({_PLUS_MINUS})\s*", "\u00b1"),
+        (r"(?<![^-+\u00b1(])10 ?(?=\^|\*\*)", "1x10"),
+        (rf" ?(?:{_TIMES}) ?10 ?(?:\^|\*\*) ?(?:\{{(.+?)\}}|\((.+?)\)|([+-]?\d+))", r"e\1\2\3"),
+        (r"(?<=[-+(]) | (?=[%()])", ""),
+    )
+]
+_DIGITS, _SCALE = r"[.,]*\d[\d.,]*", r"(?:[ed][+-]?\d{1,9})?%?"
 _NUMBER = re.compile(
-    rf"(?P<sign>[+-]?) ?(?P<digits>[\d.,]+)"
-    rf"(?:[ed](?P<exponent>[+-]?\d{{1,9}})| ?[x*] ?{_POWER})? ?(?P<percent>%?)",
+    rf"(?P<open>\()?(?P<sign>[+-]?)(?P<value>{_DIGITS})(?:\((?P<last>{_DIGITS})\))?"
+    rf"(?P<scale>{_SCALE})(?(last)|(?:\u00b1(?P<spread>{_DIGITS})(?P<own>{_SCALE}))?)"
+    rf"(?(open)(?(spread)\)|(?!))(?P<shared>{_SCALE}))",
     re.ASCII,
 )
-_DIGIT_GROUPS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))|(?<=\d{3}) (?=\d{1,2}(?![\d.,]))")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
 
-# What a reader of aligned columns must not take for a gap between two of them.
-GAP_WITHIN_NUMBER = re.compile(
-    r"(?<=\d) (?=%|[x*\u00d7\u00b7\u22c5] ?10)"
-    r"|(?<=\d[x*\u00d7\u00b7\u22c5]) (?=10)|(?<=\d [x*\u00d7\u00b7\u22c5]) (?=10)"
+# The spaces in a number, which a reader of aligned columns must not take for gaps between them.
+SPACED_PART = re.compile(
+    rf"(?<=[\d)])(?: ?(?:{_TIMES}) ?10| %| \(\d[\d.,]*\))"
+    rf"|(?<=[\d%}}]) *(?:{_PLUS_MINUS}) *(?=[\d.])"
 )
 
 
-class _Parts(NamedTuple):
-    sign: str
-    digits: str  # with its marks
-    exponent: int
+class Reading(NamedTuple):
+    value: Decimal  # with its trailing zeros, so that its exponent is that of its last digit
+    uncertainty: Decimal | None
 
 
-def _parts(text: str) -> _Parts | None:
-    if len(text) > LONGEST_NUMBER:
+def _parsed(text: str) -> re.Match[str] | None:
+    if len(text) > LONGEST_TEXT:
         return None
-    text = re.sub(f"[{_RAISED}]+", lambda raised: "^" + raised[0].translate(_LOWERED), text)
-    text = re.sub(
-        r"\\times|\\cdot", "x", unicodedata.normalize("NFKC", text).translate(_PLAIN).lower()
-    ).replace("\\%", "%")
-    text = text.strip().lstrip("='").strip('"')  # how spreadsheets keep a number as text
-    text = re.sub(r"^([+-]?)(?=10 ?(\^|\*\*))", r"\g<1>1x", _DIGIT_GROUPS.sub("", text))
-    found = _NUMBER.fullmatch(text)
-    if found is None or not any(map(str.isdigit, found["digits"])):
-        return None
-    exponent = int(found["exponent"] or found["power"] or 0) - 2 * len(found["percent"])
-    return _Parts(found["sign"], found["digits"], exponent)
+    text = unicodedata.normalize("NFKC", re.sub(f"[{_RAISED}]+", r"^\g<0>", text)).lower().strip()
+    for pattern, plain in () if _NUMBER.fullmatch(text) else _SPELLINGS:
+        text = pattern.sub(plain, text).strip()
+    return _NUMBER.fullmatch(text)
 
 
 def is_number(text: str) -> bool:
-    return _parts(text) is not None
+    return _parsed(text) is not None
 
 
-def _evident_mark(parts: _Parts) -> str | None:
-    """The decimal mark that a number shows by itself; None for 12, and for 1,234 and 1.234."""
-    marks = [character for character in parts.digits if character in ".,"]
-    if not marks:
-        return None
+def _exponent(scale: str | None) -> int:
+    return int((scale or "").strip("ed%") or 0) - 2 * (scale or "").count("%")
+
+
+def _evident_mark(digits: str, is_scaled: bool) -> str | None:
+    """The decimal mark that digits show by themselves; None for 12, and for 1,234 and 1.234."""
+    marks = re.findall("[.,]", digits)
     if len(marks) > 1:
-        return marks[-1] if marks[0] != marks[-1] else _OTHER[marks[0]]
-    may_be_grouped = parts.exponent == 0 and _GROUPED[marks[0]].fullmatch(parts.digits)
-    return None if may_be_grouped else marks[0]
+        return str(marks[-1] if marks[0] != marks[-1] else _OTHER[marks[0]])
+    return marks[0] if marks and (is_scaled or not _GROUPED[marks[0]].fullmatch(digits)) else None
+
+
+def _is_scaled(number: re.Match[str]) -> bool:
+    return bool(number["scale"] or number["shared"])
 
 
 def evident_marks(texts: Iterable[str]) -> set[str]:
-    """The decimal marks that the numbers among these texts show."""
-    return set(filter(None, map(_evident_mark, filter(None, map(_parts, set(texts))))))
+    """The decimal marks that these numbers show; and "grouped", if one groups its thousands."""
+    marks: set[str | None] = set()
+    for number in filter(None, map(_parsed, set(texts))):
+        for digits in filter(None, (number["value"], number["spread"])):
+            marks.add(_evident_mark(digits, _is_scaled(number)))
+            marks.add("grouped" if digits.count(".") + digits.count(",") > 1 else None)
+    return set(filter(None, marks))
 
 
-class Notation:
-    """Reads numbers. The decimal marks and the delimiter around them settle 1,234 and 1.234."""
+class Notation(NamedTuple):
+    """The marks and the delimiter around a number settle 1,234 and 1.234."""
 
-    def __init__(self, marks: set[str], delimiter: str) -> None:
-        self._marks, self._delimiter = marks, delimiter
+    marks: set[str]
+    delimiter: str
 
-    def number(self, text: str) -> Decimal:
-        """With its trailing zeros, so that its exponent is that of the last printed digit."""
-        parts = _parts(text)
-        if parts is not None:
-            mark = _evident_mark(parts) or self._mark_of(text, parts.digits)
-            whole, _, fraction = parts.digits.partition(mark)
-            if _GROUPED[_OTHER[mark]].fullmatch(whole):
-                whole = whole.replace(_OTHER[mark], "")
-            with suppress(DecimalException):
-                plain = f"{parts.sign}{whole}.{fraction}e{parts.exponent}"
-                return exact_context().create_decimal(plain)
-        raise InputError(f"{shown(text)} is not a number such as 0.61, 61% or 1.2e-3")
+    def read(self, text: str, is_share: bool = False) -> Reading:
+        """If it `is_share`, and so at most 1, the % of 61 +- 2% is the value's too."""
+        try:
+            if number := _parsed(text):
+                return self._reading(number, is_share)
+        except DecimalException:
+            pass
+        raise InputError(f"{shown(text)} is not a number such as 0.61, 61%, 1.2e-3 or 4.4(1)")
 
-    def _mark_of(self, text: str, digits: str) -> str:
-        if "," in digits:
-            if self._marks == {","} or (self._marks == {"."} and self._delimiter == ","):
-                return next(iter(self._marks))
-        # Semicolons are what spreadsheets use where a point groups thousands.
-        elif (
-            "." not in digits or self._marks == {"."} or not (self._marks or self._delimiter == ";")
-        ):
-            return "."
-        as_decimal, as_grouped = digits.replace(",", "."), re.sub("[.,]", "", digits)
-        raise InputError(
-            f"{shown(text)} is ambiguous, since its mark may be a decimal one or may group "
-            f"thousands: write {as_decimal}e0 or {as_grouped}"
+    def _reading(self, number: re.Match[str], is_share: bool) -> Reading:
+        value = self._decimal(number["sign"], number["value"], _is_scaled(number))
+        scale, own, last = number["scale"], number["own"], number["last"]
+        spread = number["spread"] or last
+        uncertainty = self._decimal("", spread, _is_scaled(number)) if spread else None
+        if uncertainty is not None and last and last.isdigit():
+            uncertainty = _shifted(uncertainty, int(value.as_tuple().exponent))
+        elif uncertainty is not None and own and not scale:
+            if is_share and own == "%" and value > 1:
+                scale = own
+            elif "%" in own or value.same_quantum(uncertainty):
+                raise InputError(
+                    f"{shown(number[0])} is ambiguous, since its {own} may be the value's too: "
+                    f"write (value +- uncertainty){own}, or both in full"
+                )
+        if uncertainty is not None:
+            uncertainty = _shifted(uncertainty, _exponent(scale if last else own))
+        shared = _exponent(number["shared"])
+        return Reading(
+            _shifted(value, _exponent(scale) + shared),
+            uncertainty and _shifted(uncertainty, shared),
         )
+
+    def _decimal(self, sign: str, digits: str, is_scaled: bool) -> Decimal:
+        mark = _evident_mark(digits, is_scaled) or self._mark_of(digits)
+        whole, _, fraction = digits.partition(mark)
+        if _GROUPED[_OTHER[mark]].fullmatch(whole):
+            whole = whole.replace(_OTHER[mark], "")
+        return exact_context().create_decimal(f"{sign}{whole}.{fraction}")
+
+    def _mark_of(self, digits: str) -> str:
+        marks = self.marks - {"grouped"}
+        # Semicolons are what spreadsheets use where a point groups thousands.
+        if "," not in digits and ("." not in digits or not (marks or self.delimiter == ";")):
+            return "."
+        groups = "grouped" in self.marks or (self.delimiter == "," and "," in digits)
+        if len(marks) == 1 and (groups or marks <= set(digits)):
+            return marks.pop()
+        raise InputError(
+            f"{shown(digits)} is ambiguous, since its mark may be a decimal one or may group "
+            f"thousands: write {digits.replace(',', '.')}e0 or {re.sub('[.,]', '', digits)}"
+        )
+
+
+def _shifted(number: Decimal, places: int) -> Decimal:
+    return exact_context().scaleb(number, places)

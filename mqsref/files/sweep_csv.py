@@ -30,10 +30,15 @@ COLUMNS_OF_FORMAT_1 = tuple(
     "tol digits version format_version".split()
 )
 
-# A row: the cells of the user's own columns, and then ours by their names.
-Row = tuple[Sequence[str], Mapping[str, str]]
+# Release 0.1.0 had no status for a failure of the machine, which only its reason tells.
+_OF_THE_MACHINE = re.compile("not enough memory|is not built or does not load")
 
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r']")
+
+
+def is_final(row: Mapping[str, str]) -> bool:
+    """Whether it follows from the setup, so that another try would give the same."""
+    return row["status"] != "failed" and not _OF_THE_MACHINE.search(row["reason"])
 
 
 def as_text(cell: str) -> str:
@@ -42,14 +47,17 @@ def as_text(cell: str) -> str:
     return "'" + cell if _FORMULA.match(cell) and not is_number else cell
 
 
-def write_rows(file: BinaryIO, labels: Sequence[str], rows: Iterable[Row], is_ascii: bool) -> None:
+def write_rows(
+    file: BinaryIO, labels: Sequence[str], rows: Iterable[Mapping[str, str]], is_ascii: bool
+) -> None:
     """Excel needs a byte order mark to read other letters."""
     file.write(b"" if is_ascii else codecs.BOM_UTF8)
     text = io.TextIOWrapper(file, encoding="utf-8", errors="replace", newline="")
     try:
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow([*map(as_text, labels), *COLUMNS])
-        for copied, cells in rows:
+        for cells in rows:
+            copied = (cells.get(name, "") for name in labels)
             ours = {**cells, "reason": as_text(cells.get("reason", ""))}
             writer.writerow([*map(as_text, copied), *(ours.get(name, "") for name in COLUMNS)])
     finally:

@@ -5,15 +5,17 @@ No line that looks like a row is passed over in silence.
 
 import csv
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
+from itertools import takewhile
 from typing import NamedTuple
 
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
+from mqsref.files.latex import is_latex, latex_lines
 from mqsref.files.layouts import COMMENT, SPACES, Layout, key_of, layout_of, split
-from mqsref.files.notation import Notation, evident_marks, is_number
+from mqsref.files.notation import Notation, Reading, evident_marks, is_number
+from mqsref.files.row_rule import EMPTY, Schema, words_of
 from mqsref.files.text import file_error, read_text
 from mqsref.inputs.numbers import brief, shown
 from mqsref.notes import Kind, Note, spelled
@@ -23,32 +25,14 @@ MOST_ROWS = 100_000
 
 _LONGEST_LINE = 50_000
 _MOST_COLUMNS = 2000
-_MOST_LINES_IN_A_CELL = 50
+_LINES_IN_SIGHT = 50  # of a quoted cell, and of the rows that show how a header is meant
+_SHARES = ("loss", "tap", "r")
 _RULE = re.compile(r'[\s,;|:+=_"\u2500-]*')
-_EMPTY = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "<na>", "null", "none"}
 _TOO_MANY_CELLS = (
     "its cells do not match the header, so the columns are ambiguous: use the header's delimiter, "
     "and put quotes around a cell that holds it, such as a decimal comma"
 )
 _NOT_ALIGNED = "its entries do not line up with the header: align them, or put - in each empty cell"
-
-
-class Schema(NamedTuple):
-    """What makes a row: a keyword in `keyword_column`, or a number in one of `value_columns`."""
-
-    columns: Collection[str]
-    value_columns: Collection[str]
-    option_words: Collection[str]  # the words that a cell may hold, besides the keywords
-    keyword_column: str = ""
-    is_keyword: Callable[[str], bool] = lambda _: False
-
-    @property
-    def required(self) -> list[Collection[str]]:
-        """A header names one column of each of these groups."""
-        if not self.keyword_column:
-            return [("m", "g")]
-        others = set(self.columns) - {self.keyword_column, *self.value_columns}
-        return [[self.keyword_column], self.value_columns, others]
 
 
 class Row(NamedTuple):
@@ -64,6 +48,7 @@ class Table:
     other_columns: list[str]
     skipped_lines: list[int]
     notations: dict[str, Notation]  # by column
+    is_unicode: bool
 
     def error(self, row: Row, problem: str, column: str | None = None) -> InputError:
         place = f"row {row.line}" + (f", column {column}" if column else "")
@@ -72,40 +57,56 @@ class Table:
     def located(self, row: Row, problem: InputError) -> InputError:
         return self.error(row, spelled(problem), problem.subject)
 
-    def notes(self, unused_columns: Iterable[str]) -> list[Note]:
+    def notes(self, unused_columns: Iterable[str], uncertain: Iterable[Row] = ()) -> list[Note]:
+        """`uncertain` has the rows with an uncertainty that is not used."""
         passed_over: dict[str, Sequence[object]] = {
-            "the column(s)": list(map(shown, unused_columns)),
-            "the text or comment in row(s)": self.skipped_lines,
+            "passed over the column(s)": list(map(shown, unused_columns)),
+            "passed over the text or comment in row(s)": self.skipped_lines,
+            "the uncertainty of an option is not used, in row(s)": [row.line for row in uncertain],
         }
-        texts = (f"passed over {what} {_listed(x)}" for what, x in passed_over.items() if x)
-        return [Note(Kind.PASSED_OVER, text) for text in texts]
+        notes = [
+            Note(Kind.PASSED_OVER, f"{what} {listed(x)}") for what, x in passed_over.items() if x
+        ]
+        guess = Note(
+            Kind.MISLEADING, "the table is not in Unicode, and was read as Windows-1252 (cp1252)"
+        )
+        return notes if self.is_unicode else [*notes, guess]
 
-    def number(self, row: Row, column: str) -> Decimal:
+    def reading(self, row: Row, column: str, is_share: bool = False) -> Reading:
         try:
-            return self.notations[column].number(row.cells[column])
+            return self.notations[column].read(row.cells[column], is_share or column in _SHARES)
         except InputError as error:
             raise self.error(row, str(error), column) from None
 
 
 def read_table(path: FilePath, schema: Schema) -> Table:
     """The rows under each header."""
-    lines = read_text(path, MOST_BYTES).split("\n")
-    filled = [at for at, line in enumerate(lines) if not _RULE.fullmatch(line)]
+    text = read_text(path, MOST_BYTES)
     too_long = file_error(path, f"it has more rows than the limit of {brief(MOST_ROWS)}")
-    if len(filled) > MOST_ROWS * 1.1 + 100:  # some room for headers and comments
+    if sum(not _RULE.fullmatch(x) for x in text.lines) > MOST_ROWS * 1.1 + 100:  # with comments
         raise too_long
-    reader, taken = _Reader(schema), 0
-    for at in filled:
+    if long := [at for at, line in enumerate(text.lines, 1) if len(line) > _LONGEST_LINE]:
+        raise file_error(path, f"row {long[0]}: it has more than {_LONGEST_LINE} characters")
+    numbered = list(latex_lines(text.lines) if is_latex(text.lines) else enumerate(text.lines, 1))
+    lines, reader, taken = [line for _, line in numbered], _Reader(schema), 0
+    for at, (number, line) in enumerate(numbered):
         try:
-            if at >= taken:
-                taken = at + reader.take(at + 1, lines[at : at + _MOST_LINES_IN_A_CELL])
+            if at >= taken and not _RULE.fullmatch(line):
+                taken = at + reader.take(number, lines[at : at + _LINES_IN_SIGHT])
         except (InputError, csv.Error) as error:
-            raise file_error(path, f"row {at + 1}: {error}") from None
+            raise file_error(path, f"row {number}: {error}") from None
     if len(reader.rows) > MOST_ROWS:
         raise too_long
     if problem := reader.final_problem():
         raise file_error(path, problem)
-    return Table(path, reader.rows, reader.other_columns(), reader.skipped, reader.notations())
+    return Table(
+        path,
+        reader.rows,
+        reader.other_columns(),
+        reader.skipped,
+        reader.notations(),
+        text.is_unicode,
+    )
 
 
 def _only_mentions(header: Layout, above: Layout | None) -> bool:
@@ -128,33 +129,50 @@ class _Reader:
 
     def take(self, number: int, lines: Sequence[str]) -> int:
         """Reads the record that starts with the first of these lines, and returns its length."""
-        if len(lines[0]) > _LONGEST_LINE:
-            raise InputError(f"it is longer than the limit of {_LONGEST_LINE} characters")
         schema, layout = self._schema, self._layout
-        if (header := layout_of(lines[0], schema.columns, schema.required)) and not (
-            _only_mentions(header, layout)
-        ):
-            if len(header.names) > _MOST_COLUMNS:
-                raise InputError(f"it has more columns than the limit of {_MOST_COLUMNS}")
-            # Under a real header, a comment in another style only talks about the columns.
-            remark = (
-                layout
-                and header.commented > layout.commented
-                and header.delimiter != layout.delimiter
-            )
-            self._layout = layout if remark else header
+        below = (x for x in takewhile(self._is_no_header, lines[1:]) if self._has_data(x))
+        if not self._is_no_header(lines[0]):
+            self._take_header(lines[0], list(below))
             return 1
         length = self._record_length(lines)
         record = "\n".join(lines[:length])
-        placed = self._as_row(record)
-        if COMMENT.match(record) and not (placed and self._starts_with_a_label(record)):
-            if placed or self._as_row(COMMENT.sub("", record, count=1)):
-                self.skipped.append(number)
-        elif layout and placed:
-            self._add(number, layout, placed)
+        is_label = layout and not layout.names[0] and re.match(r"\s*#\d", record)  # such as #2
+        if COMMENT.match(record) and not is_label:
+            uncommented = layout and schema.as_row(layout, COMMENT.sub(" ", record, count=1))
+            self.skipped += [number] * any(map(is_number, uncommented or ()))
+        elif layout and self._is_broken_header(record):
+            raise InputError(f"it looks like a header, but does not name {self._required()}")
+        elif layout and (placed := schema.as_row(layout, record)):
+            self._add(number, layout, placed, layout.row_name(record)[0])
         else:
             self._pass_over(number, record)
         return length
+
+    def _is_no_header(self, line: str) -> bool:
+        header = layout_of(line, [""], self._schema.columns, self._schema.required)
+        return header is None or _only_mentions(header, self._layout)
+
+    def _is_broken_header(self, line: str) -> bool:
+        words = [] if re.search(r"\d", line) else words_of(line)
+        return sum(key_of(x) in self._schema.columns for x in words) >= max(2, len(words) - 1)
+
+    def _has_data(self, line: str) -> bool:
+        return (
+            bool(re.search(r"\d", line))
+            and not COMMENT.match(line)
+            and not self._schema.is_text(line)
+        )
+
+    def _take_header(self, line: str, below: Sequence[str]) -> None:
+        schema, above = self._schema, self._layout
+        header = layout_of(line, below or [""], schema.columns, schema.required)
+        if header and len(header.names) > _MOST_COLUMNS:
+            raise InputError(f"it has more columns than the limit of {_MOST_COLUMNS}")
+        # Under a real header, a comment in another style only talks about the columns.
+        if header and not (
+            above and header.commented > above.commented and header.delimiter != above.delimiter
+        ):
+            self._layout = schema.with_row_names(header, below)
 
     def _record_length(self, lines: Sequence[str]) -> int:
         """A quoted cell may run over several lines, though never over a row."""
@@ -165,49 +183,27 @@ class _Reader:
             try:
                 split("\n".join(lines[:length]), layout.delimiter, strict=True)
             except csv.Error:
-                if COMMENT.match(lines[0]) or (length > 1 and self._as_row(lines[length - 1])):
+                cells = self._schema.as_row(layout, lines[length - 1]) if length > 1 else None
+                ours = (x for x, name in zip(cells or (), layout.names, strict=False) if name)
+                if COMMENT.match(lines[0]) or any(map(is_number, ours)):
                     break
             else:
                 return length
         return 1
 
-    def _as_row(self, record: str) -> list[str] | None:
-        if self._layout is None:
-            return None
-        schema, names, fallback = self._schema, self._layout.names, None
-        for placed in self._layout.placements(record):
-            cells = dict(zip(names, placed, strict=False))
-            if schema.is_keyword(key_of(cells.pop(schema.keyword_column, ""))):
-                return placed
-            others = (text for name, text in cells.items() if name)
-            has_value = any(is_number(cells.get(name, "")) for name in schema.value_columns)
-            # With no keywords to tell rows by, a stray word is an error in its row, and no title.
-            is_delimited = not schema.keyword_column and self._layout.delimiter != SPACES
-            if has_value and (is_delimited or not any(map(self._is_foreign, others))):
-                fallback = fallback or placed
-        return fallback
-
-    def _is_foreign(self, word: str) -> bool:
-        schema, key = self._schema, word.lower()
-        return not (
-            key in _EMPTY or key in schema.option_words or schema.is_keyword(key) or is_number(word)
-        )
-
-    def _starts_with_a_label(self, record: str) -> bool:
-        """Such as #2 or #N/A, in a first column that is not one of ours."""
-        return bool(self._layout and not self._layout.names[0] and re.match(r"\s*[#%]\S", record))
-
-    def _add(self, number: int, layout: Layout, placed: list[str]) -> None:
+    def _add(self, number: int, layout: Layout, placed: list[str], row_name: str) -> None:
         if not self._used or self._used[-1] is not layout:
             self._used.append(layout)
             if twice := [x for x in layout.names if x and layout.names.count(x) > 1]:
                 raise InputError(f"its header has two columns named {twice[0]}")
+        if "%" in placed and not any(map(is_number, placed)):
+            raise InputError("it looks like a row of units: put them in the header, as in loss (%)")
         if layout.delimiter == ",":
             self._surplus.setdefault(len(placed) > len(layout.names), number)
         # pandas prints an empty cell as NaN, but saves it as nothing.
-        empty = _EMPTY | {"nan"} if layout.delimiter in (SPACES, "|") else _EMPTY
+        empty = EMPTY | {"nan"} if layout.delimiter in (SPACES, "|") else EMPTY
         cells = {
-            name: text.removesuffix("%") + "%" if layout.is_percent(at) else text
+            name: _in_percent(text) if layout.is_percent(at) else text
             for at, (name, text) in enumerate(zip(layout.names, placed, strict=False))
             if name and text.lower() not in empty
         }
@@ -216,28 +212,22 @@ class _Reader:
             for heading, name, text in zip(layout.headings, layout.names, placed, strict=False)
             if text and not name
         }
+        if layout.has_row_names and not row_name.strip('"').isdigit():
+            others = {"(row name)": row_name.strip('"'), **others}
         self.rows.append(Row(number, cells, others))
 
     def _pass_over(self, number: int, record: str) -> None:
-        """Unless the line looks too much like a row or a header to be a title or a footnote."""
-        words = re.findall(r'[^\s,;|"]+', record)
-        numbers, foreign = sum(map(is_number, words)), sum(map(self._is_foreign, words))
-        keywords = [word for word in words if self._schema.is_keyword(word.lower())]
-        led_by_a_number = numbers >= 2 and is_number(words[0]) and (keywords or numbers >= 3)
-        like_a_row = led_by_a_number or (numbers >= 2 and foreign <= 1)
+        schema, words = self._schema, words_of(record)
+        numbers = sum(map(is_number, words))
         if self._layout is None:
-            is_keyed = bool(keywords) or not self._schema.keyword_column
-            self._stray += [number] * (numbers >= 2 and is_keyed and not foreign)
-            self.skipped += [number] * bool(like_a_row and is_keyed)
-        elif like_a_row:
+            has_keyword = not schema.keyword_column or any(
+                schema.is_keyword(x.lower()) for x in words
+            )
+            is_like_a_row = numbers > 1 and has_keyword and not schema.is_text(record)
+            self._stray += [number] * (is_like_a_row and not any(map(schema.is_foreign, words)))
+            self.skipped += [number] * is_like_a_row
+        elif not schema.is_text(record):
             raise InputError(_NOT_ALIGNED if self._layout.delimiter == SPACES else _TOO_MANY_CELLS)
-        elif (
-            sum(key_of(x) in self._schema.columns for x in words) >= max(2, len(words) - 1)
-            and not numbers
-        ):
-            raise InputError(f"it looks like a header, but does not name {self._required()}")
-        elif "%" in words and not numbers and len(words) <= len(self._layout.names):
-            raise InputError("it looks like a row of units: put them in the header, as in loss (%)")
         else:
             self.skipped.append(number)
 
@@ -269,9 +259,17 @@ class _Reader:
         names = {name for layout in self._used for name in layout.names if name}
         marks = {x: evident_marks(row.cells.get(x, "") for row in self.rows) for x in names}
         anywhere, delimiter = set().union(*marks.values()), self._used[0].delimiter
-        return {name: Notation(own or anywhere, delimiter) for name, own in marks.items()}
+        return {
+            name: Notation(own | anywhere & {"grouped"} if own else anywhere, delimiter)
+            for name, own in marks.items()
+        }
 
 
-def _listed(entries: Iterable[object], most: int = 20) -> str:
+def _in_percent(text: str) -> str:
+    bare = text.removesuffix("%")
+    return f"({bare})%" if is_number(f"({bare})%") else f"{bare}%"  # the first for 61 +- 2
+
+
+def listed(entries: Iterable[object], most: int = 20) -> str:
     texts = list(map(str, entries))
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if texts[most:] else "")

@@ -1,19 +1,15 @@
 """The one way in which mqsref reads a text file, however it was saved."""
 
-import codecs
 import os
+import re
+from typing import NamedTuple
 
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
 from mqsref.inputs.numbers import rejection
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_PLAIN = re.compile(r"[\t-\r -~]+")
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or another zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
@@ -22,12 +18,18 @@ _NOT_TEXT = {
 }
 
 
+class Text(NamedTuple):
+    lines: list[str]
+    is_unicode: bool  # or else Windows-1252
+
+
 def file_error(path: FilePath, problem: str) -> InputError:
     return InputError(f"{os.fsdecode(path).replace('`', chr(39))}: {problem}")
 
 
-def read_text(path: FilePath, most_bytes: int) -> str:
-    """With "\\n" for every line end."""
+def read_text(path: FilePath, most_bytes: int) -> Text:
+    from charset_normalizer import from_bytes
+
     if not isinstance(path, str | os.PathLike):
         raise rejection("table", "a file's name", path)
     try:
@@ -40,21 +42,10 @@ def read_text(path: FilePath, most_bytes: int) -> str:
             raise file_error(path, f"this is {kind}, not text: save or export it as CSV")
     if len(content) > most_bytes:
         raise file_error(path, f"it is larger than the limit of {most_bytes / 1e6:g} MB")
-    text = _decoded(content)
-    if "\0" in text:
-        raise file_error(path, "this is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
-
-
-def _decoded(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding, errors="replace")
-    # UTF-16 with no mark shows itself by a zero byte beside each Latin letter.
-    for zeros, encoding in ((content[1::2], "utf-16-le"), (content[::2], "utf-16-be")):
-        if 2 * zeros.count(0) > len(zeros):
-            return content.decode(encoding, errors="replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    # The library ranks them as prose, and would take a lone minus sign in UTF-8 for three letters.
+    readings = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0)
+    found = min(readings, key=lambda x: len(_PLAIN.sub("", str(x))), default=None)
+    if found is None or "\0" in str(found):
+        raise file_error(path, "this is not text in Unicode or Windows-1252: save it as UTF-8")
+    text = str(found).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+    return Text(text.rstrip("\x1a").split("\n"), found.encoding != "cp1252")

@@ -14,21 +14,24 @@ from decimal import (
     Overflow,
 )
 from fractions import Fraction
+from typing import Any
 
 from mqsref.errors import InputError
 
 Number = int | float | str | Decimal | Fraction
 
-MOST_PLACES = 1000
+# A binary number has a decimal place for each bit: these hold 1000 digits of mpmath or gmpy2.
+MOST_PLACES = 3500
+LEAST_EXPONENT = -1000
+LONGEST_TEXT = 4000
 
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_LONGEST_TEXT = 4 * MOST_PLACES
 
 
 def exact_context() -> Context:
     """Arithmetic that raises rather than rounds, whatever context the caller has set."""
     return Context(
-        prec=_LONGEST_TEXT, Emax=10**9, Emin=-(10**9), traps=[Inexact, InvalidOperation, Overflow]
+        prec=LONGEST_TEXT, Emax=10**9, Emin=-(10**9), traps=[Inexact, InvalidOperation, Overflow]
     )
 
 
@@ -48,7 +51,7 @@ def _is_vast(value: object) -> bool:
     """Whether even printing it would take long."""
     if not isinstance(value, numbers.Rational):
         return False
-    return max(abs(int(value.numerator)), int(value.denominator)).bit_length() > 3 * _LONGEST_TEXT
+    return max(abs(int(value.numerator)), int(value.denominator)).bit_length() > 3 * LONGEST_TEXT
 
 
 def shown(value: object) -> str:
@@ -64,8 +67,28 @@ def rejection(option: str, accepts: str, value: object) -> InputError:
     return InputError(f"`{option}` must be {accepts}, not {shown(value)}", subject=option)
 
 
+def _plain(value: Any) -> object:
+    """An array of one element as its number, and a float of mpmath or gmpy2 as a fraction. Those
+    print fewer digits than they have."""
+    if hasattr(value, "__array__") and getattr(value, "size", None) == 1:
+        import numpy as np
+
+        value = np.asanyarray(value).flat[0]
+    if hasattr(value, "as_mantissa_exp") and value.is_finite():
+        mantissa, exponent = value.as_mantissa_exp()
+    elif hasattr(value, "_mpf_") and value._mpf_[1]:
+        sign, mantissa, exponent, _ = value._mpf_
+        mantissa *= (-1) ** sign
+    else:
+        return value
+    is_vast = abs(exponent) > 3 * LONGEST_TEXT
+    return None if is_vast else int(mantissa) * Fraction(2) ** int(exponent)
+
+
 def to_decimal(value: object) -> Decimal | None:
-    """The decimal that a value prints as, with no trailing zeros; None if there is no such."""
+    """With no trailing zeros, or None if there is no such. A float of Python or NumPy is the
+    decimal that it prints as."""
+    value = _plain(value)
     if isinstance(value, bool) or not isinstance(value, str | numbers.Number) or _is_vast(value):
         return None
     context = exact_context()
@@ -74,7 +97,7 @@ def to_decimal(value: object) -> Decimal | None:
             number = context.divide(int(value.numerator), int(value.denominator))
         else:
             text = str(value).strip()
-            if len(text) > _LONGEST_TEXT or not _DECIMAL.fullmatch(text):
+            if len(text) > LONGEST_TEXT or not _DECIMAL.fullmatch(text):
                 return None
             number = context.create_decimal(text)
         number = context.normalize(number)
@@ -88,13 +111,18 @@ def to_decimal(value: object) -> Decimal | None:
 def exact(option: str, value: object, accepts: str, low: Number, high: Number) -> Decimal:
     """The value as a decimal from `low` to `high`; `accepts` says so in the error."""
     number = to_decimal(value)
-    if number is None and isinstance(value, Fraction):
+    if number is None and getattr(value, "denominator", 1) != 1:
         raise rejection(option, f"{accepts}, with a finite decimal form", value)
     if number is None or not Decimal(str(low)) <= number <= Decimal(str(high)):
         raise rejection(option, accepts, value)
-    if int(number.as_tuple().exponent) < -MOST_PLACES:
-        raise rejection(option, f"{accepts}, with at most {MOST_PLACES} decimal places", value)
+    if is_too_fine(number):
+        limits = f"at most {MOST_PLACES} decimal places, and not between 0 and 1e{LEAST_EXPONENT}"
+        raise rejection(option, f"{accepts}, with {limits}", value)
     return number
+
+
+def is_too_fine(number: Decimal) -> bool:
+    return int(number.as_tuple().exponent) < -MOST_PLACES or number.adjusted() < LEAST_EXPONENT
 
 
 def whole(option: str, value: object, low: int, high: int) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from mqsref.errors import InputError
-from mqsref.inputs.machine import default_threads
+from mqsref.inputs.machine import threads_in_environment, usable_cores
 from mqsref.inputs.numbers import Number, exact, one_of, rejection, to_decimal, whole
 
 Progress = Callable[[float], object]
@@ -109,6 +109,7 @@ class How:
     threads: int = 1
     progress: Progress | None = None
     most_operations: float | None = None  # of the reference, if less than its whole reach
+    are_threads_asked: bool = False  # rather than the default
     fewest_digits: int | None = None  # that will do for a plane by Fourier sums, if under `digits`
 
     def within(self, start: float, end: float) -> "How":
@@ -125,12 +126,14 @@ def how_from(
     threads: Number | None = None,
     progress: Progress | None = None,
 ) -> How:
+    asked = threads_in_environment() if threads is None else whole("threads", threads, 1, 10**6)
     return How(
         tolerance=DEFAULT_TOLERANCE if tol is None else _tolerance(tol),
         binding=tol is not None,
         method=one_of("method", method, METHODS),
         digits=None if digits is None else whole("digits", digits, 1, MOST_DIGITS),
-        threads=default_threads() if threads is None else whole("threads", threads, 1, 10**6),
+        threads=asked or usable_cores(),
+        are_threads_asked=asked is not None,
         progress=checked_progress(progress),
     )
 
@@ -144,8 +147,8 @@ def checked_progress(progress: Progress | None) -> Progress | None:
 def _tolerance(tol: Number) -> float:
     accepts = "a number from 1e-14 to 1"
     number = to_decimal(tol)
-    if number is not None and 0 < number < Decimal("1e-14"):
+    if number is not None and number > 0 and float(number) < 1e-14:
         raise InputError(
             f"`tol` must be {accepts}, since doubles hold no more: use `digits` instead"
         )
-    return float(exact("tol", tol, accepts, "1e-14", 1))
+    return float(exact("tol", tol, accepts, "9e-15", 1))  # a binary 1e-14 is just under that

@@ -10,10 +10,10 @@ from itertools import accumulate, islice
 
 from mqsref.errors import InputError
 from mqsref.inputs.numbers import (
-    MOST_PLACES,
     Number,
     brief,
     exact_context,
+    is_too_fine,
     rejection,
     to_decimal,
     wide_context,
@@ -99,7 +99,7 @@ def swept_from(option: str, values: Values, whole: bool = False) -> Swept:
 
 def _number(option: str, item: object, entry: object) -> Decimal:
     number = to_decimal(item)
-    if number is None or number.adjusted() > 30 or int(number.as_tuple().exponent) < -MOST_PLACES:
+    if number is None or number.adjusted() > 30 or is_too_fine(number):
         raise rejection(option, _ACCEPTS, entry)
     return number
 

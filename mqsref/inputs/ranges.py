@@ -1,6 +1,7 @@
 """Photon counts along an axis, from a range such as 0:200:10 or from a list."""
 
 import math
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -112,7 +113,7 @@ def index_arrays(indices: Mapping[str, Any]) -> tuple[list[Any], tuple[int, ...]
         accepts = f"whole numbers from 0 to {brief(LARGEST_COUNT)}"
         if isinstance(given, range) and len(given[: MOST_INDICES + 1]) > MOST_INDICES:
             raise rejection(option, f"at most {brief(MOST_INDICES)} numbers", given)
-        if isinstance(given, Number):
+        if isinstance(given, str | numbers.Number):
             given = whole(option, given, 0, LARGEST_COUNT)
         try:
             array = np.asarray(given)

@@ -1,29 +1,21 @@
-"""Loads the compiled library, and makes calls that can be watched and stopped."""
+"""Calls into the compiled library that can be watched and stopped."""
 
 import math
 import sys
 import threading
+import warnings
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
-from mqsref.errors import RefusedError
-from mqsref.inputs.machine import has_room, usable_cores
+from mqsref.errors import MqsrefWarning, RefusedError
+from mqsref.inputs.machine import has_address_space, usable_cores
 from mqsref.inputs.numbers import wide_context
 from mqsref.inputs.options import How
 from mqsref.inputs.setup import Setup, m_of
-from mqsref.notes import Kind
-
-try:
-    from mqsref.kernel._native import ffi, lib
-except ImportError as error:
-    raise RefusedError(
-        f"the C kernel in {Path(__file__).parent} is not built or does not load ({error}): "
-        "in a checkout run make, or leave the checkout to use an installed copy",
-        kind=Kind.MACHINE,
-    ) from None
+from mqsref.kernel.library import HAS_OPENMP, ffi, lib
+from mqsref.notes import NO_OPENMP, Kind
 
 __all__ = ["ffi", "lib"]  # besides what is defined here
 
@@ -83,7 +75,9 @@ def c_setup(setup: Setup) -> Any:
 
 
 def _start(worker: threading.Thread) -> None:
-    if not has_room(_THREAD_BYTES):  # Python would wait for ever for a thread that dies at birth
+    if not has_address_space(
+        _THREAD_BYTES
+    ):  # Python would wait for ever for a thread that dies at birth
         raise RefusedError(_NO_MEMORY, kind=Kind.MACHINE)
     try:
         worker.start()
@@ -99,6 +93,8 @@ def call(function: Any, *arguments: Any, how: How, beyond_reach: str = TOO_MANY_
     It also ends OpenMP's team with the call; one left on the caller's thread would hang the first
     call in a forked child.
     """
+    if how.are_threads_asked and how.threads > 1 and not HAS_OPENMP:
+        warnings.warn(NO_OPENMP, MqsrefWarning, stacklevel=1)  # from one place, and so only once
     threads = min(how.threads, max(usable_cores(), 16))  # more would only take memory
     task = ffi.new("mqs_task *", [threads, WIDEST_VECTOR, OTHER_NODES])
     statuses: list[int] = []
@@ -126,6 +122,10 @@ def call(function: Any, *arguments: Any, how: How, beyond_reach: str = TOO_MANY_
     if statuses == [lib.MQS_NO_MEMORY]:
         remedy = ": try fewer `threads`" if threads > 1 else ""
         raise RefusedError(_NO_MEMORY + remedy, kind=Kind.MACHINE)
+    if statuses == [lib.MQS_NO_THREAD]:
+        raise RefusedError(
+            "the system allows no more threads: try fewer `threads`", kind=Kind.MACHINE
+        )
     if statuses == [lib.MQS_BEYOND_REACH]:
         raise RefusedError(beyond_reach)
     if statuses != [lib.MQS_OK]:

@@ -1,5 +1,6 @@
 """Probabilities on a grid, and marginals, by either method."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from mqsref.errors import RefusedError
 from mqsref.estimates import FLOOR
+from mqsref.inputs.machine import has_room
 from mqsref.inputs.options import Blur, How
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
@@ -60,11 +62,11 @@ class Grids:
         ]
         if len(axes) == 1:
             place.insert(0, lib.MQS_ARM_K if "k" in axes else lib.MQS_ARM_L)
-        try:
-            p = np.empty([len(axis.starts) for axis in ordered])
-        except MemoryError:
+        shape = [len(axis.starts) for axis in ordered]
+        if not has_room(8 * math.prod(shape)):
             lack = "there is not enough memory for these cells: use `bin`"
-            raise RefusedError(lack, kind=Kind.MACHINE) from None
+            raise RefusedError(lack, kind=Kind.MACHINE)
+        p = np.empty(shape)
         error = ffi.new("mqs_cell_error *")
         call(
             self.routines.marginal if len(axes) == 1 else self.routines.grid,

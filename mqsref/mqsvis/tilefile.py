@@ -80,7 +80,7 @@ def tile_text(tile: Tile) -> str:
 
 
 def read_tile(path: str) -> Tile:
-    lines = [line.split() for line in read_text(path, _MOST_BYTES).split("\n")]
+    lines = [line.split() for line in read_text(path, _MOST_BYTES).lines]
     try:
         return _parsed([words for words in lines if words])
     except InputError as error:

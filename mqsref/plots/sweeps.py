@@ -170,7 +170,7 @@ def _default_y(rows: list[Row], x: str) -> str:
 
 
 def _mention_refusals(rows: list[Row]) -> None:
-    refused = sum(row.get("status") == "refused" for row in rows)
+    refused = sum(row.get("status") in ("refused", "failed") for row in rows)
     if refused == len(rows):
         raise InputError("this sweep has no rows but refused ones, so there is nothing to draw")
     if refused:

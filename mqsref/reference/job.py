@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
-from mqsref.inputs.machine import usable_cores
+from mqsref.inputs.machine import room_in_container, usable_cores
 from mqsref.inputs.options import How
 from mqsref.inputs.setup import Setup
 from mqsref.reference import reach, routes, sums
@@ -13,8 +13,10 @@ from mqsref.reference.digits import (
     Real,
     first_working_digits,
 )
+from mqsref.reference.mappers import Mapper, in_processes
 from mqsref.reference.model import Model
-from mqsref.reference.workers import Mapper, in_processes
+
+_PROCESS_BYTES = 250e6
 
 
 @dataclass(frozen=True)
@@ -51,4 +53,5 @@ class Job:
         return Job(Setup(m=self.setup.m, g=self.setup.g, loss=1), self.how)
 
     def mapper(self, how: How) -> Mapper:
-        return in_processes(min(how.threads, usable_cores()), how.progress)
+        fitting = int(min(room_in_container() / _PROCESS_BYTES, usable_cores()))
+        return in_processes(min(how.threads, fitting), how.progress)

@@ -7,7 +7,8 @@ from typing import Any
 from mqsref.api.queries import ARITHMETIC, Enclosure, Paths
 from mqsref.errors import RefusedError
 from mqsref.files.atomic import FilePath
-from mqsref.inputs.numbers import Number, decimal_text, json_number, rounded_up
+from mqsref.files.tables import listed
+from mqsref.inputs.numbers import Number, decimal_text, json_number, rounded_up, shown
 from mqsref.inputs.options import MOST_DIGITS, Progress, how_from
 from mqsref.inputs.setup import Setup
 from mqsref.notes import spelled
@@ -26,7 +27,8 @@ _SPARE_DIGITS, _FEWEST_SPARE_DIGITS = 8, 3
 @dataclass(frozen=True, kw_only=True)
 class CheckedRow:
     """`where` has the indices, resolution, cutoff and window that the quantity depends on.
-    `ours` is within `error` of the truth, and `method` says which path gave it."""
+    `ours` is within `error` of the truth, and `method` says which path gave it. `reason` says
+    why it is undecided, or what may lie behind a disagreement."""
 
     row: int
     setup: Setup
@@ -39,12 +41,14 @@ class CheckedRow:
     error: Decimal | None = None
     method: str | None = None
     reason: str | None = None
+    uncertainty: Decimal | None = None  # that was printed with the value
 
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
     rows: tuple[CheckedRow, ...]
     notes: tuple[str, ...]
+    unknown_columns: tuple[str, ...] = ()  # of numbers, which were passed over
 
     @property
     def counts(self) -> dict[str, int]:
@@ -62,6 +66,7 @@ class Check:
             "rows": rows,
             "counts": self.counts,
             "notes": list(self.notes),
+            "unknown_columns": list(self.unknown_columns),
             "version": __version__,
         }
 
@@ -69,12 +74,12 @@ class Check:
 def check(
     table: FilePath, *, threads: Number | None = None, progress: Progress | None = None
 ) -> Check:
-    """Holds each number of a table to its printed digits, or to its tolerance.
+    """Holds each number of a table to its printed digits, or to its uncertainty or tolerance.
 
     The kernel decides where its error allows, and the reference decides the rest if it can.
     """
     how = how_from(threads=threads, progress=progress)
-    claims, notes = read_claims(table)
+    claims, notes, unknown_columns = read_claims(table)
     rows: list[CheckedRow] = []
 
     def report(within_row: float) -> None:
@@ -84,8 +89,37 @@ def check(
     paths = Paths(replace(how, progress=report))
     for claim in claims:
         report(0.0)
-        rows.append(_checked(claim, paths))
-    return Check(rows=tuple(rows), notes=tuple(map(str, notes)))
+        row = _checked(claim, paths)
+        if row.verdict != "agrees":
+            hints = [row.reason, _hint_of_rounding(claim, row, paths)]
+            if unknown_columns and row.verdict == "disagrees":
+                hints.append(f"computed without {listed(map(shown, unknown_columns))}")
+            row = replace(row, reason="; ".join(filter(None, hints)) or None)
+        rows.append(row)
+    return Check(
+        rows=tuple(rows), notes=tuple(map(str, notes)), unknown_columns=tuple(unknown_columns)
+    )
+
+
+def _hint_of_rounding(claim: Claim, row: CheckedRow, paths: Paths) -> str | None:
+    """A double prints with 17 digits, of which the last few are beyond the kernel's estimate."""
+    if row.ours is None or claim.tolerance is not None or claim.uncertainty is not None:
+        return None
+    try:
+        estimate = paths.kernel(claim.query).error
+    except RefusedError:
+        return None
+    with localcontext(ARITHMETIC):
+        if abs(claim.value - row.ours) > estimate + _half_unit(claim.value):
+            return None
+    return (
+        f"it agrees within the kernel's estimate of {decimal_text(rounded_up(estimate))}, "
+        "but is printed finer than that"
+    )
+
+
+def _half_unit(value: Decimal) -> Decimal:
+    return ARITHMETIC.scaleb(5, int(value.as_tuple().exponent) - 1)
 
 
 def _checked(claim: Claim, paths: Paths) -> CheckedRow:
@@ -97,6 +131,7 @@ def _checked(claim: Claim, paths: Paths) -> CheckedRow:
         where=_where(claim),
         value=claim.value,
         tolerance=claim.tolerance,
+        uncertainty=claim.uncertainty,
         verdict="undecided",
     )
     reasons, fewest = {}, digits - _SPARE_DIGITS + _FEWEST_SPARE_DIGITS
@@ -137,6 +172,8 @@ def _digits_to_decide(claim: Claim) -> int:
     digits = len(claim.value.as_tuple().digits)
     if claim.tolerance:
         digits = max(0, -claim.tolerance.adjusted())
+    elif claim.uncertainty:
+        digits = max(0, claim.value.adjusted() + 1 - claim.uncertainty.adjusted())
     if claim.query.window is not None:  # its errors are absolute
         digits -= min(0, claim.value.adjusted())
     return -(-(digits + _SPARE_DIGITS) // 10) * 10
@@ -146,8 +183,10 @@ def _verdict(claim: Claim, found: Enclosure, ties: bool) -> str:
     """With `ties`, an exact half such as 4.5 may be printed as 4 or as 5."""
     with localcontext(ARITHMETIC):
         gap, size = abs(claim.value - found.value), abs(found.value)
-        if claim.tolerance is None:
-            least = most = Decimal(5).scaleb(int(claim.value.as_tuple().exponent) - 1)
+        if claim.uncertainty is not None:
+            least = most = claim.uncertainty
+        elif claim.tolerance is None:
+            least = most = _half_unit(claim.value)
         else:
             measure = QUANTITIES[claim.query.name].measure
             least, most = (

@@ -8,14 +8,16 @@ from mqsref.api.queries import Query
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
 from mqsref.files.layouts import key_of
+from mqsref.files.notation import Reading, is_number
+from mqsref.files.row_rule import Schema
 from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
-from mqsref.files.tables import Row, Schema, read_table
+from mqsref.files.tables import Row, Table, read_table
 from mqsref.inputs.numbers import exact, one_of, shown, whole
 from mqsref.inputs.options import IDEAL, READ_OUTS, Blur, ReadOut, blurs_from, read_outs_from
 from mqsref.inputs.ranges import FARTHEST_CELL, LARGEST_COUNT
 from mqsref.inputs.setup import FIELDS, FILTERS, Setup
 from mqsref.notes import Note
-from mqsref.quantities import DETECTOR_LISTS, QUANTITIES
+from mqsref.quantities import DETECTOR_LISTS, QUANTITIES, names_in
 
 _COLUMNS = (
     *(*FIELDS, *SETUP_NUMBERS, *DETECTOR_LISTS, "blur", "state"),
@@ -26,6 +28,8 @@ _OPTION_WORDS = (*FILTERS, "normalised", "normalized", "printed", "phi", "perp",
 _NAMES = {name.lower(): name for name, x in QUANTITIES.items() if x.family != "term"}
 _ALIASES = {"\u1e21": "Gbar", "g_bar": "Gbar", "total_probability_sum": "total"}
 _ALIASES |= {"maximal_value": "max_probability"}
+
+_ABOVE_ONE = {"N2", *names_in("moments"), *names_in("series")}
 
 # As `run` and `audit` name them: blurred_visibility, margins[0].conclusive.
 _OF_A_DETECTOR = re.compile(
@@ -38,6 +42,7 @@ class Claim(NamedTuple):
     query: Query
     value: Decimal  # its exponent is that of the last printed digit
     tolerance: Decimal | None
+    uncertainty: Decimal | None  # absolute
 
 
 def _name_of(key: str) -> str | None:
@@ -45,30 +50,53 @@ def _name_of(key: str) -> str | None:
     return listed[2] if listed else _NAMES.get(key) or _ALIASES.get(key)
 
 
-def read_claims(path: FilePath) -> tuple[list[Claim], list[Note]]:
-    """All of them, and the reader's notes; any bad row is an error."""
+class Claims(NamedTuple):
+    rows: list[Claim]
+    notes: list[Note]
+    unknown_columns: list[str]  # that hold numbers, and so may be physics that was not computed
+
+
+def read_claims(path: FilePath) -> Claims:
+    """Any bad row is an error."""
     schema = Schema(_COLUMNS, ["value"], _OPTION_WORDS, "quantity", lambda key: bool(_name_of(key)))
     table = read_table(path, schema)
-    claims = []
+    claims, uncertain = [], []
     for row in table.rows:
-        numbers = {
-            column: table.number(row, column)
-            for column in row.cells
-            if column not in ("quantity", "preselect", "blur", "state")
-            and (column, row.cells[column].lower()) != ("cutoff", "dynamic")
+        readings = _readings(table, row)
+        numbers = {column: reading.value for column, reading in readings.items()}
+        uncertainties = {
+            name: x.uncertainty for name, x in readings.items() if x.uncertainty is not None
         }
         try:
-            claims.append(_claim(row, numbers))
+            claims.append(_claim(row, numbers, uncertainties.pop("value", None)))
         except InputError as error:
             raise table.located(row, error) from None
-    return claims, table.notes(table.other_columns)
+        uncertain += [row] * bool(uncertainties)
+    return Claims(claims, table.notes(table.other_columns, uncertain), _unknown_columns(table))
+
+
+def _readings(table: Table, row: Row) -> dict[str, Reading]:
+    is_share = _name_of(key_of(row.cells.get("quantity", ""))) not in _ABOVE_ONE
+    return {
+        column: table.reading(row, column, is_share and column == "value")
+        for column in row.cells
+        if column not in ("quantity", "preselect", "blur", "state")
+        and (column, row.cells[column].lower()) != ("cutoff", "dynamic")
+    }
+
+
+def _unknown_columns(table: Table) -> list[str]:
+    """The first with no heading is the index that pandas saves."""
+    cells = ((heading, text) for row in table.rows for heading, text in row.others.items())
+    with_numbers = (heading for heading, text in cells if text[0].isdigit() or is_number(text))
+    return [x for x in dict.fromkeys(with_numbers) if x not in ("(column 1)", "(row name)")]
 
 
 def _in_column(column: str, problem: str) -> InputError:
     return InputError(f"`{column}` {problem}", subject=column)
 
 
-def _claim(row: Row, numbers: dict[str, Any]) -> Claim:
+def _claim(row: Row, numbers: dict[str, Any], uncertainty: Decimal | None) -> Claim:
     for column in ("quantity", "value"):
         if column not in row.cells:
             raise _in_column(column, "is empty")
@@ -104,9 +132,11 @@ def _claim(row: Row, numbers: dict[str, Any]) -> Claim:
         _read_out(numbers, name, blur, window),
     )
     tolerance = numbers.get("tolerance")
+    if tolerance is not None and uncertainty is not None:
+        raise _in_column("tolerance", "stands beside a value with an uncertainty: give one of them")
     if tolerance is not None:
         tolerance = exact("tolerance", tolerance, "a number from 0 to 0.999", 0, "0.999")
-    return Claim(row.line, query, numbers["value"], tolerance)
+    return Claim(row.line, query, numbers["value"], tolerance, uncertainty)
 
 
 def _blur(row: Row, numbers: dict[str, Any], name: str) -> Blur:

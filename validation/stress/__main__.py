@@ -55,8 +55,10 @@ def _run(part: _Part, count: int, seed: int, report: Report) -> None:
             lambda index: part.verdict_on(case_of(index)), left, usable_cores(), part.most_seconds
         )
         for index, verdict in tqdm(ended, total=count, initial=len(journal), disable=None):
-            journal.keep(index, [[json.dumps(vars(verdict))]])
-        found = {index: Verdict(**json.loads(row[0])) for index, row in enumerate(journal.rows())}
+            journal.keep(index, [{"verdict": json.dumps(vars(verdict))}])
+        found = {
+            index: Verdict(**json.loads(row["verdict"])) for index, row in enumerate(journal.rows())
+        }
         report.heading(f"{count} {part.name} of the seed {seed}")
         part.summarise(report, found, case_of)
 

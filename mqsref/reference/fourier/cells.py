@@ -17,9 +17,9 @@ from mqsref.reference.fourier.edges import Edges
 from mqsref.reference.fourier.plane import LAW_GUARD, Accuracy, plane_at
 from mqsref.reference.fourier.regions import Region, sum_region
 from mqsref.reference.fourier.totals import rare_digits
+from mqsref.reference.mappers import Mapper, in_this_process
 from mqsref.reference.model import EVEN, ODD, Model
 from mqsref.reference.reach import rate_of
-from mqsref.reference.workers import Mapper, in_this_process
 
 # A smaller probability may be given as 0. This is under the kernel's floor, which it has to test.
 FLOOR = 1e-290

@@ -10,10 +10,10 @@ from mqsref.reference.fourier.edges import Edges
 from mqsref.reference.fourier.largest_cell import largest_cell
 from mqsref.reference.fourier.plane import ALL_COUNTS, LAW_GUARD, Accuracy, plane_at
 from mqsref.reference.fourier.regions import Region, sum_region
+from mqsref.reference.mappers import Mapper
 from mqsref.reference.model import Model
 from mqsref.reference.plane import Indicators, bounded_read_out
 from mqsref.reference.reach import plane_side
-from mqsref.reference.workers import Mapper
 
 # The error comes out near the tolerance. The working digits have more to spare than that needs.
 _AIM = 30

@@ -21,7 +21,7 @@ from mqsref.reference.fourier.curves import (
 from mqsref.reference.fourier.edges import Edge
 from mqsref.reference.fourier.plane import ALL_COUNTS, Accuracy, Plane, plane_at
 from mqsref.reference.fourier.rows import row_at
-from mqsref.reference.workers import Mapper
+from mqsref.reference.mappers import Mapper
 
 # The sums of p, q and sqrt(p q), and for the indicators that of p on the diagonal.
 WIDTH = 4

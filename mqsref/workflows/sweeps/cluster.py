@@ -1,8 +1,10 @@
 """A sweep's workers on a Dask cluster."""
 
 import logging
+import sys
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -10,40 +12,73 @@ from typing import Any
 from mqsref.errors import RefusedError
 from mqsref.inputs.numbers import rejection, shown
 from mqsref.notes import Kind, Note
+from mqsref.processes import WorkerLostError
 from mqsref.version import __version__
-from mqsref.workflows.sweeps.workers import Workers, broken_off
+from mqsref.workflows.sweeps.points import Point
+from mqsref.workflows.sweeps.workers import Workers
 
 CONNECT_SECONDS = 10
 
 _UNDER_WAY = 2048
+_LOOK_SECONDS = 2
+_REMINDER_SECONDS = 30
 
 
-def _remote_functions() -> tuple[Callable[[], str], Callable[..., Any]]:
-    """Local functions travel as code, so they run on a worker whose mqsref is another, or none."""
-
-    def version_there() -> str:
-        try:
-            import mqsref
-        except ImportError:
-            return "none"
-        return str(getattr(mqsref, "__version__", "unknown"))
-
-    def rows_or_version(wanted: str, fields: tuple[Any, ...], threads: int) -> Any:
-        if (version := version_there()) != wanted:  # it may have joined since the sweep began
-            return version
-        from mqsref.workflows.sweeps.points import Point, computed_rows
-
-        return computed_rows(Point(*fields), threads)
-
-    return version_there, rows_or_version
+# Work travels as source text. A function would travel as byte code, which crashes another Python,
+# or by its name, which the scheduler too would have to import.
+_VERSIONS_THERE = """(
+    "%d.%d" % __import__("sys").version_info[:2],
+    getattr(__import__("mqsref"), "__version__", "unknown")
+    if __import__("importlib.util").util.find_spec("mqsref") else "none",
+)"""
+_POINTS = '__import__("importlib").import_module("mqsref.workflows.sweeps.points")'
 
 
-def _other_version(worker: str, version: str) -> RefusedError:
-    has = "no mqsref" if version == "none" else f"version {version} of mqsref"
-    return RefusedError(
-        f"{worker} has {has}, and this is {__version__}: install the same on every worker",
-        kind=Kind.MACHINE,
-    )
+def _versions_here() -> tuple[str, str]:
+    return f"{sys.version_info.major}.{sys.version_info.minor}", __version__
+
+
+def _task(point: Point, threads: int) -> str:
+    """Gives its rows, or the versions of a worker that has joined with others than ours."""
+    rows = f"{_POINTS}.computed_rows({_POINTS}.Point(*{tuple(point)!r}), {threads})"
+    return f"{rows} if {_VERSIONS_THERE} == {_versions_here()!r} else {_VERSIONS_THERE}"
+
+
+def _require_same(worker: str, versions: Sequence[str]) -> None:
+    for name, there, here in zip(("Python", "mqsref"), versions, _versions_here(), strict=True):
+        if there != here:
+            has = f"no {name}" if there == "none" else f"version {there} of {name}"
+            raise RefusedError(
+                f"{worker} has {has}, and this is {here}: install the same on every worker",
+                kind=Kind.MACHINE,
+            )
+
+
+class _Watch:
+    """Says when the cluster has no workers, and again at ever longer intervals."""
+
+    def __init__(self, count: Callable[[], int], warn: Callable[[list[Note]], object]) -> None:
+        self._count, self._warn = count, warn
+        self._since: float | None = None
+        self._next_look = self._said_after = 0.0
+
+    def look(self) -> None:
+        if (now := time.monotonic()) < self._next_look:
+            return
+        self._next_look = now + _LOOK_SECONDS
+        if self._count():
+            self._since = None
+        elif self._since is None:
+            self._since, self._said_after = now, _REMINDER_SECONDS / 2
+            self._say(f"has no workers at {time.strftime('%H:%M:%S')}, so the sweep waits for one")
+        elif now - self._since >= 2 * self._said_after:
+            self._said_after *= 2
+            self._say(
+                f"has had no workers for {self._said_after:.0f} s: see their logs, or the queue"
+            )
+
+    def _say(self, text: str) -> None:
+        self._warn([Note(Kind.MACHINE, f"the scheduler {text}")])
 
 
 @contextmanager
@@ -88,28 +123,44 @@ def on_cluster(
     except ImportError:
         lack = "`scheduler` needs Dask: pip install 'mqsref[cluster]'"
         raise RefusedError(lack, kind=Kind.MACHINE) from None
-    lost = broken_off(f"the scheduler at {shown(address)} stopped answering")
-    version_there, rows_or_version = _remote_functions()
+    lost = RefusedError(
+        f"the scheduler at {shown(address)} stopped answering. "
+        "The finished points are kept, and the same sweep will go on from there",
+        kind=Kind.MACHINE,
+    )
 
     def rows_of(future: Any) -> Any:
         try:
             found = future.result()
         except distributed.KilledWorker:
-            raise broken_off("one point killed several workers in turn") from None
+            raise WorkerLostError(
+                "it killed several workers in turn, perhaps for lack of memory"
+            ) from None
         except (CancelledError, OSError):
             raise lost from None
-        if isinstance(found, str):
-            raise _other_version("a worker", found)
+        if not isinstance(found[0], dict):
+            _require_same("a worker", found)
         return found
 
-    def check() -> None:
+    def require_scheduler() -> None:
         if client.status != "running":
             raise lost
 
-    def submit(point: Any) -> Any:
-        check()
-        return client.submit(rows_or_version, __version__, tuple(point), threads, pure=False)
+    def count_workers() -> int:
+        try:
+            return len(_in_time(client.nthreads))
+        except (OSError, TimeoutError):  # it is busy, or its status will soon say that it is gone
+            return 1
 
+    def check() -> None:
+        require_scheduler()
+        watch.look()
+
+    def submit(point: Point) -> Any:
+        require_scheduler()
+        return client.submit(eval, _task(point, threads), {}, pure=False)
+
+    watch = _Watch(count_workers, warn)
     with _quiet():
         try:
             client: Any = _in_time(
@@ -123,13 +174,10 @@ def on_cluster(
         except (ValueError, TypeError, AssertionError):
             raise rejection("scheduler", accepts, address) from None
         try:
-            versions = client.run(version_there, on_error="ignore")
-            for worker, version in sorted(versions.items()):
-                if version != __version__:
-                    raise _other_version(f"the worker {worker}", version)
-            if not versions:
-                waiting = "the scheduler has no workers yet, so the sweep waits for one"
-                warn([Note(Kind.MACHINE, waiting)])
+            versions = client.run(eval, _VERSIONS_THERE, {}, on_error="ignore")
+            for worker, own in sorted(versions.items()):
+                _require_same(f"the worker {worker}", own)
+            watch.look()
             yield Workers(submit, rows_of, _UNDER_WAY, check)
         finally:
             with suppress(OSError):

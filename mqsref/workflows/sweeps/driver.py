@@ -4,13 +4,13 @@ import os
 import queue
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
-from itertools import zip_longest
+from itertools import chain
 from typing import Any, NamedTuple
 
-from mqsref.api.choice import candidates
+from mqsref.api.choice import candidates, has_threads
 from mqsref.api.common import blur_cautions, warn_of
 from mqsref.errors import InputError
 from mqsref.files import sweep_csv
@@ -21,12 +21,27 @@ from mqsref.inputs.machine import usable_cores
 from mqsref.inputs.numbers import Number, rejection, whole
 from mqsref.inputs.options import How, Progress, blur_name, blurs_from, how_from
 from mqsref.inputs.progressions import Values
-from mqsref.notes import Kind, Note
+from mqsref.inputs.setup import FIELDS
+from mqsref.notes import NO_OPENMP, Kind, Note
+from mqsref.processes import WorkerLostError
 from mqsref.workflows.sweeps import plans, workers
-from mqsref.workflows.sweeps.points import Point, asked_cells
+from mqsref.workflows.sweeps.earlier_rows import (
+    EarlierRows,
+    holds_a_sweep,
+    labels_in,
+    require_this_sweep,
+    rows_in,
+    with_further_rows,
+)
+from mqsref.workflows.sweeps.points import Cells, Point, rows_without_values, with_only
 
 # No point starts this far ahead of the first that is open, which keeps the memory flat.
 _FARTHEST_AHEAD = 8192
+
+_NO_LOCK = Note(
+    Kind.MACHINE,
+    "this file system has no locks, so nothing keeps a second sweep off the same output",
+)
 
 Warn = Callable[[list[Note]], object]
 
@@ -36,6 +51,7 @@ class Outcome(NamedTuple):
     reused: int
     rows: int
     refused_rows: int
+    failed_rows: int
     rows_with_notes: int
 
 
@@ -59,6 +75,7 @@ def sweep(
     jobs: Number | None = None,
     scheduler: str | None = None,
     path: FilePath | None = None,
+    extend: bool = False,
     progress: Progress | None = None,
 ) -> list[dict[str, Any]]:
     """Runs every combination of the values, or every row of a `table`, and returns one dict for
@@ -66,8 +83,9 @@ def sweep(
 
     Each number may be a list, or text such as "0:1:0.1" or "1:1e6:x10". A refused point has its
     `reason` in its rows, and the others go on. With a `path`, the rows are written there as CSV,
-    and a sweep that was cut short goes on where it was. `jobs` processes share the `threads`; on a
-    Dask `scheduler`, each point gets that many, and by default one.
+    and a sweep that was cut short goes on where it was. With `extend`, the file may hold other
+    points: they are kept, and only what is missing is computed. `jobs` processes share the
+    `threads`; on a Dask `scheduler`, each point gets that many, and by default one.
     """
     options = dict(locals())
     with tempfile.TemporaryDirectory() as scratch:
@@ -78,10 +96,19 @@ def sweep(
         options["path"] = os.path.join(scratch, "sweep.csv") if path is None else path
         outcome = write_sweep(warn=partial(warn_of, frames=2), **options)
         rows = list(sweep_csv.read_rows(options["path"]))
-    refusals = f"{outcome.refused_rows} of {outcome.rows} rows were refused: see their reason"
-    warn_of([Note(Kind.SUMMARY, refusals)] if outcome.refused_rows else [])
+    warn_of(shortfalls_of(outcome))
     warn_of(notes_of(outcome))
     return rows
+
+
+def shortfalls_of(outcome: Outcome) -> list[Note]:
+    texts = {
+        "were refused: see the column reason": outcome.refused_rows,
+        "failed, as the column reason says: the next run tries them again": outcome.failed_rows,
+    }
+    return [
+        Note(Kind.SUMMARY, f"{x} of {outcome.rows} rows {text}") for text, x in texts.items() if x
+    ]
 
 
 def notes_of(outcome: Outcome) -> list[Note]:
@@ -90,9 +117,15 @@ def notes_of(outcome: Outcome) -> list[Note]:
 
 
 def write_sweep(
-    *, path: FilePath, jobs: Number | None, scheduler: str | None, warn: Warn, **options: Any
+    *,
+    path: FilePath,
+    jobs: Number | None,
+    scheduler: str | None,
+    extend: bool,
+    warn: Warn,
+    **options: Any,
 ) -> Outcome:
-    """Takes the arguments of `sweep`, and holds no rows."""
+    """Takes the arguments of `sweep`, and holds no rows but those of a file that it extends."""
     how_options = {
         name: options.pop(name) for name in ("tol", "method", "digits", "threads", "progress")
     }
@@ -114,24 +147,33 @@ def write_sweep(
     if not isinstance(path, str | os.PathLike):
         raise rejection("path", "a file's name", path)
     require_writable(path, "path")
+    if not isinstance(extend, bool):
+        raise rejection("extend", "True or False", extend)
     identity = {name: settings.get(name) for name in ("tol", "method", "digits")}
+    identity["points"] = plan.digest
     with pool as started, journal_for(path) as journal:
-        finished = _is_finished(path, plan)
-        journal.resume(
-            identity | {"points": plan.digest}, plan.count, sweep_csv.COLUMNS, len(plan.labels)
-        )
-        warn(plan.notes)
-        if finished:
-            kinds = Counter(
-                (row["status"], bool(row["reason"])) for row in sweep_csv.text_rows(path)
-            )
+        if extend:
+            _take_over_other_points(path, plan, journal, identity)
+        stamp, is_there = _stamp_of(path), holds_a_sweep(path)
+        if is_there and not extend:
+            require_this_sweep(path, plan)
+        kinds = Counter(map(_kind_of, sweep_csv.text_rows(path) if is_there else ()))
+        is_finished = is_there and not extend and not kinds["failed"]
+        earlier = EarlierRows(rows_in(path, plan) if is_there and not is_finished else [], plan)
+        journal.resume(identity, plan.count, sweep_csv.COLUMNS, plan.labels, sweep_csv.is_final)
+        warn(plan.notes + ([] if journal.is_locked else [_NO_LOCK]))
+        if is_finished:
             return _outcome(plan, plan.count, kinds)
+        _keep_whole_points(plan, earlier, journal)
         reused = len(journal)
-        for kept in _work(plan, journal, started):
+        for kept in _work(plan, earlier, journal, started, warn):
             done = kept
             report(0.0)
-        _is_finished(path, plan)  # another program may have put a file there since
-        return _write(path, plan, journal, reused)
+        if _stamp_of(path) != stamp:
+            raise file_error(
+                path, "another program has written it meanwhile: move it, and run again"
+            )
+        return _outcome(plan, reused, _write(path, earlier, journal))
 
 
 def _plan_of(
@@ -164,7 +206,7 @@ def _workers(
     jobs: Number | None,
     scheduler: str | None,
     how: How,
-    has_threads: bool,
+    is_given_threads: bool,
     report: Progress,
     warn: Warn,
 ) -> AbstractContextManager[workers.Workers]:
@@ -173,26 +215,55 @@ def _workers(
             raise InputError("give `jobs` for this machine or `scheduler` for a cluster, not both")
         from mqsref.workflows.sweeps.cluster import on_cluster
 
-        return on_cluster(scheduler, how.threads if has_threads else 1, warn)
+        return on_cluster(scheduler, how.threads if is_given_threads else 1, warn)
     count = 1 if jobs is None else min(whole("jobs", jobs, 1, 10**6), usable_cores())
+    if how.are_threads_asked and how.threads > count and how.digits is None and not has_threads():
+        warn([Note(Kind.MACHINE, NO_OPENMP + ": give `jobs` instead")])
     if count == 1:
         return workers.in_this_process(how.threads, None if how.progress is None else report)
     return workers.in_processes(count, max(how.threads // count, 1))
 
 
-def _work(plan: plans.Plan, journal: Journal, started: workers.Workers) -> Iterator[int]:
+def _stamp_of(path: FilePath) -> tuple[int, int] | None:
+    if is_stream(path) or not os.path.exists(path) or not (status := os.stat(path)).st_size:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def _take_over_other_points(
+    path: FilePath, plan: plans.Plan, journal: Journal, identity: Mapping[str, object]
+) -> None:
+    """Those of an unfinished sweep go into the output first, so that no break can lose them."""
+    if further := journal.rows_of_other_points(identity, plan.labels):
+        rows = with_further_rows(rows_in(path, plan) if holds_a_sweep(path) else [], further)
+        labels = labels_in(rows)
+        with writing(path, "path") as file:
+            sweep_csv.write_rows(file, labels, rows, _are_ascii(labels, rows))
+        journal.clear()
+
+
+def _keep_whole_points(plan: plans.Plan, earlier: EarlierRows, journal: Journal) -> None:
+    for index in range(plan.count if earlier.rows else 0):
+        if index not in journal and all(rows := earlier.of(plan.point_at(index))):
+            journal.keep(index, list(filter(None, rows)))
+
+
+def _work(
+    plan: plans.Plan, earlier: EarlierRows, journal: Journal, started: workers.Workers, warn: Warn
+) -> Iterator[int]:
     """Yields the number of points that are kept, after each one and while it waits."""
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    under_way: dict[Any, tuple[int, list[str]]] = {}
+    under_way: dict[Any, tuple[int, Point, list[Cells | None]]] = {}
     following = journal.first_open
     yield len(journal)
     while len(journal) < plan.count:
         end = min(plan.count, journal.first_open + _FARTHEST_AHEAD)
         if following < end and len(under_way) < started.capacity and finished.empty():
             if following not in journal:
-                point = plan.point_at(following)
+                known = earlier.of(point := plan.point_at(following))
+                point = with_only(point, [row is None for row in known])
                 future = started.submit(point)
-                under_way[future] = following, point.labels
+                under_way[future] = following, point, known
                 future.add_done_callback(finished.put)
             following += 1
             continue
@@ -201,61 +272,49 @@ def _work(plan: plans.Plan, journal: Journal, started: workers.Workers) -> Itera
         except queue.Empty:
             started.check()
         else:
-            (index, labels), rows = under_way.pop(future), started.rows_of(future)
-            journal.keep(
-                index, [labels + [row.get(x, "") for x in journal.columns] for row in rows]
-            )
+            index, point, known = under_way.pop(future)
+            ideal, *others = _rows_of(future, point, started, warn)
+            labels, new = dict(zip(plan.labels, point.labels, strict=True)), iter(others)
+            rows = [known[0] or ideal, *(row or next(new) for row in known[1:])]
+            journal.keep(index, [labels | row for row in rows])
         yield len(journal)
 
 
-def _is_finished(path: FilePath, plan: plans.Plan) -> bool:
-    """Whether the output is already that of this very sweep. Refuses if it is anything else."""
-    if is_stream(path) or not os.path.exists(path) or os.path.getsize(path) == 0:
-        return False
-    advice = "delete it, or choose another output"
-    if not sweep_csv.own_columns(path):
-        raise file_error(path, f"this file exists, and is not the output of this sweep: {advice}")
-    points = map(plan.point_at, range(plan.count))
-    asked = ((point, cells) for point in points for cells in asked_cells(point))
-    for wanted, row in zip_longest(asked, sweep_csv.text_rows(path)):
-        difference = (
-            _difference(wanted[0], wanted[1], plan, row) if wanted and row else "number of rows"
-        )
-        if difference:
-            raise file_error(path, f"it holds a sweep with another {difference}: {advice}")
-    return True
+def _rows_of(future: Any, point: Point, started: workers.Workers, warn: Warn) -> list[Cells]:
+    try:
+        return started.rows_of(future)
+    except WorkerLostError as error:
+        setup = " ".join(f"{name}={point.setup[name]}" for name in FIELDS if name in point.setup)
+        warn([Note(Kind.MACHINE, f"the point {setup} failed: {error}")])
+        return rows_without_values(point, error)
 
 
-def _difference(
-    point: Point, cells: Mapping[str, str], plan: plans.Plan, row: Mapping[str, str]
-) -> str:
-    """The first column in which a stored row is not the one asked for, its version aside."""
-    asked = (name for name in sweep_csv.COLUMNS if name not in (*sweep_csv.FOUND, "version"))
-    wanted = {name: cells.get(name, "") for name in asked}
-    wanted |= dict(zip(plan.labels, point.labels, strict=True))
-    if point.how["method"] != "auto" and row["method"]:
-        wanted["method"] = point.how["method"]
-    return next((name for name, cell in wanted.items() if row.get(name, "") != cell), "")
+def _are_ascii(labels: Sequence[str], rows: Iterable[Cells]) -> bool:
+    cells = (row.get(name, "") for row in (rows if labels else ()) for name in labels)
+    return all(map(str.isascii, chain(labels, cells)))
 
 
-def _write(path: FilePath, plan: plans.Plan, journal: Journal, reused: int) -> Outcome:
-    kinds = Counter[tuple[str, bool]]()
+def _kind_of(row: Cells) -> str:
+    if not sweep_csv.is_final(row):
+        return "failed"
+    return "noted" if row["status"] == "ok" and row["reason"] else row["status"]
 
-    def counted() -> Iterator[sweep_csv.Row]:
-        for row in journal.rows():
-            cells = dict(zip(journal.columns, row[len(plan.labels) :], strict=True))
-            kinds[cells["status"], bool(cells["reason"])] += 1
-            yield row[: len(plan.labels)], cells
 
-    labelled = (plan.point_at(index).labels for index in range(plan.count) if plan.labels)
-    is_ascii = not plan.labels or all(
-        x.isascii() for cells in (plan.labels, *labelled) for x in cells
-    )
+def _write(path: FilePath, earlier: EarlierRows, journal: Journal) -> Counter[str]:
+    kinds = Counter[str]()
+
+    def counted() -> Iterator[Cells]:
+        for row in earlier.beside(journal.rows()):
+            kinds[_kind_of(row)] += 1
+            yield row
+
+    is_ascii = _are_ascii(earlier.labels, chain(earlier.rows, journal.rows()))
     with writing(path, "path") as file:
-        sweep_csv.write_rows(file, plan.labels, counted(), is_ascii)
-    return _outcome(plan, reused, kinds)
+        sweep_csv.write_rows(file, earlier.labels, counted(), is_ascii)
+    return kinds
 
 
-def _outcome(plan: plans.Plan, reused: int, kinds: Counter[tuple[str, bool]]) -> Outcome:
-    """`kinds` counts the rows by their status, and by whether they have a reason."""
-    return Outcome(plan.count, reused, kinds.total(), kinds["refused", True], kinds["ok", True])
+def _outcome(plan: plans.Plan, reused: int, kinds: Counter[str]) -> Outcome:
+    return Outcome(
+        plan.count, reused, kinds.total(), *(kinds[x] for x in ("refused", "failed", "noted"))
+    )

@@ -1,16 +1,17 @@
 """The points of a sweep, from ranges or from a table. All input is checked before any work."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
 from mqsref.files.layouts import key_of
+from mqsref.files.row_rule import Schema
 from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
 from mqsref.files.sweep_csv import COLUMNS
-from mqsref.files.tables import Row, Schema, Table, read_table
+from mqsref.files.tables import Row, Table, read_table
 from mqsref.inputs.numbers import brief, decimal_text, rejection, shown, to_decimal
 from mqsref.inputs.options import blur_name, blurs_from, read_outs_from
 from mqsref.inputs.progressions import MOST_POINTS, Swept, Values, swept_from, too_many
@@ -115,8 +116,13 @@ def table_plan(path: FilePath, template: Point) -> Plan:
     others = dict.fromkeys([*table.other_columns, *(x for row in table.rows for x in row.others)])
     ours = [name for name in others if key_of(name) in COLUMNS]
     labels = [name for name in others if name not in ours]
-    points = [_point_of(table, row, numeric, labels, template) for row in table.rows]
-    notes = table.notes(ours)
+    points, uncertain = [], []
+    for row in table.rows:
+        readings = {column: table.reading(row, column) for column in numeric if column in row.cells}
+        numbers = {column: reading.value for column, reading in readings.items()}
+        points.append(_point_of(table, row, numbers, labels, template))
+        uncertain += [row] * any(x.uncertainty is not None for x in readings.values())
+    notes = table.notes(ours, uncertain)
     if labels:
         copied = f"copied the column(s) {', '.join(map(shown, labels[:20]))} as mere text"
         notes.append(Note(Kind.PASSED_OVER, copied))
@@ -124,9 +130,8 @@ def table_plan(path: FilePath, template: Point) -> Plan:
 
 
 def _point_of(
-    table: Table, row: Row, numeric: Sequence[str], labels: list[str], template: Point
+    table: Table, row: Row, numbers: dict[str, Any], labels: list[str], template: Point
 ) -> Point:
-    numbers = {column: table.number(row, column) for column in numeric if column in row.cells}
     try:
         setup = _checked(setup_options(row, numbers))
         blur = blur_name(row.cells.get("blur", template.blur))

@@ -1,16 +1,17 @@
 """One point of a sweep: a setup with all its detectors, from text to the rows of the CSV."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mqsref.api.indicators import Evaluation, evaluate
-from mqsref.errors import MqsrefError
+from mqsref.errors import MqsrefError, RefusedError
 from mqsref.estimates import Estimates
 from mqsref.files.sweep_csv import FORMAT_VERSION
 from mqsref.inputs.numbers import decimal_text
 from mqsref.inputs.options import Progress, blurs_from, how_from, read_outs_from
 from mqsref.inputs.setup import Setup
-from mqsref.notes import spelled
+from mqsref.notes import Kind, spelled
 from mqsref.quantities import DETECTOR_LISTS
 from mqsref.version import __version__
 
@@ -41,17 +42,33 @@ def asked_cells(point: Point) -> Iterator[Cells]:
             )
 
 
+def with_only(point: Point, are_wanted: Sequence[bool]) -> Point:
+    """The detectors of some of its rows. The ideal one is always there."""
+    wanted = iter(are_wanted[1:])
+    detectors = {x: [value for value in point.detectors[x] if next(wanted)] for x in DETECTOR_LISTS}
+    return point._replace(detectors=detectors)
+
+
+def rows_without_values(point: Point, error: MqsrefError) -> list[Cells]:
+    status = "failed" if error.kind == Kind.MACHINE else "refused"
+    return [cells | {"status": status, "reason": spelled(error)} for cells in asked_cells(point)]
+
+
 def computed_rows(point: Point, threads: int, progress: Progress | None = None) -> list[Cells]:
-    asked = list(asked_cells(point))
     try:
         setup: dict[str, Any] = point.setup
-        how = how_from(**point.how, threads=threads, progress=progress)
+        how = replace(
+            how_from(**point.how, progress=progress), threads=threads, are_threads_asked=False
+        )
         blurs = blurs_from(point.detectors["resolution"], point.blur)
         read_outs = read_outs_from(point.detectors["margin"], point.detectors["click"])
         found = list(_found_cells(evaluate(Setup(**setup), blurs, read_outs, how)))
     except MqsrefError as error:
-        found = [{"status": "refused", "reason": spelled(error)}] * len(asked)
-    return [cells | more for cells, more in zip(asked, found, strict=True)]
+        return rows_without_values(point, error)
+    except MemoryError:
+        lack = RefusedError("there is not enough memory for this", kind=Kind.MACHINE)
+        return rows_without_values(point, lack)
+    return [cells | more for cells, more in zip(asked_cells(point), found, strict=True)]
 
 
 def _found_cells(evaluation: Evaluation) -> Iterator[Cells]:
@@ -64,6 +81,7 @@ def _found_cells(evaluation: Evaluation) -> Iterator[Cells]:
         cells = {name: decimal_text(x.value) for name, x in given.items()}
         if given:
             cells["max_error_estimate"] = repr(max(x.error or 0.0 for x in given.values()))
-        notes = filter(None, (note.within(detector) for note in evaluation.notes))
+        notes = list(filter(None, (note.within(detector) for note in evaluation.notes)))
+        status = "failed" if any(note.kind == Kind.MACHINE for note in notes) else "ok"
         reason = "; ".join(map(spelled, notes))
-        yield cells | {"status": "ok", "reason": reason, "method": evaluation.method}
+        yield cells | {"status": status, "reason": reason, "method": evaluation.method}
