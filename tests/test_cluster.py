@@ -106,11 +106,9 @@ def test_each_cause_of_a_stall_is_said(dask, tmp_path):
     with subprocess.Popen(line, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         try:
             assert "has no workers" in process.stderr.readline()
-            while process.poll() is None:
-                worker = start_worker("--preload", tmp_path / "frail.py")
-                while worker.poll() is None and process.poll() is None:
-                    time.sleep(0.05)
-            errors = process.stderr.read()
+            for _ in range(3):
+                start_worker("--preload", tmp_path / "frail.py")
+            errors = process.communicate(timeout=60)[1]
         finally:
             process.kill()
     assert re.search("the point m=2 .* killed several workers", errors)
@@ -120,9 +118,8 @@ def test_each_cause_of_a_stall_is_said(dask, tmp_path):
 FRAIL = """
 import os
 from mqsref.workflows.sweeps import points
-computed_rows = points.computed_rows
-def frail(point, threads):
-    return os._exit(1) if point.setup["m"] == "2" else computed_rows(point, threads)
+def frail(point, threads, sound=points.computed_rows):
+    return os._exit(1) if point.setup["m"] == "2" else sound(point, threads)
 points.computed_rows = frail
 """
 
@@ -175,7 +172,7 @@ def test_the_manuals_recipe_for_slurm(refusal, tmp_path):
         env=environment,
         capture_output=True,
         text=True,
-        timeout=120,
+        timeout=60,
     )
     if refusal:
         assert finished.returncode != 0

@@ -4,9 +4,10 @@ import logging
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from mqsref.errors import RefusedError
@@ -81,18 +82,21 @@ class _Watch:
         self._warn([Note(Kind.MACHINE, f"the scheduler {text}")])
 
 
+def _is_from_batch_system(record: logging.LogRecord) -> bool:
+    error = record.exc_info[1] if record.exc_info else None
+    return error is not None and "dask_jobqueue" in "".join(traceback.format_exception(error))
+
+
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Dask logs a traceback for each failure that is reported here in one line."""
+    """Dask logs a traceback for each failure that is reported here in one line. What `sbatch` and
+    its like refuse is reported nowhere else."""
     names = [x for x in logging.root.manager.loggerDict if x.startswith(("distributed", "tornado"))]
-    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
-    for logger in levels:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, names):
+            logger.addFilter(_is_from_batch_system)
+            stack.callback(logger.removeFilter, _is_from_batch_system)
         yield
-    finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)
 
 
 def _in_time(call: Callable[[], Any]) -> Any:
