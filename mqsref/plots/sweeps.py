@@ -174,7 +174,7 @@ def _mention_refusals(rows: list[Row]) -> None:
     if refused == len(rows):
         raise InputError("this sweep has no rows but refused ones, so there is nothing to draw")
     if refused:
-        text = f"{refused} of {len(rows)} rows were refused, and are not drawn"
+        text = f"{refused} of {len(rows)} rows were refused or failed, and are not drawn"
         warn_of([Note(Kind.SUMMARY, text)], 2)
 
 
