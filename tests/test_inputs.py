@@ -7,6 +7,7 @@ from fractions import Fraction
 import gmpy2
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import fsolve
 
@@ -104,6 +105,13 @@ def test_their_other_kinds():
     ):
         with pytest.raises(InputError, match="`m` must be"):
             Setup(m=bad)
+
+
+def test_the_entries_of_a_list_are_read_like_lone_numbers():
+    (row,) = mqsref.sweep(m=1, loss=pd.Series([0.1], dtype="float32"))
+    assert str(row["loss"]) == "0.1"
+    setup = Setup(m=1, tap=0.1)
+    assert list(mqsref.A(setup, mpmath.arange(3))) == list(mqsref.A(setup, [0, 1, 2]))
 
 
 def test_an_array_of_one_element_is_its_number():

@@ -242,7 +242,8 @@ def test_tables_to_check(saved):
 
     clean = read(PLAIN.encode())
     tables = damaged(PLAIN.encode()) | damaged(*(text.encode() for text in FORMS.values()))
-    fuzz(tables, read, check, b"m,quantity,value\n1e999999999,mean,1\n")
+    long_gap = b"of," + b" " * 45_000 + b"1,2,3x,n4,mean"
+    fuzz(tables, read, check, b"m,quantity,value\n1e999999999,mean,1\n", long_gap)
 
 
 def test_values_to_check(saved):

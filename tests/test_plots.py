@@ -152,7 +152,7 @@ def test_geometric_counts_keep_their_places(ax):
 def test_refused_rows_are_mentioned(ax):
     with pytest.warns(mqsref.MqsrefWarning):
         rows = mqsref.sweep(m=[0, 1, 2], preselect="sum", threshold=2)
-    with pytest.warns(mqsref.MqsrefWarning, match="1 of 3 rows were refused or failed, and are not"):
+    with pytest.warns(mqsref.MqsrefWarning, match="1 of 3 rows were refused or failed"):
         mqsref.plot_sweep(rows, ax=ax)
 
 

@@ -1,10 +1,11 @@
 """What a row is, and what a number is: saved forms against the clean table's values."""
 
+import re
 from decimal import Decimal
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, reject
 from hypothesis import strategies as st
 from tabulate import tabulate
 
@@ -97,6 +98,17 @@ def clean(rows):
     return [(Decimal(row["g"]), Decimal(row["loss"])) for row in rows]
 
 
+def read_unless_ambiguous(read, text, encoding="utf-8"):
+    """1 0.5 0.1 A under g loss sample may be a row's number, or a sample named "0.1 A"."""
+    try:
+        return read(text, encoding)
+    except InputError as error:
+        is_bare = re.search(r"^\w+ \w+ (sample|note)\n1 ", text, re.MULTILINE)
+        if is_bare and "a cell more than this header" in str(error):
+            reject()
+        raise
+
+
 @given(WRITERS, HEADERS, ROWS, NOTATIONS, st.sampled_from(["utf-8", "utf-16", "cp1252"]), st.data())
 def test_any_saved_form_gives_the_clean_values(read, write, header, rows, notation, encoding, data):
     cells = [[notation.format(row[x]) if x == "g" else row[x] for x in header] for row in rows]
@@ -105,11 +117,49 @@ def test_any_saved_form_gives_the_clean_values(read, write, header, rows, notati
         text = text.replace("\\^{}", "^")
     above = data.draw(st.sampled_from(["", "Gains of May\n\n", "# made by hand\n"]))
     below = data.draw(st.sampled_from(["", "\n\nSource: the lab book\n", "\n# an old row\n"]))
-    plan = read(above + text + below, encoding)
+    plan = read_unless_ambiguous(read, above + text + below, encoding)
     assert setups(plan) == clean(rows)
     if "sample" in header:
         labels = (plan.point_at(at).labels[plan.labels.index("sample")] for at in range(plan.count))
         assert list(labels) == [row["sample"] for row in rows]
+
+
+@given(
+    st.sampled_from([by_r(",", '"'), by_r("\t", '"'), by_pandas("{}"), by_pandas("run {}")]),
+    st.sampled_from([["g", "loss", "note"], ["g", "tap", "loss"], ["g", "loss", "tap"]]),
+    ROWS,
+    st.data(),
+)
+def test_empty_cells_do_not_shift_named_rows(read, write, header, rows, data):
+    spare = st.sampled_from(["", "0.5"])
+    cells = [[row.get(x) or data.draw(spare) for x in header] for row in rows]
+    assert setups(read(write(header, cells))) == clean(rows)
+
+
+def test_rows_that_may_be_numbered_are_read_with_a_warning(read):
+    plan = read("g,loss\n1,0.1,\n2,0.2,\n")
+    assert setups(plan) == [(1, Decimal("0.1")), (2, Decimal("0.2"))]
+    assert "first cell was read as 'g'" in str(plan.notes[0])
+
+
+@pytest.mark.parametrize(
+    ("row", "g", "loss"),
+    [
+        (r"2 & 0.5 & \begin{tabular}[c]{@{}l@{}}first run\\ in May\end{tabular}", "2", "0.5"),
+        (r"2 & 0.5 & \makecell{first run\\ in May}", "2", "0.5"),
+        (r"2 & 5\texttimes10\textsuperscript{\textminus1} & x", "2", "0.5"),
+        (r"\multicolumn{2}{c}{0.5} & x", "0.5", "0.5"),
+        (r"\multirow[t]{1}{*}{2} & \textbf{0.5} & x", "2", "0.5"),
+    ],
+)
+def test_markup_in_a_tabular(read, row, g, loss):
+    text = rf"\begin{{tabular}}{{SSl}} {{g}} & {{loss}} & n \\ {row} \\ 3 & 0 & y \end{{tabular}}"
+    assert setups(read(text)) == [(Decimal(g), Decimal(loss)), (3, 0)]
+
+
+def test_rules_of_any_kind_are_no_rows(read):
+    text = by_tabulate("fancy_grid", showindex=True)(["g", "loss"], [["2", "0.5"], ["3", "0"]])
+    assert setups(read(f"```\n{text}\n```")) == [(2, Decimal("0.5")), (3, 0)]
 
 
 @given(WRITERS, HEADERS, ROWS, UNKNOWN, st.sampled_from(["g", "loss"]), st.integers(0, 3))
@@ -132,6 +182,12 @@ def test_no_row_is_passed_over_for_what_a_cell_holds(read, write, header, rows, 
         ("sample g\nA 1\nB 4.4 dB\n", "row 3"),
         ("sample    g\nA         1\nB         not measured\n", "row 3, column g"),
         ("g loss note\n3 0.8 0.1 A\n7 0.9 0.2 B\n", "row 1: .*ambiguous"),
+        ("g loss power\n1 0.1 0.5 mW\n2 0.2 0.8 mW\n", "row 1: .*ambiguous"),
+        ("sample g loss\nA 1 0.1\nBBO crystal 2 0.2\n", "row 3"),
+        ("g\n7.1 +- 0.01e-1\n", "row 2, column g: .*ambiguous"),
+        ("g & loss \\\\\n2\\textsuperscript{2} & 0 \\\\", "row 2, column g"),
+        ("g & loss \\\\\n2 & \\textless 0.8 \\\\", "row 2, column loss"),
+        ("g & \\multicolumn{2}{c}{loss} \\\\\n2 & 0&25 \\\\", "two columns named loss"),
         ("g loss\n5 0.1 0.3\n6 0.2 0.3\n", "row 2"),
         ("g,loss\n1,0,1\n2,0,2\n", "row 2: .*decimal comma"),
         ("g,loss\n4.4 +- 2%,0\n", "row 2, column g: .*ambiguous"),

@@ -43,6 +43,7 @@ class Layout:
     names: list[str]
     commented: bool
     has_row_names: bool = False  # before the first heading, as R and pandas give them
+    may_have_row_names: bool = False  # and is read without
 
     @cached_property
     def headings(self) -> list[str]:
@@ -56,11 +57,15 @@ class Layout:
     def is_percent(self, index: int) -> bool:
         return bool(_PERCENT.search(self.header[index].text))
 
-    def lines_up_after_a_name(self, record: str) -> bool:
-        """As pandas and R print a frame."""
-        ends = [word.end for word in _spaced(record, _WORD)]
-        is_left = bool(ends) and ends[0] < self.header[0].start and not self.commented
-        return is_left and set(ends) >= {cell.end for cell in self.header}
+    def is_printed_frame(self, records: Sequence[str]) -> bool:
+        """As pandas and R print one: each row starts left of the header, and then lines up."""
+        rows, first = [_spaced(x, _WORD) for x in records], self.header[0]
+        if self.commented or not all(row and row[0].end < first.start for row in rows):
+            return False
+        ends = {cell.end for cell in self.header}
+        return all(row[-1].end in ends for row in rows) or all(
+            first.start in {x.start for x in row} for row in rows
+        )
 
     def cell_count(self, record: str) -> int:
         if self.delimiter == SPACES:
@@ -175,14 +180,16 @@ def _headers(
     for delimiter in _DELIMITERS:
         yield delimiter, [Cell(text) for text in split(line, delimiter)]
     phrases, words = _spaced(line, _PHRASE), _spaced(line, _WORD)
-
-    def has_every_word(row: str) -> bool:
-        cells = _spaced(row, _WORD)
-        return len(cells) == len(words) or {x.end for x in cells} >= {x.end for x in words}
+    rows = [[cell.end for cell in _spaced(row, _WORD)] for row in below]
+    ends = {x.end for x in words}
+    has_every_word = all(len(row) == len(words) or ends <= set(row) for row in rows)
+    # In a printed frame, which may have empty cells, a value ends where its heading does.
+    is_frame = all(row and row[0] < words[0].start for row in rows)
+    is_parted = is_frame and bool((ends - {x.end for x in phrases}) & set().union(*rows))
 
     # "loss error" is one heading, but "loss sample" may be two that pandas set close together.
     keys = [set(map(key_of, x.text.split())) for x in phrases if " " in x.text]
-    hides_one = any(own & set(columns) for own in keys) and all(map(has_every_word, below))
+    hides_one = any(own & set(columns) for own in keys) and (has_every_word or is_parted)
     if not hides_one and not any(own <= set(columns) for own in keys):
         yield SPACES, phrases
     if _SMALL_WORDS.isdisjoint(word.text.lower() for word in words):  # or it is a title

@@ -112,7 +112,7 @@ class Notation(NamedTuple):
         elif uncertainty is not None and own and not scale:
             if is_share and own == "%" and value > 1:
                 scale = own
-            elif "%" in own or value.same_quantum(uncertainty):
+            elif "%" in own or value.same_quantum(uncertainty) or uncertainty < 1:
                 raise InputError(
                     f"{shown(number[0])} is ambiguous, since its {own} may be the value's too: "
                     f"write (value +- uncertainty){own}, or both in full"

@@ -16,7 +16,7 @@ from mqsref.files.notation import is_number
 EMPTY = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "<na>", "null", "none"}
 
 # Two words in a row, a word with a colon, or a caption such as "Table 2".
-_PROSE = re.compile(r"[^\W\d]{2}\W* \W*[^\W\d]+\b|[^\W\d]{4}:|^\W*[A-Z][a-zA-Z]{2,}\.? \S+$")
+_PROSE = re.compile(r"[^\W\d]{2}[^\w ]* \W*[^\W\d]+\b|[^\W\d]{4}:|^\W*[A-Z][a-zA-Z]{2,}\.? \S+$")
 _WORD = re.compile(r"\W*[^\W\d]{3}")
 
 
@@ -78,14 +78,16 @@ class Schema(NamedTuple):
         """Of a line that is no row: whether it is a title or a footnote, or else a broken row."""
         words = words_of(record)
         numbers, foreign = sum(map(is_number, words)), sum(map(self.is_foreign, words))
-        if numbers > 1 and (foreign < 2 or (is_number(words[0]) and numbers >= foreign)):
+        is_led = numbers >= max(foreign, 1) and is_number(words[0])
+        ends_in_numbers = all(is_number(x) and x[-1] not in ",." for x in record.split()[-2:])
+        if numbers > 1 and (foreign < 2 or is_led or ends_in_numbers):
             return False
         return foreign > 0 and bool(_PROSE.search(record) or len(words) == 1 or foreign > 2)
 
     def with_row_names(self, layout: Layout, below: Sequence[str]) -> Layout:
         """If the lines below have a cell before the first heading. Refuses if they only may."""
         named = replace(layout, has_row_names=True)
-        if below and layout.delimiter == SPACES and all(map(layout.lines_up_after_a_name, below)):
+        if below and layout.delimiter == SPACES and layout.is_printed_frame(below):
             return named
         if {layout.cell_count(x) for x in below} != {len(layout.names) + 1}:
             return layout
@@ -95,18 +97,25 @@ class Schema(NamedTuple):
             return sum(bool(x) and not any(self._faults(of, x or ())) for x in rows)
 
         names, as_given = [layout.row_name(x)[0] for x in below], sense(layout)
-        shifted = [self.as_row(named, x) or [""] for x in below]
-        if sense(named) < max(as_given, 1) or not any(row[-1] for row in shifted):
+        if sense(named) < max(as_given, 1):
             return layout
         counts = ([str(start + at) for at in range(len(names))] for start in (0, 1))
-        is_evident = (
-            all(x.startswith('"') for x in names) and (layout.names[0] or not as_given)
-        ) or (
-            bool(layout.names[0]) and sense(named) > as_given and all(map(self.is_foreign, names))
+        is_count = [x.strip('"') for x in names] in counts
+        is_last_empty = not any((self.as_row(named, x) or [""])[-1] for x in below)
+        # R quotes the names and not the numbers. Others quote all, and may end with a delimiter.
+        is_quoted = all(x.startswith('"') for x in names) and not (
+            is_last_empty and all(x.count('"') >= 2 * len(layout.names) for x in below)
         )
-        if is_evident or (names in counts and layout.delimiter != ","):
+        is_ours, is_better = bool(layout.names[0]), sense(named) > as_given
+        if (
+            (is_quoted and (is_ours or is_better or is_count))
+            or (is_ours and is_better and all(map(self.is_foreign, names)))
+            or (is_count and is_better and layout.delimiter != ",")  # or they are decimal commas
+        ):
             return named
-        if as_given and layout.names[0] and all(map(str.isdigit, names)):
+        if is_last_empty:
+            return replace(layout, may_have_row_names=is_count)
+        if as_given and (is_ours or is_count) and all(map(str.isdigit, names)):
             raise InputError(
                 "each row has a cell more than this header, which is ambiguous: "
                 "give the first column or the last a heading"

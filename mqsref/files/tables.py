@@ -27,12 +27,13 @@ _LONGEST_LINE = 50_000
 _MOST_COLUMNS = 2000
 _LINES_IN_SIGHT = 50  # of a quoted cell, and of the rows that show how a header is meant
 _SHARES = ("loss", "tap", "r")
-_RULE = re.compile(r'[\s,;|:+=_"\u2500-]*')
+_RULE = re.compile(r'[\s,;|:+=_"`\u2500-\u257f-]*')
 _TOO_MANY_CELLS = (
     "its cells do not match the header, so the columns are ambiguous: use the header's delimiter, "
     "and put quotes around a cell that holds it, such as a decimal comma"
 )
 _NOT_ALIGNED = "its entries do not line up with the header: align them, or put - in each empty cell"
+_GUESS = "the table is not in Unicode, and was read as Windows-1252 (cp1252)"
 
 
 class Row(NamedTuple):
@@ -48,7 +49,7 @@ class Table:
     other_columns: list[str]
     skipped_lines: list[int]
     notations: dict[str, Notation]  # by column
-    is_unicode: bool
+    doubts: list[Note]  # about how it was read
 
     def error(self, row: Row, problem: str, column: str | None = None) -> InputError:
         place = f"row {row.line}" + (f", column {column}" if column else "")
@@ -67,10 +68,7 @@ class Table:
         notes = [
             Note(Kind.PASSED_OVER, f"{what} {listed(x)}") for what, x in passed_over.items() if x
         ]
-        guess = Note(
-            Kind.MISLEADING, "the table is not in Unicode, and was read as Windows-1252 (cp1252)"
-        )
-        return notes if self.is_unicode else [*notes, guess]
+        return notes + self.doubts
 
     def reading(self, row: Row, column: str, is_share: bool = False) -> Reading:
         try:
@@ -88,7 +86,8 @@ def read_table(path: FilePath, schema: Schema) -> Table:
     if long := [at for at, line in enumerate(text.lines, 1) if len(line) > _LONGEST_LINE]:
         raise file_error(path, f"row {long[0]}: it has more than {_LONGEST_LINE} characters")
     numbered = list(latex_lines(text.lines) if is_latex(text.lines) else enumerate(text.lines, 1))
-    lines, reader, taken = [line for _, line in numbered], _Reader(schema), 0
+    lines = [line.replace("\u2502", "|") for _, line in numbered]  # the side of a drawn box
+    reader, taken = _Reader(schema), 0
     for at, (number, line) in enumerate(numbered):
         try:
             if at >= taken and not _RULE.fullmatch(line):
@@ -99,13 +98,9 @@ def read_table(path: FilePath, schema: Schema) -> Table:
         raise too_long
     if problem := reader.final_problem():
         raise file_error(path, problem)
+    doubts = [Note(Kind.MISLEADING, x) for x in reader.doubts() + [_GUESS] * (not text.is_unicode)]
     return Table(
-        path,
-        reader.rows,
-        reader.other_columns(),
-        reader.skipped,
-        reader.notations(),
-        text.is_unicode,
+        path, reader.rows, reader.other_columns(), reader.skipped, reader.notations(), doubts
     )
 
 
@@ -244,6 +239,14 @@ class _Reader:
         if len(self._surplus) > 1:  # an empty cell too many is harmless only if every row has it
             return f"row {self._surplus[True]}: {_TOO_MANY_CELLS}"
         return None if self.rows else "there are no rows of numbers under the header"
+
+    def doubts(self) -> list[str]:
+        firsts = {x.headings[0] for x in self._used if x.may_have_row_names}
+        return [
+            f"each row ends in an empty cell too many, and its first cell was read as {shown(x)}: "
+            "if that is the row's number, give it a heading"
+            for x in sorted(firsts)
+        ]
 
     def other_columns(self) -> list[str]:
         headings = (

@@ -2,6 +2,7 @@
 
 import numbers
 import re
+from collections.abc import Iterator
 from decimal import (
     MAX_EMAX,
     MIN_EMIN,
@@ -83,6 +84,12 @@ def _plain(value: Any) -> object:
         return value
     is_vast = abs(exponent) > 3 * LONGEST_TEXT
     return None if is_vast else int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def entries_of(values: Any) -> Iterator[Any]:
+    """A pandas Series would hand out its short floats as long ones, which print otherwise."""
+    entries: Iterator[Any] = iter(values.to_numpy() if hasattr(values, "to_numpy") else values)
+    return entries
 
 
 def to_decimal(value: object) -> Decimal | None:

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from mqsref.errors import InputError
 from mqsref.inputs.machine import threads_in_environment, usable_cores
-from mqsref.inputs.numbers import Number, exact, one_of, rejection, to_decimal, whole
+from mqsref.inputs.numbers import Number, entries_of, exact, one_of, rejection, to_decimal, whole
 
 Progress = Callable[[float], object]
 
@@ -70,7 +70,7 @@ def detectors_of(blurs: Iterable[Blur]) -> list[Blur]:
 
 def _listed(option: str, numbers: Iterable[Number]) -> Iterator[Number]:
     try:
-        return iter(None if isinstance(numbers, str | bytes) else numbers)  # type: ignore[arg-type]
+        return entries_of(None if isinstance(numbers, str | bytes) else numbers)
     except TypeError:
         raise rejection(option, "a list of numbers", numbers) from None
 

@@ -12,6 +12,7 @@ from mqsref.errors import InputError
 from mqsref.inputs.numbers import (
     Number,
     brief,
+    entries_of,
     exact_context,
     is_too_fine,
     rejection,
@@ -78,7 +79,7 @@ def swept_from(option: str, values: Values, whole: bool = False) -> Swept:
         entries: list[object] = [f"{values[0]}:{values[-1]}:{values.step}"]
     elif isinstance(values, Iterable) and not isinstance(values, str | bytes):
         try:
-            entries = list(islice(values, MOST_POINTS + 1))
+            entries = list(islice(entries_of(values), MOST_POINTS + 1))
         except TypeError:  # a NumPy array of no dimensions
             entries = [values]
     else:

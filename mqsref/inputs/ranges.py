@@ -119,6 +119,9 @@ def index_arrays(indices: Mapping[str, Any]) -> tuple[list[Any], tuple[int, ...]
             array = np.asarray(given)
         except (ValueError, TypeError):
             raise rejection(option, accepts, given) from None
+        if array.dtype.kind == "O" and array.size <= MOST_INDICES:  # such as mpmath's numbers
+            counts = [whole(option, x, 0, LARGEST_COUNT) for x in array.flat]
+            array = np.array(counts, dtype=np.int64).reshape(array.shape)
         if (
             array.dtype.kind not in "iuf"
             or not ((array >= 0) & (array <= LARGEST_COUNT) & (array == np.floor(array))).all()
