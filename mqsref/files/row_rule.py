@@ -17,6 +17,7 @@ EMPTY = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "<na>", "null", "none"}
 
 # Two words in a row, a word with a colon, or a caption such as "Table 2".
 _PROSE = re.compile(r"[^\W\d]{2}[^\w ]* \W*[^\W\d]+\b|[^\W\d]{4}:|^\W*[A-Z][a-zA-Z]{2,}\.? \S+$")
+_FOOTNOTE = re.compile(r"\s*[^\W\d]{4,}: \D*")
 _WORD = re.compile(r"\W*[^\W\d]{3}")
 
 
@@ -71,6 +72,8 @@ class Schema(NamedTuple):
 
     def as_row(self, layout: Layout, record: str) -> list[str] | None:
         """Its cells under the header, in the way that makes most sense."""
+        if layout.delimiter == SPACES and _FOOTNOTE.fullmatch(record):
+            return None
         ways = (x for x in layout.placements(record) if not self._is_prose(layout, x))
         return min(ways, key=lambda placed: self._faults(layout, placed), default=None)
 

@@ -238,7 +238,8 @@ class _Reader:
             return f"row {self._stray[0]}: it stands above the header, so its columns are unknown"
         if len(self._surplus) > 1:  # an empty cell too many is harmless only if every row has it
             return f"row {self._surplus[True]}: {_TOO_MANY_CELLS}"
-        return None if self.rows else "there are no rows of numbers under the header"
+        text = f": row {self.skipped[0]} reads as text" if self.skipped else ""
+        return None if self.rows else f"there are no rows of numbers under the header{text}"
 
     def doubts(self) -> list[str]:
         firsts = {x.headings[0] for x in self._used if x.may_have_row_names}
