@@ -106,7 +106,10 @@ def test_table_keeps_its_text_as_text(tmp_path):
     table, path = tmp_path / "setups.csv", tmp_path / "out.csv"
     text = "Run of May\n=name;M;Dth;Loss (%);margin\n=1+1;5;2;10;\n@gr\xfcn;1,5;2;0;3\n-2;1;0;0;\n"
     table.write_bytes(text.encode("cp1252"))
-    with pytest.warns(MqsrefWarning, match="as mere text"):
+    with (
+        pytest.warns(MqsrefWarning, match="as mere text"),
+        pytest.warns(MqsrefWarning, match="read as Windows-1252"),
+    ):
         rows = mqsref.sweep(table=table, path=path)
     assert [row["=name"] for row in rows] == ["=1+1", "@gr\xfcn", "@gr\xfcn", "-2"]
     assert [(row["m"], row["loss"], row["margin"]) for row in rows[::2]] == [
