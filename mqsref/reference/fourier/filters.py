@@ -33,7 +33,7 @@ FEW_ANGLES = 200
 
 # Of contours, and of batches. With these, two processes stay under 500 MB together.
 _KEPT_BYTES = 45_000_000, 75_000_000
-_KEPT_BYTES_WITH_BLUR = 65_000_000, 70_000_000
+_KEPT_BYTES_WITH_BLUR = 55_000_000, 60_000_000
 
 
 class Filter(NamedTuple):

@@ -10,6 +10,7 @@ k. In the same way, a step from k to k + 1 multiplies phi by ratio (1 - y).
 """
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 from operator import add, mul, sub
 
@@ -35,6 +36,7 @@ from mqsref.reference.fourier.packing import (
 from mqsref.reference.fourier.tagged_laws import AtEachTag, Branch, TaggedLaws, table_end
 
 _KEPT_POWERS = 600  # by each branch
+_ORDERS_AT_ONCE = 20  # of psi, in one pass over the powers
 
 _COMPLEX_BYTES = 300  # what an mpc takes, with its digits
 
@@ -53,52 +55,63 @@ def _coefficients(k: int, half_width: int, bits: int) -> list[Whole]:
 
 
 class _BlurredSeries:
-    """The coefficients of phi psi ratio^half_width. Like those of psi, they are found as needed."""
+    """The coefficients of phi psi ratio^half_width. They are asked for in order, but for a step
+    back of two, and only the latest are kept."""
 
     def __init__(self, branch: Branch, gaussian: Gaussian, bits: int) -> None:
         self._branch, self._bits, self._slots = branch, bits, Slots(2 * len(branch.ratios), bits)
         self._distances = range(-gaussian.half_width, gaussian.half_width + 1)
         self._weights = gaussian.table  # times the binomial coefficients of the next term of psi
-        ratios, self._powers = in_units(branch.ratios, gmpy2.exp2(-bits)), []
-        power = in_units([mpc(1)] * len(branch.ratios), gmpy2.exp2(-bits))
-        for _ in self._distances:
-            self._powers.append(self._slots.packed(power))
-            power = products(power, ratios, bits)
         self._psi: list[AtEachTag] = []
-        self._series: list[AtEachTag] = []
+        self._series: dict[int, AtEachTag] = {}
         self._carried = [mpc(0)] * len(branch.ratios)
-        self._slopes = [self._carried]  # the coefficients of y phi psi'
+        self._slopes = {0: self._carried}  # the coefficients of y phi psi'
 
-    def _psi_at(self, order: int) -> AtEachTag:
-        while (done := len(self._psi)) <= order:
-            unit = max(map(abs, self._weights)) * gmpy2.exp2(-self._bits)
-            parts = self._slots.combined((mpz(x / unit) for x in self._weights), self._powers)
-            self._psi.append(Scaled(parts, unit * gmpy2.exp2(-self._bits)).as_complex())
+    def _powers(self) -> Iterator[Whole]:
+        """Of the ratios, one for each distance. They would take more memory than the series."""
+        unit = gmpy2.exp2(-self._bits)
+        ratios = in_units(self._branch.ratios, unit)
+        power = in_units([mpc(1)] * len(self._branch.ratios), unit)
+        for _ in self._distances:
+            yield self._slots.packed(power)
+            power = products(power, ratios, self._bits)
+
+    def _extend_psi(self) -> None:
+        units, factors = [], []
+        for order in range(len(self._psi), len(self._psi) + _ORDERS_AT_ONCE):
+            units.append(unit := max(map(abs, self._weights)) * gmpy2.exp2(-self._bits))
+            factors.append([mpz(x / unit) for x in self._weights])
             pairs = zip(self._weights, self._distances, strict=True)
-            self._weights = [weight * (done - d) / (done + 1) for weight, d in pairs]
-        return self._psi[order]
+            self._weights = [weight * (order - d) / (order + 1) for weight, d in pairs]
+        sums = [mpz(0)] * _ORDERS_AT_ONCE
+        for power, *by_order in zip(self._powers(), *factors, strict=True):
+            sums = [total + x * power for total, x in zip(sums, by_order, strict=True)]
+        self._psi += [
+            Scaled(self._slots.unpacked(total), unit * gmpy2.exp2(-self._bits)).as_complex()
+            for total, unit in zip(sums, units, strict=True)
+        ]
 
     def _extend_to(self, order: int) -> None:
-        while (done := len(self._series)) <= order:
-            phi, psi = (
-                self._branch.phi(done + 1),
-                [self._psi_at(done - at) for at in range(done + 1)],
-            )
+        for done in range(max(self._series, default=-1) + 1, order + 1):
+            if done == len(self._psi):
+                self._extend_psi()
+            phi, psi = self._branch.phi(done + 1), self._psi[done::-1]
             by_tag = zip(zip(*phi, strict=True), zip(*psi, strict=True), strict=True)
-            self._series.append([sum(map(mul, *pair)) for pair in by_tag])
+            self._series[done] = latest = [sum(map(mul, *pair)) for pair in by_tag]
             # With S = phi psi and x = (1 + u) / 2, phi psi' is S' - x S / (2 (1 - x y)).
             if done:
-                carried = map(add, self._series[-2], self._carried)
+                carried = map(add, self._series[done - 1], self._carried)
                 self._carried = list(map(mul, carried, self._branch.arguments))
-                self._slopes.append(
-                    [done * x - y / 2 for x, y in zip(self._series[-1], self._carried, strict=True)]
-                )
+                pairs = zip(latest, self._carried, strict=True)
+                self._slopes[done] = [done * x - y / 2 for x, y in pairs]
+            self._series.pop(done - 4, None)
+            self._slopes.pop(done - 4, None)
 
     def term(self, order: int, by_distance: bool) -> AtEachTag:
         """With `by_distance` the weights are d w_d, and psi becomes (y - 1) psi'."""
         self._extend_to(order + by_distance)
         if by_distance:
-            return list(map(sub, *self._slopes[order : order + 2]))
+            return list(map(sub, self._slopes[order], self._slopes[order + 1]))
         return self._series[order]
 
 
@@ -122,11 +135,10 @@ class _FixedBranch:
 
     @property
     def bytes(self) -> int:
-        of_blur = self._half_width * (self._bits + 16) if self._blurred else 0
-        of_term = self._slots.entry_width // 4 + _COMPLEX_BYTES * (3 if self._blurred else 1)
+        of_term = self._slots.entry_width // 4 + _COMPLEX_BYTES * (2 if self._blurred else 1)
         of_terms = of_term * (len(self._terms) + len(self._terms_over_k))
         of_powers = len(self._powers) * (self._tags * self._of_powers.entry_width // 4 + 300)
-        return of_powers + self._tags * (of_terms + of_blur)
+        return of_powers + self._tags * of_terms
 
     def _power(self, k: int) -> list[Whole]:
         if k in self._powers:
