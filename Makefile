@@ -16,17 +16,19 @@ $(VENV)/built: pyproject.toml build_ffi.py csrc/mqsref.h $(wildcard csrc/*/*) | 
 	"$(BIN)/python" -m compileall -q mqsref
 	touch $@
 
-$(VENV)/tools: pyproject.toml | $(VENV)/built
+# This builds the kernel too, so a target that needs both names it first.
+$(VENV)/tools: pyproject.toml | $(VENV)/pyvenv.cfg
 	"$(BIN)/pip" install --quiet --editable '.[dev]'
-	touch $@
+	"$(BIN)/python" -m compileall -q mqsref
+	touch $(VENV)/built $@
 
 demo: all
 	"$(BIN)/mqsref" run -m 1000 --preselect difference --threshold 200 --loss 0.1 --resolution 150
 
-test check: demo $(VENV)/tools
+test check: $(VENV)/tools demo
 	$(PYTEST)
 
-lint: all $(VENV)/tools
+lint: $(VENV)/tools all
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
@@ -35,7 +37,7 @@ lint: all $(VENV)/tools
 		$(CC) -std=c11 -Icsrc $(WARNINGS) -fsyntax-only $$source || exit 1; \
 	done
 
-validate: all $(VENV)/tools
+validate: $(VENV)/tools all
 	"$(BIN)/python" -m validation $(VALIDATE)
 
 constants:
@@ -44,10 +46,10 @@ constants:
 		csrc/*/*.c -lquadmath -lm -o build/error_constants
 	build/error_constants
 
-same-bits: all $(VENV)/tools
+same-bits: $(VENV)/tools all
 	"$(BIN)/python" -m validation.same_bits $(SAME_BITS)
 
-bench: all $(VENV)/tools
+bench: $(VENV)/tools all
 	"$(BIN)/python" -m validation.benchmark $(BENCH)
 
 # The wheel is built from the sdist, and so shows that the sdist is whole.
@@ -73,7 +75,7 @@ SANITIZED ?= $(EVERY_ALLOCATION) tests/test_run.py tests/test_distribution.py te
 	tests/test_read_outs.py tests/test_formulas.py tests/test_mqsvis.py tests/test_audit.py \
 	tests/test_faint_sources.py
 
-sanitize: all $(VENV)/tools
+sanitize: $(VENV)/tools all
 	rm -rf build/sanitized
 	mkdir -p build/sanitized
 	cp -R build_ffi.py pyproject.toml csrc mqsref tests validation build/sanitized

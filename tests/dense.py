@@ -1,5 +1,7 @@
 """The model as dense SciPy matrices, straight from its definition: an oracle for small states."""
 
+from functools import cache, lru_cache
+
 import numpy as np
 from scipy.stats import binom
 
@@ -13,10 +15,15 @@ def source_laws(m, size):
     return a, b
 
 
+@lru_cache(maxsize=8)
+def _survival(size, loss):
+    counts = np.arange(size)
+    return binom.pmf(counts[:, None], counts[None, :], 1 - loss)
+
+
 def _joint(law, tap, loss):
     """[detected, seen]"""
-    counts = np.arange(len(law))
-    survival = binom.pmf(counts[:, None], counts[None, :], 1 - loss)
+    counts, survival = np.arange(len(law)), _survival(len(law), loss)
     if tap is None:
         return survival * law
     photons = counts[:, None] + counts[None, :]
@@ -58,6 +65,11 @@ def contrasts(p):
 
 
 def values(setup, size, resolutions=(), blur="normalised"):
+    return dict(_values(setup, size, tuple(resolutions), blur))
+
+
+@cache  # each method and each vector width is held to the same
+def _values(setup, size, resolutions, blur):
     success, p = plane(setup, size)
     found = {"success_probability": success, "max_probability": p.max(), **contrasts(p)}
     k, l = np.ogrid[:size, :size]
