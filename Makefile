@@ -4,7 +4,8 @@ BIN = $(abspath $(VENV))/bin
 WARNINGS = -Wall -Wextra -Wpedantic -Wconversion -Wno-sign-conversion -Werror
 PYTEST = OMP_WAIT_POLICY=passive "$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: all demo test check lint validate constants same-bits bench wheel try-wheel stress sanitize clean
+.PHONY: all demo test check lint lint-python lint-c validate constants same-bits bench wheel \
+	try-wheel stress sanitize clean
 
 all: $(VENV)/built
 
@@ -28,10 +29,14 @@ demo: all
 test check: $(VENV)/tools demo
 	$(PYTEST)
 
-lint: $(VENV)/tools all
+lint: lint-python lint-c
+
+lint-python: $(VENV)/tools all
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+
+lint-c:
 	for source in csrc/*/*.c; do \
 		$(CC) -std=c11 -Icsrc -O2 $(WARNINGS) -fopenmp -c $$source -o /dev/null && \
 		$(CC) -std=c11 -Icsrc $(WARNINGS) -fsyntax-only $$source || exit 1; \
@@ -64,7 +69,7 @@ try-wheel: wheel
 
 stress: sanitize
 	$(PYTEST) --dist load --hypothesis-profile thorough tests/test_parsers.py tests/test_memory.py \
-		tests/test_fourier.py
+		tests/test_fourier.py tests/test_tables_of_setups.py tests/test_run.py tests/test_large_m.py
 	"$(BIN)/python" -m validation.stress $(STRESS)
 
 # In a copy, which leaves the checkout's own library fast. Python leaks on purpose at its exit, so

@@ -11,8 +11,8 @@ import mqsref
 from mqsref import MqsrefWarning, RefusedError, Setup
 from mqsref.reference import routes, sums
 from mqsref.reference.fourier import blur, rows
+from tests.effort import IS_THOROUGH
 from tests.helpers import KNOWN, assert_close, assert_within_estimates
-from tests.test_memory import IS_THOROUGH
 
 pytestmark = pytest.mark.filterwarnings("ignore:the printed blur")
 
@@ -52,7 +52,7 @@ def assert_same_digits(one, other, digits):
         assert abs(x - y) <= abs(x) * 2 * Decimal(10) ** (1 - digits), (x, y)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(6 if IS_THOROUGH else 4))
 def test_both_routes_give_the_same_thirty_digits(both_routes, seed):
     options = [{"margins": [3]}, {"clicks": [2]}, {"resolutions": [1.5]}][seed % 3]
     results = both_routes(lambda: mqsref.run(small_setup(seed), digits=30, threads=1, **options))

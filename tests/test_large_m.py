@@ -11,6 +11,7 @@ from scipy import integrate, special
 
 import mqsref
 from mqsref import Setup
+from tests.effort import IS_THOROUGH
 from tests.helpers import (
     KNOWN,
     assert_close,
@@ -50,7 +51,7 @@ def test_known_answers(case):
         assert_agree(run(setup, tol=tol), result)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(10) if IS_THOROUGH else [0, 2, 4, 5, 7])
 def test_agrees_with_tiles(seed):
     draw = random.Random(seed)
     m = 10**4 if seed < 2 else round(10 ** draw.uniform(2, 3))

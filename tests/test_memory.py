@@ -5,13 +5,11 @@ import subprocess
 import sys
 
 import pytest
-from hypothesis import settings
 
 import mqsref
+from tests.effort import IS_THOROUGH
 from tests.helpers import ROOT
 from tests.memory_trials import LARGE
-
-IS_THOROUGH = settings().max_examples > 1000
 
 
 def trial(*arguments, **variables):

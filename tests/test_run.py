@@ -13,6 +13,7 @@ import mqsref
 from mqsref import MqsrefWarning, Setup
 from mqsref.kernel import binding
 from tests import dense
+from tests.effort import IS_THOROUGH
 from tests.helpers import KNOWN, assert_close, assert_within_estimates, expected_values
 
 
@@ -59,7 +60,7 @@ def random_setup(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(36 if IS_THOROUGH else 12))
 def test_agrees_with_dense_matrices(run, seed):
     setup, resolutions = random_setup(seed), [1, 2.5, 40]
     result = run(setup, resolutions=resolutions)
