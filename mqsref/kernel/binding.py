@@ -75,9 +75,8 @@ def c_setup(setup: Setup) -> Any:
 
 
 def _start(worker: threading.Thread) -> None:
-    if not has_address_space(
-        _THREAD_BYTES
-    ):  # Python would wait for ever for a thread that dies at birth
+    # Python would wait for ever for a thread that dies at birth.
+    if not has_address_space(_THREAD_BYTES):
         raise RefusedError(_NO_MEMORY, kind=Kind.MACHINE)
     try:
         worker.start()

@@ -36,6 +36,7 @@ from mqsref.reference.fourier.packing import (
 from mqsref.reference.fourier.tagged_laws import AtEachTag, Branch, TaggedLaws, table_end
 
 _KEPT_POWERS = 600  # by each branch
+_KEPT_ORDERS = 4  # of a blurred series: the one in use, two before it and one after
 _ORDERS_AT_ONCE = 20  # of psi, in one pass over the powers
 
 _COMPLEX_BYTES = 300  # what an mpc takes, with its digits
@@ -104,8 +105,8 @@ class _BlurredSeries:
                 self._carried = list(map(mul, carried, self._branch.arguments))
                 pairs = zip(latest, self._carried, strict=True)
                 self._slopes[done] = [done * x - y / 2 for x, y in pairs]
-            self._series.pop(done - 4, None)
-            self._slopes.pop(done - 4, None)
+            self._series.pop(done - _KEPT_ORDERS, None)
+            self._slopes.pop(done - _KEPT_ORDERS, None)
 
     def term(self, order: int, by_distance: bool) -> AtEachTag:
         """With `by_distance` the weights are d w_d, and psi becomes (y - 1) psi'."""
