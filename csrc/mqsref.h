@@ -30,11 +30,21 @@ typedef struct {
 
 typedef enum { MQS_KEEP_ALL, MQS_KEEP_SUM, MQS_KEEP_DIFFERENCE } mqs_filter;
 
-/* Each chance comes with its complement, formed before rounding. No tap is tap = 0. */
+/* A product of two laws, named by the law in arm k and that in arm l (model/source.h). */
+typedef enum { MQS_A_B, MQS_B_A, MQS_B_B, MQS_PRODUCTS } mqs_product;
+
+/* A chance and its complement, each formed before rounding. */
 typedef struct {
-    mqs_xdouble m, tap, one_minus_tap, loss, one_minus_loss;
+    mqs_xdouble hit, miss;
+} mqs_chance;
+
+/* No tap is a chance of 0. With a tap, all other losses are folded into it and into `loss`. */
+typedef struct {
+    mqs_xdouble m, weights[MQS_PRODUCTS];
+    mqs_chance loss_before, tap, loss;
     mqs_filter filter;
     int64_t threshold;
+    mqs_xdouble noise; /* its sigma: 0, or at least 0.001 */
 } mqs_setup;
 
 /* Another thread may set `stop` and read the progress. The present loop has `done` of its
@@ -107,8 +117,8 @@ mqs_status mqs_power_mean(const mqs_setup *setup, int p, int q, mqs_bounded *mea
 
 /* The size of a job (series/highest_counts.c) */
 
-/* The counts, at the filter and at the detector, that about 1e-14 of the kept events exceed. With
- * no filter, the law of a detected count k falls as e^(-decay k). */
+/* The counts, at the filter and at the detector before any noise, that about 1e-14 of the kept
+ * events exceed. With no filter, the law of a detected count k falls as e^(-decay k). */
 typedef struct {
     double seen, detected, decay;
 } mqs_counts;
@@ -117,7 +127,7 @@ mqs_counts mqs_highest_counts(const mqs_setup *setup);
 
 /* The plane in tiles (tiles/indicators.c, tiles/grid.c, tiles/marginal.c) */
 
-/* A half width of 0 is the ideal detector. */
+/* A half width of 0 blurs nothing, and is the only one that goes with noise. */
 typedef struct {
     mqs_xdouble resolution;
     int64_t half_width;
@@ -160,7 +170,8 @@ mqs_status mqs_tiles_read_outs(const mqs_setup *setup, mqs_bounded success, int6
                                const mqs_wedge *wedges, mqs_aim aim, mqs_wedge_mass *masses,
                                mqs_task *task);
 
-/* Cell i sums the `bin` counts from starts[i] on. The starts rise. */
+/* Cell i sums the `bin` counts from starts[i] on. The starts rise, and with noise may be negative.
+ */
 typedef struct {
     const int64_t *starts;
     int64_t count, bin;

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from mqsref.errors import MqsrefError
-from mqsref.inputs.options import Blur, ReadOut
-from mqsref.inputs.setup import Setup, detects_nothing, is_single_photon
+from mqsref.inputs.options import Detector, ReadOut
+from mqsref.inputs.setup import Setup, detects_nothing, is_own_transpose, is_unamplified
 from mqsref.notes import Kind, Note, ValueName
 
 # Under this, the kernel takes a probability to have underflowed.
@@ -38,15 +38,19 @@ def null_notes(found: Mapping[ValueName, Estimate]) -> list[Note]:
     return [Note(why.kind, f": {why}", tuple(own), lead="no ") for why, own in names.items()]
 
 
-def exact_zeros(setup: Setup, blur: Blur) -> tuple[str, ...]:
+def exact_zeros(setup: Setup, detector: Detector) -> tuple[str, ...]:
     """The indicators that are 0 by symmetry, which no sum in finite precision would show."""
-    if not detects_nothing(setup):
+    if not (detects_nothing(setup) or is_own_transpose(setup)):
         return ()
-    return ("visibility",) if blur.printed else ("visibility", "distinguishability")
+    if isinstance(detector, ReadOut) or detector.printed:
+        return ("visibility",)
+    return ("visibility", "distinguishability")
 
 
 def is_never_conclusive(setup: Setup, read_out: ReadOut) -> bool:
-    return detects_nothing(setup) or (is_single_photon(setup) and read_out.count > 1)
+    if setup.noise:
+        return False
+    return detects_nothing(setup) or (is_unamplified(setup) and read_out.count > 1)
 
 
 def never_conclusive(zero: object) -> Estimates:

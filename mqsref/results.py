@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from mqsref.inputs.numbers import decimal_text, json_number
 from mqsref.inputs.options import Detector
-from mqsref.inputs.setup import Setup
+from mqsref.inputs.setup import Setup, format_version_of
 from mqsref.notes import ValueName
 from mqsref.quantities import DETECTOR_LISTS, GIVEN_BY
 from mqsref.version import __version__
@@ -17,8 +17,6 @@ from mqsref.version import __version__
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
-
-JSON_FORMAT_VERSION = 1
 
 Real = TypeVar("Real", float, Decimal)
 
@@ -134,7 +132,7 @@ class Result(Indicators[Real]):
     def to_dict(self) -> dict[str, Any]:
         """What `mqsref run --json` prints."""
         return {
-            "format_version": JSON_FORMAT_VERSION,
+            "format_version": format_version_of([self.setup]),
             "setup": self.setup.to_dict(),
             "blur": self.blur,
             **super().to_dict(),

@@ -3,6 +3,8 @@
 from functools import cache, lru_cache
 
 import numpy as np
+from scipy.linalg import convolution_matrix
+from scipy.special import cosdg, sindg
 from scipy.stats import binom
 
 
@@ -21,24 +23,60 @@ def _survival(size, loss):
     return binom.pmf(counts[:, None], counts[None, :], 1 - loss)
 
 
-def _joint(law, tap, loss):
-    """[detected, seen]"""
-    counts, survival = np.arange(len(law)), _survival(len(law), loss)
-    if tap is None:
+def _joint(law, setup):
+    """[detected, seen]. Each part of the apparatus acts in its turn, and nothing is folded."""
+    size, counts = len(law), np.arange(len(law))
+    if setup.loss_before:
+        law = _survival(size, float(setup.loss_before)) @ law
+    survival = _survival(size, float(setup.loss))
+    if setup.tap is None:
         return survival * law
     photons = counts[:, None] + counts[None, :]
-    padded = np.concatenate([law, np.zeros(len(law))])
-    return survival @ (padded[photons] * binom.pmf(counts[None, :], photons, tap))
+    padded = np.concatenate([law, np.zeros(size)])
+    joint = survival @ (padded[photons] * binom.pmf(counts[None, :], photons, float(setup.tap)))
+    if setup.tap_efficiency < 1:
+        joint = joint @ _survival(size, float(1 - setup.tap_efficiency)).T
+    return joint
+
+
+def noise_weights(setup):
+    """From the lowest count that `plane` has, to its opposite."""
+    sigma = float(setup.noise)
+    if not sigma:
+        return np.ones(1)
+    reach = int(13 * sigma) + 1
+    weights = np.exp(-(np.arange(-reach, reach + 1) ** 2) / (2 * sigma**2))
+    return weights / weights.sum()
+
+
+def lowest_count(setup):
+    return -(len(noise_weights(setup)) // 2)
 
 
 def plane(setup, size):
-    """The success probability, and p(k, l) from the source counts under `size`."""
-    tap = None if setup.tap is None else float(setup.tap)
-    f, g = (_joint(law, tap, float(setup.loss)) for law in source_laws(float(setup.m), size))
+    """The success probability, and p(k, l) from the source counts under `size`. Its first row and
+    column are those of `lowest_count`."""
+    a, b = (_joint(law, setup) for law in source_laws(float(setup.m), size))
+    if setup.noise:
+        noise = convolution_matrix(noise_weights(setup), size)
+        a, b = noise @ a, noise @ b
     n, other = np.ogrid[:size, :size]
     keep = (abs(n - other) if setup.preselect == "difference" else n + other) >= setup.threshold
-    joint = f @ keep @ g.T
+    injection, angle = float(setup.injection), float(setup.angle)
+    products = [
+        (injection * cosdg(angle) ** 2, a, b),
+        (injection * sindg(angle) ** 2, b, a),
+        (float(1 - setup.injection), b, b),
+    ]
+    joint = sum(weight * f @ keep @ g.T for weight, f, g in products if weight)
     return joint.sum(), joint / joint.sum()
+
+
+def read_out(setup, p, kind, count):
+    k, l = (x + lowest_count(setup) for x in np.ogrid[: len(p), : len(p)])
+    wedge = k - l >= count if kind == "margin" else (k >= count) & (l < count)
+    ahead, behind = p[wedge].sum(), p.T[wedge].sum()
+    return {"conclusive": ahead + behind, "visibility": (ahead - behind) / (ahead + behind)}
 
 
 def blurred(p, resolution, blur="normalised"):
@@ -72,7 +110,7 @@ def values(setup, size, resolutions=(), blur="normalised"):
 def _values(setup, size, resolutions, blur):
     success, p = plane(setup, size)
     found = {"success_probability": success, "max_probability": p.max(), **contrasts(p)}
-    k, l = np.ogrid[:size, :size]
+    k, l = (x + lowest_count(setup) for x in np.ogrid[: len(p), : len(p)])
     for suffix, count in (("", k + l), ("_k", k), ("_l", l)):
         mean = found[f"mean{suffix}"] = (p * count).sum()
         found[f"variance{suffix}"] = (p * (count - mean) ** 2).sum()

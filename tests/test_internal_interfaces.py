@@ -10,9 +10,9 @@ import mqsref
 from mqsref import RefusedError, Setup, results
 from mqsref.api.choice import method_for
 from mqsref.api.indicators import evaluate
+from mqsref.inputs.fields import FIELDS
 from mqsref.inputs.options import IDEAL, Blur, How, ReadOut
 from mqsref.inputs.ranges import Axis
-from mqsref.inputs.setup import FIELDS
 from mqsref.method import ForCells, ForHistogram, ForValues
 from mqsref.notes import Kind, ValueName
 from mqsref.quantities import DETECTOR_LISTS, GIVEN_BY
@@ -25,7 +25,8 @@ def field_names(cls):
 
 # Typed signatures and classes must be spelt out, so only a test can hold them to the tables.
 def test_the_setup_has_the_fields_of_its_table():
-    assert field_names(Setup) == list(inspect.signature(Setup).parameters) == list(FIELDS)
+    assert list(inspect.signature(Setup).parameters) == list(FIELDS)
+    assert field_names(Setup) == [name for name in FIELDS if name != "efficiency"]
     assert list(inspect.signature(mqsref.sweep).parameters)[: len(FIELDS)] == list(FIELDS)
 
 

@@ -179,8 +179,9 @@ static void try_blur(workspace *work, int64_t half_width, measure *of_estimate)
 {
     static gaussian blur;
     static curve table;
-    init_gaussian((mqs_blur){.resolution = xd_of((double)half_width), half_width}, &blur,
-                  work->task);
+    init_gaussian(
+        (smearing){MIRRORED_BLUR, xd_div(xd_of((double)half_width), xd_of(3.0)), half_width, 0.0},
+        &blur, work->task);
     int64_t centre = 2 * half_width, length = smaller(2 * half_width, 1024);
     test_function f = {EXPONENTIAL_DECAY, 2 * half_width, 0, uniform(0.5, 5), 0};
     int64_t begin = centre - half_width + (int64_t)uniform(0, (double)(2 * half_width - length));

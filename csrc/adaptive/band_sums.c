@@ -96,7 +96,6 @@ static estimate sum_band(workspace *work, partition *plan, band_sum *job, sample
                          const curve *weights, double total)
 {
     estimate sum = {0.0, 0.0};
-    if (is_tapped(job->joint)) plan->alternating = (span){0, job->joint->parity_end - job->fixed};
     if (!is_empty(intersection(plan->needed, weights->support)) &&
         !sum_by_trapezoid_rule(plan, job, sample, weights, &sum)) {
         int64_t stride = plan->parity == EITHER_PARITY ? 1 : 2;
@@ -129,6 +128,7 @@ estimate sum_over_seen(workspace *work, const problem *problem, source_law law, 
     band_sum job = band_sum_of(work, problem, law, k, variance, variance, tolerance);
     partition plan = partition_of((span){is_tapped(joint) ? 0 : k, 2 * HIGHEST_COUNT});
     plan.parity = parity_with(joint, law, k);
+    plan.alternating = alternating_seen(joint, k);
     plan.needed = seen_band(joint, by, only(k), job.depth);
     double total = typical_prefactor(law, trials) / by.hit;
     return sum_band(work, &plan, &job, sample_seen, weights, TERM_SCALE * total);
@@ -143,7 +143,10 @@ estimate sum_over_detected(workspace *work, const problem *problem, source_law l
     double seen_variance = count * (is_tapped(joint) ? 1.0 : miss) / hit;
     band_sum job = band_sum_of(work, problem, law, n, variance, seen_variance, tolerance);
     partition plan = partition_of((span){0, is_tapped(joint) ? 2 * HIGHEST_COUNT : n + 1});
-    if (is_tapped(joint)) plan.parity = parity_with(joint, law, n);
+    if (is_tapped(joint)) { /* k and n then have like parts in the prefactor */
+        plan.parity = parity_with(joint, law, n);
+        plan.alternating = alternating_seen(joint, n);
+    }
     plan.needed = detected_band(joint, only(n), job.depth);
     return sum_band(work, &plan, &job, sample_detected, weights, terms_total(joint, law, n));
 }

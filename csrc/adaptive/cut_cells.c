@@ -43,7 +43,7 @@ static partition seen_counts_in(const cut_cells *cut, mqs_arm arm, span detected
     const joint_law *joint = &problem->joint;
     span band = seen_band(joint, joint->among_kept, detected, joint->depth);
     partition plan = partition_of(intersection(band, (span){0, problem->seen_end}));
-    plan.parity = seen_parity(&joint->model, law_in(cut->state, arm));
+    plan.parity = seen_parity(&joint->model, law_in(cut->product, arm));
     return plan;
 }
 
@@ -52,7 +52,7 @@ static void sample_partners(void *opaque, const batch *at, samples *out)
     const cut_cells *cut = opaque;
     const line_context *context = &cut->response->context;
     const curve *weights = cut->response->weights;
-    source_law law = law_in(cut->state, MQS_ARM_L);
+    source_law law = law_in(cut->product, MQS_ARM_L);
     if (is_single_count(cut->response)) {
         terms_at(&context->problem->joint, law, weights->support.begin, at, out,
                  context->work->loops);
@@ -69,15 +69,15 @@ static void fit_partners(cut_cells *cut)
     const line_context *context = &cut->response->context;
     const joint_law *joint = &context->problem->joint;
     const curve *weights = cut->response->weights;
-    source_law law = law_in(cut->state, MQS_ARM_L);
+    source_law law = law_in(cut->product, MQS_ARM_L);
     int64_t first_l = weights->support.begin;
     partition plan = seen_counts_in(cut, MQS_ARM_L, weights->support);
     plan.graded = true;
     if (is_single_count(cut->response)) plan.parity = parity_with(joint, law, first_l);
     /* Behind a tap the terms alternate while l' + n' < parity_end. A response of over a thousand
      * counts leaves so little of that, that it is quicker to let the panels find it. */
-    if (is_tapped(joint) && length_of(weights->support) <= 2 * NARROW_BLUR)
-        plan.alternating = (span){0, joint->parity_end - first_l};
+    if (!is_tapped(joint) || length_of(weights->support) <= 2 * NARROW_BLUR)
+        plan.alternating = alternating_seen(joint, first_l);
     /* A feature of the response shows in the band of seen counts that goes with it. The jump
      * at 0 is none if the response starts later. */
     for (int at = 0; at < weights->feature_count; at++)
@@ -112,17 +112,18 @@ void prepare_cut_cells(cut_cells *cut, span wanted)
     fit_partners(cut);
     /* The terms of all k and n add up to about terms_total times seen_end. So a constant kept(n) of
      * CELL_SCALE over that would hold a probability of 1; the 0.1 is LEFT_OUT_TIMES's tenth. */
-    source_law law = law_in(cut->state, MQS_ARM_K);
+    source_law law = law_in(cut->product, MQS_ARM_K);
     double all_terms =
         terms_total(&problem->joint, law, problem->seen_end) * (double)problem->seen_end;
     double floor = floor_of(problem, 0.1 * CELL_SCALE / all_terms);
     partition plan = seen_counts_in(cut, MQS_ARM_K, cut->counts);
-    fit_kept(context->work, problem, &cut->partners, plan, context->tolerance, floor, &cut->kept);
+    fit_kept(context->work, problem, cut->product, &cut->partners, plan, context->tolerance, floor,
+             &cut->kept);
 }
 
 estimate cut_cell(const cut_cells *cut, int64_t k)
 {
     const line_context *context = &cut->response->context;
-    source_law law = law_in(cut->state, MQS_ARM_K);
+    source_law law = law_in(cut->product, MQS_ARM_K);
     return sum_over_seen(context->work, context->problem, law, k, &cut->kept, context->tolerance);
 }

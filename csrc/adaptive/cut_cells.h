@@ -17,12 +17,13 @@
 
 typedef struct {
     const response *response;
-    source_state state;
+    mqs_product product;
     span counts; /* the k whose cells are not open */
     curve partners, kept;
 } cut_cells;
 
-/* Finds the counts among `wanted`, and fits the two curves. The response and the state must be set.
+/* Finds the counts among `wanted`, and fits the two curves. The response and the product must be
+ * set.
  */
 void prepare_cut_cells(cut_cells *cut, span wanted);
 

@@ -5,7 +5,7 @@
 /* Neighbouring diagonals, which share their lines: each is one component of a sum over l. */
 typedef struct {
     const diagonals *all;
-    line_scratch *scratch;
+    line *line;
     source_state state;
     batch t;
     double line_tolerance;
@@ -14,14 +14,15 @@ typedef struct {
 static void sample_lines(void *context, const batch *lines, samples *components)
 {
     const diagonal_group *group = context;
-    line *line = &group->scratch->lines[group->state];
+    line *line = group->line;
     for (int j = 0; j < lines->count; j++) {
         int64_t l = count_in(lines, j);
         batch cells = group->t;
         cells.origin += group->all->slope * l;
         samples found;
-        set_response(&group->scratch->response, only(l), false, group->line_tolerance);
-        prepare_line(line, (span){cells.origin, count_in(&cells, cells.count - 1) + 1});
+        set_response(&line->response, only(l), false, group->line_tolerance);
+        prepare_line(line, group->state,
+                     (span){cells.origin, count_in(&cells, cells.count - 1) + 1});
         sample_line(line, &cells, &found);
         for (int at = 0; at < cells.count; at++)
             set_sample(&components[at], j, (estimate){found.values[at], found.errors[at]});
@@ -36,7 +37,7 @@ static double left_out_of_each(const problem *problem)
 
 static void add_lines(diagonal_group group, span lines, estimate *sums)
 {
-    const line_context *context = &group.scratch->response.context;
+    const line_context *context = &group.line->response.context;
     const problem *problem = context->problem;
     int64_t slope = group.all->slope, t = group.t.origin;
     breakpoint_list breakpoints = {.count = 0};
@@ -70,9 +71,9 @@ static int64_t half_end(source_state state, int64_t t)
     return state == PHI ? t / 2 + 1 : (t + 1) / 2;
 }
 
-static void sum_group(const diagonals *all, line_scratch *scratch, batch t, estimate *sums)
+static void sum_group(const diagonals *all, line *line, batch t, estimate *sums)
 {
-    diagonal_group group = {all, scratch, all->state, t, 0.0};
+    diagonal_group group = {all, line, all->state, t, 0.0};
     for (int at = 0; at < t.count; at++) sums[at] = (estimate){0.0, 0.0};
     if (all->slope > 0) {
         add_lines(group, (span){0, HIGHEST_COUNT}, sums);
@@ -98,19 +99,19 @@ typedef struct {
     mqs_status statuses[NODES];
 } batch_job;
 
-static void fill_group(void *opaque, void *opaque_scratch, int64_t index)
+static void fill_group(void *opaque, void *scratch, int64_t index)
 {
     batch_job *job = opaque;
-    line_scratch *scratch = opaque_scratch;
+    line *line = scratch;
     int first = (int)index * job->group_size;
     batch t = part_of(job->t, first, (int)smaller(first + job->group_size, job->t->count));
     estimate sums[MOST_COMPONENTS];
     int parity = detected_parity(&job->all->problems[QUICK]->joint.model);
     bool is_accurate = false;
     for (int attempt = QUICK; attempt <= job->all->deepest && !is_accurate; attempt++) {
-        scratch->response.context.problem = job->all->problems[attempt];
+        line->response.context.problem = job->all->problems[attempt];
         double left_out = left_out_of_each(job->all->problems[attempt]);
-        sum_group(job->all, scratch, t, sums);
+        sum_group(job->all, line, t, sums);
         is_accurate = true;
         for (int at = 0; at < t.count; at++) {
             if (parity != EITHER_PARITY && count_in(&t, at) % 2 != parity) continue; /* exactly 0 */
@@ -119,13 +120,13 @@ static void fill_group(void *opaque, void *opaque_scratch, int64_t index)
         }
     }
     for (int at = 0; at < t.count; at++) set_sample(job->found, first + at, sums[at]);
-    job->statuses[index] = scratch->response.context.work->status;
+    job->statuses[index] = workspace_of(line)->status;
 }
 
 static void *new_scratch(void *opaque)
 {
     const batch_job *job = opaque;
-    return new_line_scratch(job->all->problems[QUICK], job->all->task);
+    return new_line(job->all->problems[QUICK], job->all->task);
 }
 
 void sample_diagonals(void *context, const batch *t, samples *found)
@@ -138,7 +139,7 @@ void sample_diagonals(void *context, const batch *t, samples *found)
     int64_t groups = (t->count + job.group_size - 1) / job.group_size;
     *found = (samples){{0}, {0}};
     double share = (1.0 - all->task->to_fraction) / 40.0;
-    parallel_loop each_group = {new_scratch, fill_group, free_line_scratch};
+    parallel_loop each_group = {new_scratch, fill_group, free_line};
     if (work->status == MQS_OK)
         work->status = run_in_parallel(each_group, &job, groups, share, all->task);
     for (int64_t at = 0; at < groups && work->status == MQS_OK; at++)

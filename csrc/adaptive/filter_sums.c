@@ -10,7 +10,7 @@ typedef struct {
     workspace *work;
     const problem *problem;
     const curve *partners;
-    double tolerance;
+    double scale, tolerance;
     int64_t shift; /* n' has the weight e^(-decay (n' + shift)) */
 } filter_sum;
 
@@ -56,7 +56,7 @@ static void add_half_plane(filter_sum *job, half_plane half, const batch *at, sa
             running = plus(running, joined);
         }
         if (running.value == 0.0) continue;
-        estimate part = times(running, problem->cut_scale);
+        estimate part = times(running, job->scale);
         if (!rising) part = decayed(problem, part, n);
         kept->values[j] += part.value;
         kept->errors[j] += part.error + RUNNING_ROUNDING * fabs(part.value);
@@ -78,8 +78,8 @@ static span first_kept_with(half_plane half, span partners)
     return counts_at(half.own, ranks_of(half.partner, partners));
 }
 
-void fit_kept(workspace *work, const problem *problem, const curve *partners, partition plan,
-              double tolerance, double floor, curve *kept)
+void fit_kept(workspace *work, const problem *problem, mqs_product product, const curve *partners,
+              partition plan, double tolerance, double floor, curve *kept)
 {
     clear_curve(kept);
     if (partners->count == 0) return;
@@ -112,7 +112,7 @@ void fit_kept(workspace *work, const problem *problem, const curve *partners, pa
     if (is_empty(reached)) return;
     plan.range = reached;
     use_breakpoints(&plan, &breakpoints);
-    filter_sum job = {work, problem, partners, tolerance, 0};
+    filter_sum job = {work, problem, partners, problem->cut_scales[product], tolerance, 0};
     fit_adaptively(work, &plan, &(summand){sample_kept, &job, tolerance, .components = 1}, floor,
                    kept);
 }

@@ -3,11 +3,12 @@
 
 #include "adaptive/problem.h"
 
-/* At each n, the sum of cut_scale * e^(-decay (n + n' - threshold)) * partners(n') over the n'
- * that are kept with it. `plan` has the range and the parity of n; see fit_adaptively for `floor`.
+/* At each n, the sum of the product's cut scale * e^(-decay (n + n' - threshold)) * partners(n')
+ * over the n' that are kept with it. `plan` has the range and the parity of n; see fit_adaptively
+ * for `floor`.
  */
-void fit_kept(workspace *work, const problem *problem, const curve *partners, partition plan,
-              double tolerance, double floor, curve *kept);
+void fit_kept(workspace *work, const problem *problem, mqs_product product, const curve *partners,
+              partition plan, double tolerance, double floor, curve *kept);
 
 /* Outside these seen counts, the filter keeps a count together with all of the `partners`. */
 span doubtful_counts(const model *model, span partners);

@@ -25,23 +25,23 @@ typedef struct {
 static void *new_scratch(void *opaque)
 {
     const grid *grid = opaque;
-    return new_line_scratch(grid->problem, grid->task);
+    return new_line(grid->problem, grid->task);
 }
 
-static void fill_line(void *opaque, void *opaque_scratch, int64_t index)
+static void fill_line(void *opaque, void *scratch, int64_t index)
 {
     const grid *grid = opaque;
-    line_scratch *scratch = opaque_scratch;
+    line *line = scratch;
     const problem *problem = grid->problem;
-    workspace *work = scratch->response.context.work;
-    line *line = &scratch->lines[grid->state];
+    workspace *work = workspace_of(line);
     mqs_axis along = grid->along, across = grid->across;
     span wanted = {along.starts[0], along.starts[along.count - 1] + along.bin};
     span bin = across.starts ? (span){across.starts[index], across.starts[index] + across.bin}
-                             : (span){0, problem->detected_end + problem->blur.half_width};
+                             : (span){0, all_cells(problem).end};
     /* Only the printed blur changes the sum over all counts. */
-    set_response(&scratch->response, bin, across.starts || !problem->blur.mirrored, CELL_TOLERANCE);
-    prepare_line(line, wanted);
+    set_response(&line->response, bin, across.starts || problem->blur.kind == PRINTED_BLUR,
+                 CELL_TOLERANCE);
+    prepare_line(line, grid->state, wanted);
     bool is_dense = along.bin > MOST_READINGS / along.count || along.bin > LONGEST_DIRECT;
     const curve *fitted = is_dense ? fit_line(line, wanted) : NULL;
     summand summand = {fitted ? sample_ones : sample_line, line, CELL_TOLERANCE, .components = 1};
@@ -65,7 +65,7 @@ static mqs_status fill_grid(grid *grid, const mqs_setup *setup, mqs_bounded succ
     grid->outcomes = allocate(grid->across.count, sizeof(line_outcome));
     if (status == MQS_OK && !grid->outcomes) status = MQS_NO_MEMORY;
     if (status == MQS_OK)
-        status = run_in_parallel((parallel_loop){new_scratch, fill_line, free_line_scratch}, grid,
+        status = run_in_parallel((parallel_loop){new_scratch, fill_line, free_line}, grid,
                                  grid->across.count, 1.0, task);
     *error = (mqs_cell_error){0.0, 0.0};
     for (int64_t index = 0; status == MQS_OK && index < grid->across.count; index++) {
@@ -87,7 +87,7 @@ mqs_status mqs_adaptive_grid(const mqs_setup *setup, mqs_bounded success, mqs_bl
                              mqs_axis l, double negligible, double *cells, mqs_cell_error *error,
                              mqs_task *task)
 {
-    if (!is_valid_axis(k) || !is_valid_axis(l)) return MQS_BAD_INPUT;
+    if (!is_valid_axis(setup, k) || !is_valid_axis(setup, l)) return MQS_BAD_INPUT;
     /* A line costs far more than a cell on it, so the lines run along the longer axis. */
     grid by_l = {.state = PHI, k, l, .along_stride = l.count, .across_stride = 1, .cells = cells};
     grid by_k = {.state = PERP, l, k, .along_stride = 1, .across_stride = l.count, .cells = cells};
@@ -99,7 +99,7 @@ mqs_status mqs_adaptive_marginal(const mqs_setup *setup, mqs_bounded success, mq
                                  mqs_arm arm, mqs_axis axis, double negligible, double *cells,
                                  mqs_cell_error *error, mqs_task *task)
 {
-    if (!is_valid_axis(axis)) return MQS_BAD_INPUT;
+    if (!is_valid_axis(setup, axis)) return MQS_BAD_INPUT;
     mqs_axis all_counts = {NULL, 1, 0};
     grid grid = {.state = arm == MQS_ARM_K ? PHI : PERP,
                  axis,

@@ -20,7 +20,7 @@ static mqs_status find_indicators(const problem *problem, mqs_blur blur, double 
     TRY(sum_half_plane(problem, &allowed, &sums, &above_diagonal, &peaks, share, task));
     if (blur.half_width == 0) TRY(find_largest_cell(problem, &peaks, &sums, task));
     *indicators = indicators_of(&sums, &above_diagonal, problem->left_out, problem->error,
-                                conserves_probability(blur));
+                                problem->blur.kind != PRINTED_BLUR || blur.half_width == 0);
     if (!allowed.loosened) indicators->rounding = problem->error + ROUNDING_FLOOR;
     /* A band's ends take a like share from all the cells nearby, and never all of it from one,
      * which at a large m would be more than the tolerance of the largest. The root, which is 1/32

@@ -20,13 +20,14 @@ void init_joint_law(joint_law *joint, const model *model, double depth)
 
     init_count_laws(&joint->selected, source, model->selected);
     xdouble root = xd_sqrt(source->z), seen_denominator = radius_denominator(source, model->seen);
-    xdouble hit = model->detected.hit, miss = model->detected.miss;
+    xdouble hit = model->survival.hit, miss = model->survival.miss;
     if (is_tapped(joint)) {
         xdouble denominator = radius_denominator(source, model->selected);
         hit = xd_div(xd_mul(root, hit), denominator);
         miss = xd_div(seen_denominator, denominator);
         joint->parity_end = parity_end(&joint->selected);
     }
+    if (!sees_all(model)) joint->terms_parity_end = parity_end(&joint->selected);
     xdouble ratio = xd_div(xd_mul(root, model->seen.hit), seen_denominator);
     xdouble rest = xd_add(hit, xd_mul(miss, xd_sub(XD_ONE, ratio)));
     joint->decay = dd_negated(xd_log(ratio));

@@ -25,7 +25,8 @@ typedef struct {
      * threshold puts them. By F, it is that of all events. */
     trial among_kept, unfiltered;
     double depth;                           /* a band leaves out about e^-depth */
-    int64_t parity_end;                     /* in the selected counts */
+    int64_t parity_end;                     /* the cells alternate up to this k + l */
+    int64_t terms_parity_end;               /* and the terms up to this k + y */
     double small_factors[2][STIRLING_FROM]; /* what `binomials` lacks, and its inverse */
 } joint_law;
 
@@ -40,6 +41,12 @@ static inline int parity_with(const joint_law *joint, source_law law, int64_t co
 {
     bool loses_none = is_tapped(joint) && joint->selected.beyond.parity_decay == 0.0;
     return loses_none ? (int)((count + parity_of(law)) & 1) : seen_parity(&joint->model, law);
+}
+
+/* The seen counts at which the terms alternate, at one detected count. */
+static inline span alternating_seen(const joint_law *joint, int64_t k)
+{
+    return (span){0, joint->terms_parity_end - (is_tapped(joint) ? k : 0)};
 }
 
 /* About so many more are detected for each one more that is seen. */

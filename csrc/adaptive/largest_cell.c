@@ -1,50 +1,33 @@
 #include "adaptive/largest_cell.h"
 
-#include "adaptive/line.h"
+#include "adaptive/noisy_peak.h"
 
 void record_peaks(sampled_peaks *peaks, int64_t l, const double of_line[STATES])
 {
     for (source_state state = 0; state < STATES; state++) {
+        if (of_line[state] > peaks->highest[state]) {
+            peaks->highest[state] = of_line[state];
+            peaks->highest_line[state] = l;
+        }
+        if (l < 0) continue; /* each count weighs more on the line 0 */
         double *peak = l < PEAK_LINES ? &peaks->of_line[l][state] : &peaks->beyond;
         *peak = fmax(*peak, of_line[state]);
     }
 }
 
-/* Samples the counts evenly, and goes on between the neighbours of the best sample until it has
- * them all. The largest cell must be the only local maximum. */
-static estimate narrow_to_maximum(line *line, progression around)
+static void take_peak(estimate found, plane_sums *sums)
 {
-    for (;;) {
-        int64_t last = around.count - 1, step = larger((last + NODES - 2) / (NODES - 1), 1);
-        batch at = {.count = (int)((last + step - 1) / step + 1), .origin = around.begin};
-        for (int j = 0; j < NODES; j++)
-            at.offsets[j] = (double)(smaller(j * step, last) * around.stride);
-        samples cells;
-        sample_line(line, &at, &cells);
-        int best = 0;
-        for (int j = 1; j < at.count; j++)
-            if (cells.values[j] > cells.values[best]) best = j;
-        /* The errors of two samples can hide the better one, and the best has its own. */
-        if (step == 1 || line->context->work->status != MQS_OK)
-            return (estimate){cells.values[best], 3.0 * cells.errors[best]};
-        int64_t first = larger((best - 1) * step, 0);
-        around.begin += first * around.stride;
-        around.count = smaller((best + 1) * step, last) - first + 1;
-    }
-}
-
-static void search_counts(line *line, progression counts, plane_sums *sums)
-{
-    estimate found = narrow_to_maximum(line, counts);
     sums->peak = fmax(sums->peak, found.value / CELL_SCALE);
     sums->ceiling = fmax(sums->ceiling, (found.value + found.error) / CELL_SCALE);
 }
 
 /* A polynomial piece is resolved by its nodes, so an even grid finds the hill that its top is on. A
  * table need not be smooth, so every count of it is taken. */
-static void search_line(line *line, span cells, plane_sums *sums)
+static void search_line(line *line, source_state state, int64_t l, plane_sums *sums)
 {
-    prepare_line(line, cells);
+    span cells = {l, all_cells(line->response.context.problem).end};
+    set_response(&line->response, only(l), true, PEAK_TOLERANCE);
+    prepare_line(line, state, cells);
     const curve *fitted = fit_line(line, cells);
     for (int64_t at = 0; at < fitted->count; at++) {
         const curve_piece *piece = &fitted->pieces[at];
@@ -53,28 +36,38 @@ static void search_line(line *line, span cells, plane_sums *sums)
         int64_t at_once = piece->form == TABLE ? NODES : all.count;
         for (int64_t first = 0; first < all.count; first += at_once) {
             int64_t count = smaller(all.count - first, at_once);
-            search_counts(line, (progression){all.begin + first * all.stride, count, all.stride},
-                          sums);
+            progression counts = {all.begin + first * all.stride, count, all.stride};
+            take_peak(narrow_to_maximum(line, counts), sums);
         }
     }
+}
+
+static void search_first_lines(line *line, const sampled_peaks *peaks, double least,
+                               plane_sums *sums)
+{
+    for (int l = 0; l < PEAK_LINES; l++)
+        for (source_state state = 0; state < STATES; state++)
+            if (peaks->of_line[l][state] >= least) search_line(line, state, l, sums);
+    sums->ceiling = fmax(sums->ceiling, peaks->beyond / (NODE_SHORTFALL * CELL_SCALE));
 }
 
 mqs_status find_largest_cell(const problem *problem, const sampled_peaks *peaks, plane_sums *sums,
                              const mqs_task *task)
 {
-    line_scratch *scratch = new_line_scratch(problem, task);
-    if (!scratch) return MQS_NO_MEMORY;
-    double highest = 0.0;
-    for (int l = 0; l < PEAK_LINES; l++)
-        highest = fmax(highest, fmax(peaks->of_line[l][PHI], peaks->of_line[l][PERP]));
-    for (int l = 0; l < PEAK_LINES; l++)
-        for (source_state state = 0; state < STATES; state++) {
-            if (peaks->of_line[l][state] < NODE_SHORTFALL * highest) continue;
-            set_response(&scratch->response, only(l), false, 16.0 * ROUNDOFF);
-            search_line(&scratch->lines[state], (span){l, problem->detected_end}, sums);
-        }
-    sums->ceiling = fmax(sums->ceiling, peaks->beyond / (NODE_SHORTFALL * CELL_SCALE));
-    mqs_status status = scratch->response.context.work->status;
-    free_line_scratch(scratch);
+    line *line = new_line(problem, task);
+    if (!line) return MQS_NO_MEMORY;
+    double least = NODE_SHORTFALL * fmax(peaks->highest[PHI], peaks->highest[PERP]);
+    if (has_peak_on_first_lines(problem)) {
+        search_first_lines(line, peaks, least, sums);
+    } else {
+        /* The nodes may miss the top between two lines too. */
+        for (source_state state = 0; state < STATES; state++)
+            if (peaks->highest[state] >= NODE_SHORTFALL * least)
+                take_peak(
+                    noisy_peak(line, state, peaks->highest_line[state], NODE_SHORTFALL * least),
+                    sums);
+    }
+    mqs_status status = workspace_of(line)->status;
+    free_line(line);
     return status;
 }

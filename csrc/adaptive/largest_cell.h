@@ -1,5 +1,5 @@
 /* The largest cell. The law of l falls as 1 / sqrt(l) or faster, so it is on one of the first
- * lines. */
+ * lines. Noise moves it by about its sigma. */
 #pragma once
 
 #include "adaptive/problem.h"
@@ -15,7 +15,15 @@ enum { PEAK_LINES = LONGEST_DIRECT };
  * others. They are times CELL_SCALE. */
 typedef struct {
     double of_line[PEAK_LINES][STATES], beyond;
+    double highest[STATES]; /* on any line */
+    int64_t highest_line[STATES];
 } sampled_peaks;
+
+/* Else the noise leaves no trace of parity, and the cells change smoothly from line to line. */
+static inline bool has_peak_on_first_lines(const problem *problem)
+{
+    return problem->blur.kind != NOISE || problem->blur.sigma <= 4.0;
+}
 
 void record_peaks(sampled_peaks *peaks, int64_t l, const double of_line[STATES]);
 

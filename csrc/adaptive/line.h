@@ -1,43 +1,33 @@
-/* One line of the plane: a state's cells along k, for one l or one bin of l. It is built in steps:
- *
- *     the weights w(l') with which it takes the counts l'         detector_response.c
- *     the cells at which the filter keeps every event             open_cells.c
- *     the other cells, at and behind the filter's edge            cut_cells.c
- *     with a blur, those two as one curve, and the blur of that   line.c, blur.c
- *
- * So a blur of any width costs a few more curves, and never a sum over an area. */
+/* One line of the plane: a state's cells along k, for one l or one bin of l. They are its shares of
+ * the lines of the source's products. The transpose of p(k, l) is the line of PERP at the same l.
+ */
 #pragma once
 
-#include "adaptive/cut_cells.h"
-#include "adaptive/open_cells.h"
+#include "adaptive/product_line.h"
 
-typedef struct {
-    const line_context *context;
-    open_cells open;
-    cut_cells cut;
-    curve unblurred, blurred; /* their features are always set, and their pieces only if needed */
-} line;
-
-/* One thread's lines: p(k, l) and its transpose, which is the line of PERP at the same l. */
+/* One thread's line, which it prepares again for each l. */
 typedef struct {
     response response;
-    line lines[STATES];
-} line_scratch;
+    product_line products[MQS_PRODUCTS];
+    source_state state; /* STATES stands for both */
+    curve cells;        /* its features are always set, and its pieces only by fit_line */
+} line;
 
 /* NULL if memory runs out. */
-line_scratch *new_line_scratch(const problem *problem, const mqs_task *task);
-void free_line_scratch(void *scratch);
+line *new_line(const problem *problem, const mqs_task *task);
+void free_line(void *line);
+
+static inline workspace *workspace_of(const line *line) { return line->response.context.work; }
 
 /* After set_response, for the cells in `wanted`. No other cell may then be asked for, since it
  * would be taken for an open one. */
-void prepare_line(line *line, span wanted);
+void prepare_line(line *line, source_state state, span wanted);
 
-/* A sampler of the cells of a prepared line, times CELL_SCALE. */
-void sample_line(void *line, const batch *at, samples *cells);
+/* The cells of a prepared line, times CELL_SCALE. With both states, each is a component. */
+sampler sample_line;
 
-/* The same as a curve, which lasts until the line is prepared again. */
+/* Those of one state as a curve, which lasts until the line is prepared again. */
 const curve *fit_line(line *line, span wanted);
 
-/* For a sum along both prepared lines at once. It points into `breakpoints`, which it fills. */
-partition partition_of_lines(const line_scratch *scratch, span counts,
-                             breakpoint_list *breakpoints);
+/* For a sum along a prepared line. It points into `breakpoints`, which it fills. */
+partition partition_of_line(const line *line, span counts, breakpoint_list *breakpoints);

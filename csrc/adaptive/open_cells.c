@@ -23,7 +23,7 @@ static void sample_detected_law(const open_cells *open, mqs_arm arm, ddouble log
         set_sample(out, j, (estimate){value, 4.0 * ROUNDOFF * value});
     }
     double by[NODES];
-    prefactors(laws, law_in(open->state, arm), at->count, at->origin, at->offsets, by, loops);
+    prefactors(laws, law_in(open->product, arm), at->count, at->origin, at->offsets, by, loops);
     /* The 2 are for the products with the factor and with the prefactor. The 2 roundings of `first`
      * are not counted apart: `exponentials` allows 3, and uses 1 on average. */
     double of_factor = factor.value > 0.0 ? factor.error / factor.value : 0.0;
@@ -42,9 +42,11 @@ void prepare_open_cells(open_cells *open)
     const line_context *context = &open->response->context;
     const count_laws *detected = &context->problem->joint.detected;
     open->first_l = open->response->weights->support.begin;
-    /* The sum ends where the law has fallen by e^-80. The weights rise from their first by less
-     * than 1e15, or e^35, so the rest is far under a rounding. */
-    int64_t length = tail_length(detected->decay.high, 80.0);
+    /* The weights rise from their first by the Gaussian's fall, and by a bin of under e^38 counts.
+     * The sum ends where the law has fallen by e^-38 more, so the rest is under a rounding. */
+    const gaussian *blur = &context->problem->blur;
+    double fall = -blur->rate * (double)blur->half_width * (double)blur->half_width;
+    int64_t length = tail_length(detected->decay.high, 76.0 + fmin(fall, 750.0));
     partition plan = partition_of((span){open->first_l, open->first_l + length});
     plan.graded = true;
     plan.alternating = (span){0, parity_end(detected)};
@@ -57,7 +59,7 @@ void sample_open_cells(const open_cells *open, const batch *at, int first, int e
     if (first >= end) return;
     batch part = part_of(at, first, end);
     samples found;
-    ddouble log_scale = open->response->context.problem->log_open_scale;
+    ddouble log_scale = open->response->context.problem->log_open_scales[open->product];
     sample_detected_law(open, MQS_ARM_K, log_scale, open->first_l, open->sum_over_l, &part, &found);
     memcpy(cells->values + first, found.values, (size_t)part.count * sizeof(double));
     memcpy(cells->errors + first, found.errors, (size_t)part.count * sizeof(double));

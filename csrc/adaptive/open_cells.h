@@ -14,13 +14,13 @@
 
 typedef struct {
     const response *response;
-    source_state state;
+    mqs_product product;
     int64_t first_l;     /* the first count that the response takes */
     estimate sum_over_l; /* of w(l') e^(-decay (l' - first_l)) prefactor(l'); each cell puts the
                             rest back */
 } open_cells;
 
-/* Finds the sum over l'. The response and the state must be set. */
+/* Finds the sum over l'. The response and the product must be set. */
 void prepare_open_cells(open_cells *open);
 
 /* Fills the entries `first` up to `end` of a batch with the cells, times CELL_SCALE. */

@@ -1,24 +1,19 @@
 #include "adaptive/plane_features.h"
 
-/* The last weight of a blur, times its half width: 3 e^-4.5 / sqrt(2 pi). The smooth part of the
- * blur removes an alternation, and its abrupt ends let this much of it through. */
-#define END_WEIGHT 0.013
-
 span alternating_counts(const problem *problem, bool at_edge, double tolerance)
 {
     const joint_law *joint = &problem->joint;
     int64_t half_width = problem->blur.half_width;
-    /* The share of the alternation that the blur leaves: its last weight, against a cell that
-     * averages over the half width or over the decay length, whichever is shorter. The least share
-     * that makes a panel split, and the root below, were tuned for speed. */
-    double left =
-        half_width ? END_WEIGHT * fmax(1.0 / (double)half_width, joint->detected.decay.high) : 1.0;
+    double left = alternation_left(&problem->blur, joint->detected.decay.high);
+    /* The least share that makes a panel split, and the root below, were tuned for speed. */
     double noticed = 8.0 * tolerance;
     int64_t length = left < noticed ? 0 : parity_end(&joint->detected);
     /* Behind a tap with little loss, parity lasts far longer at the filter's edge than elsewhere,
      * but it is weaker there by the root of the seen counts. */
     if (left >= noticed && at_edge && is_tapped(joint) && left * sqrt(joint->decay.high) > noticed)
         length = joint->parity_end;
+    if (problem->blur.kind == NOISE)
+        return length ? blurred_span(&problem->blur, (span){0, length}) : (span){0, 0};
     /* An alternation on the counts 0 to `length` reaches the cells whose blur ends there. */
     return (span){half_width - length, half_width + length};
 }
@@ -36,8 +31,11 @@ void add_crossing_breakpoints(const problem *problem, int64_t k, int64_t l,
     int64_t seen = count_near((double)(k + l) / detected_per_seen(joint));
     int64_t spread = length_of(detected_band(joint, only(seen), joint->depth)) / 2;
     int64_t half_width = problem->blur.half_width;
-    if (l + spread + half_width < 0) return;
-    if (2 * half_width < spread) { /* a loose tolerance asks for the fewest breakpoints */
+    if (l + spread + half_width < problem->blur.lowest) return;
+    bool is_noise = problem->blur.kind == NOISE;
+    if (is_noise) spread = (int64_t)hypot((double)spread, (double)half_width);
+    if (is_noise ||
+        2 * half_width < spread) { /* a loose tolerance asks for the fewest breakpoints */
         add_feature_breakpoints(breakpoints, (span){l - spread, l + spread}, 1.0);
         return;
     }

@@ -1,14 +1,23 @@
 #include "adaptive/problem.h"
 
-/* A tap reflects a total that the source cannot give only if some photon goes on. From a faint
- * source that is rare, but no rarer than one more reflected photon, so at such a threshold small
+/* The filter sees a total that a product cannot give only if it misses some photon. From a faint
+ * source that is rare, but no rarer than one more seen photon, so at such a threshold small
  * terms hold much of the success. */
-static double amplification_of(const joint_law *joint)
+static double amplification_of(const problem *problem)
 {
-    int64_t least = joint->model.least_kept;
-    if (!is_tapped(joint) || next_possible_total(&joint->model.source, least) == least) return 1.0;
-    double goes_on = joint->hit.high + joint->selected.beyond.parity_decay;
-    return fmax(1.0 / fmax(fmax(goes_on, exp(-joint->decay.high)), DBL_MIN), 1.0);
+    const joint_law *joint = &problem->joint;
+    const model *model = &joint->model;
+    if (model->view == SEES_NOTHING || sees_all(model)) return 1.0;
+    /* Beside a product that can give that total, they count only by their scale against its own. */
+    double of_able = 0.0, of_unable = 0.0;
+    for (mqs_product product = 0; product < MQS_PRODUCTS; product++) {
+        double *scale = total_parity_of(product) == model->least_kept % 2 ? &of_able : &of_unable;
+        *scale = fmax(*scale, problem->cut_scales[product]);
+    }
+    double goes_on =
+        (is_tapped(joint) ? joint->hit.high : 0.0) + joint->selected.beyond.parity_decay;
+    double most = 1.0 / fmax(fmax(goes_on, exp(-joint->decay.high)), DBL_MIN);
+    return fmax(of_unable < most * of_able ? of_unable / of_able : most, 1.0);
 }
 
 /* If even the prefactor of the rare parity underflows (it goes as parity_decay, and 1e-300 is
@@ -20,16 +29,35 @@ static double amplification_of(const joint_law *joint)
 static double underflow_in(const problem *problem)
 {
     const joint_law *joint = &problem->joint;
-    const count_laws *laws = is_tapped(joint) ? &joint->selected : &joint->detected;
-    chance counted = is_tapped(joint) ? joint->model.selected : joint->model.detected;
+    bool selects_some = joint->model.view != SEES_NOTHING && !sees_all(&joint->model);
+    const count_laws *laws = selects_some ? &joint->selected : &joint->detected;
+    chance counted = selects_some ? joint->model.selected : joint->model.detected;
     double photons = 4.0 * (double)(problem->seen_end + problem->detected_end);
     double of_parity =
         laws->beyond.parity_decay < 1e-300 ? photons * xd_to_double(counted.miss) : 0.0;
     return of_parity + (problem->amplification - 1.0) * 1e6 * DBL_MIN;
 }
 
-static mqs_status fill_problem(problem *problem, const model *model, mqs_bounded success,
-                               mqs_blur blur, const mqs_task *task)
+static xdouble scale_of(const count_laws *laws, mqs_product product, xdouble factor)
+{
+    xdouble of_k = laws->scale[law_in(product, MQS_ARM_K)];
+    return xd_mul(xd_mul(of_k, laws->scale[law_in(product, MQS_ARM_L)]), factor);
+}
+
+static void set_scales(problem *problem, mqs_product product, xdouble success)
+{
+    const joint_law *joint = &problem->joint;
+    xdouble factor = xd_div(source_in(problem)->twin_weights[product], success);
+    problem->log_open_scales[product] =
+        xd_log(scale_of(&joint->detected, product, xd_mul_d(factor, CELL_SCALE)));
+    if (joint->model.view == SEES_NOTHING) return;
+    xdouble at_threshold = xd_exp(dd_mul_d(joint->decay, -(double)joint->model.least_kept));
+    problem->cut_scales[product] =
+        xd_to_double(scale_of(&joint->selected, product, xd_mul(factor, at_threshold)));
+}
+
+static mqs_status fill_problem(problem *problem, const mqs_setup *setup, const model *model,
+                               mqs_bounded success, mqs_blur blur, const mqs_task *task)
 {
     /* With 4, each of a dozen cutoffs takes under a fiftieth of `left_out`. Curves that are fitted
      * to each value must not feel where their bands end, so they get a further e^-28, or 7e-13, of
@@ -38,28 +66,26 @@ static mqs_status fill_problem(problem *problem, const model *model, mqs_bounded
     joint_law *joint = &problem->joint;
     init_joint_law(joint, model, depth);
     const count_laws *detected = &joint->detected;
-    problem->amplification = amplification_of(joint);
     problem->log_success = rough_log(success.value);
     if (model->view == SEES_NOTHING) {
         problem->detected_end = tail_length(detected->decay.high, depth);
     } else {
         problem->seen_end = joint->model.least_kept + tail_length(joint->decay.high, depth);
         problem->detected_end = detected_band(joint, (span){0, problem->seen_end}, depth).end;
-        xdouble scales = xd_mul(joint->selected.scale[LAW_A], joint->selected.scale[LAW_B]);
-        xdouble at_threshold = xd_exp(dd_mul_d(joint->decay, -(double)joint->model.least_kept));
-        problem->cut_scale = xd_to_double(xd_div(xd_mul(scales, at_threshold), success.value));
     }
     if (larger(problem->seen_end, problem->detected_end) >= HIGHEST_COUNT) return MQS_BEYOND_REACH;
+    for (mqs_product product = 0; product < MQS_PRODUCTS; product++)
+        if (has_product(&model->source, STATES, product))
+            set_scales(problem, product, success.value);
+    problem->amplification = amplification_of(problem);
     problem->underflow = underflow_in(problem);
-    xdouble open_scale =
-        xd_mul(xd_mul(detected->scale[LAW_A], detected->scale[LAW_B]), xd_of(CELL_SCALE));
-    problem->log_open_scale = xd_log(xd_div(open_scale, success.value));
-    TRY(init_gaussian(blur, &problem->blur, task));
+    TRY(init_gaussian(smearing_of(setup, blur, fmax(exp(-depth), DBL_MIN)), &problem->blur, task));
     /* A rule does not resolve an exponential piece, so that has no moments. */
     if (problem->each_cell) problem->blur.short_length = 0;
     /* The blur acts on two axes. A scale is rounded and then multiplies. The decay errs by one
      * DD_ROUNDOFF, which each count multiplies, and an exponential by 4 times its argument. */
-    problem->error = success.error + 2.0 * problem->blur.error + 2.0 * ROUNDOFF +
+    problem->error = success.error + 2.0 * problem->blur.error +
+                     (2.0 + mixing_roundings(&model->source)) * ROUNDOFF +
                      DD_ROUNDOFF * ((double)problem->detected_end - 4.0 * problem->log_success);
     return MQS_OK;
 }
@@ -76,7 +102,7 @@ mqs_status new_problem(const mqs_setup *setup, mqs_bounded success, mqs_blur blu
     if (!*made) return MQS_NO_MEMORY;
     (*made)->left_out = negligible;
     (*made)->each_cell = each_cell;
-    return fill_problem(*made, &model, success, blur, task);
+    return fill_problem(*made, setup, &model, success, blur, task);
 }
 
 /* A cell near the cutoffs has an absolute error, and any other a relative one. The 100 only decides

@@ -4,6 +4,7 @@
  * of one arm, and an inner one over those of the other arm from the filter's edge on. */
 #include "adaptive/count_laws.h"
 #include "model/filter.h"
+#include "model/mixed_moments.h"
 #include "quadrature/adaptive_sum.h"
 
 /* The moments are of k, l and k + l, each less `per_seen` times a whole number near its mean. */
@@ -15,9 +16,12 @@ enum { WEIGHT, FIRST, SECOND = FIRST + VARIABLES, COMPONENTS = SECOND + VARIABLE
 
 typedef struct {
     model model;
+    mqs_product product; /* the one in hand */
+    int64_t least_kept;  /* in that */
     count_laws seen;
     ddouble precise_per_seen;
     double per_seen; /* about so many more are detected for each one more that is seen */
+    xdouble share;   /* multiplies each moment: see mqs_adaptive_moments */
     double tolerance;
     bool with_moments;
     int64_t centres[VARIABLES];
@@ -62,7 +66,7 @@ static void condition(const moment_job *job, source_law law, const batch *at, co
 {
     prefactors(&job->seen, law, at->count, at->origin, at->offsets, out->prefactors,
                job->work->loops);
-    double variance_per_seen = job->per_seen * xd_to_double(job->model.detected.miss);
+    double variance_per_seen = job->per_seen * xd_to_double(job->model.survival.miss);
     for (int j = 0; j < at->count; j++) {
         out->excesses[j] = out->variance_errors[j] = 0.0;
         out->variances[j] = variance_per_seen * (double)count_in(at, j);
@@ -74,7 +78,7 @@ static void condition(const moment_job *job, source_law law, const batch *at, co
 static partition seen_partition(const moment_job *job, mqs_arm arm, span range)
 {
     partition plan = partition_of(range);
-    plan.parity = seen_parity(&job->model, law_in(PHI, arm));
+    plan.parity = seen_parity(&job->model, law_in(job->product, arm));
     plan.alternating = (span){0, parity_end(&job->seen)};
     plan.graded = true;
     return plan;
@@ -85,7 +89,7 @@ static void sample_inner(void *context, const batch *at, samples *components)
 {
     const moment_job *job = context;
     conditionals given;
-    condition(job, law_in(PHI, other_arm(job->outer)), at, &given);
+    condition(job, law_in(job->product, other_arm(job->outer)), at, &given);
     double rate = job->seen.decay.high, first = (double)(at->origin - job->start);
     samples decays;
     job->work->loops->exponentials(at->count, 1.0, -rate * first, -rate, at->offsets, &decays);
@@ -122,7 +126,7 @@ static void sample_outer(void *context, const batch *at, samples *components)
     mqs_arm outer = job->outer, other = other_arm(outer);
     double decay = job->seen.decay.high, per_seen = job->per_seen;
     conditionals given;
-    condition(job, law_in(PHI, outer), at, &given);
+    condition(job, law_in(job->product, outer), at, &given);
     for (int j = 0; j < at->count; j++) {
         int64_t n = count_in(at, j);
         int64_t start = larger(count_at(job->half.partner, rank_of(job->half.own, n)), 0);
@@ -138,7 +142,7 @@ static void sample_outer(void *context, const batch *at, samples *components)
             job->work, &plan, NULL,
             &(summand){sample_inner, job, job->tolerance, .components = job->with_moments ? 3 : 1},
             inner);
-        double exponent = decay * (double)(n + start - job->model.least_kept);
+        double exponent = decay * (double)(n + start - job->least_kept);
         /* The exponential and a product, and the rounding of the exponent by its size. */
         for (int power = 0; power < 3; power++) {
             inner[power] = times(inner[power], given.prefactors[j] * exp(-exponent));
@@ -163,7 +167,7 @@ static void sum_half_plane_of(moment_job *job, half_plane half, int components, 
     job->outer = has_last_partner ? MQS_ARM_L : MQS_ARM_K;
     job->half = has_last_partner ? transposed(half) : half;
     double decay = job->seen.decay.high;
-    int64_t threshold = job->model.least_kept;
+    int64_t threshold = job->least_kept;
     /* Along an edge that rises, both counts decay together. One that falls ends at the threshold.
      */
     bool falls = edge_slope(&job->model) < 0;
@@ -184,7 +188,7 @@ static void sum_half_plane_of(moment_job *job, half_plane half, int components, 
 /* Without the two scales of the laws, and the decay up to the threshold. */
 static void sum_kept(moment_job *job, estimate *sums)
 {
-    kept_region region = kept_region_at(job->model.filter, job->model.least_kept);
+    kept_region region = kept_region_at(job->model.filter, job->least_kept);
     int components = job->with_moments ? COMPONENTS : 1;
     for (int component = 0; component < components; component++)
         sums[component] = (estimate){0.0, 0.0};
@@ -205,9 +209,8 @@ static mqs_status new_job(const mqs_setup *setup, const mqs_task *task, moment_j
     if (!job || !job->work) return MQS_NO_MEMORY;
     if (model.view == SEES_NOTHING || xd_is_zero(setup->m)) return MQS_BAD_INPUT;
     job->model = model;
-    job->tolerance = ROUNDOFF;
     init_count_laws(&job->seen, &model.source, model.seen);
-    xdouble per_seen = model.detected.hit;
+    xdouble per_seen = model.survival.hit;
     if (model.view == SEES_TAP)
         per_seen = xd_div(xd_mul(per_seen, xd_sqrt(model.source.z)),
                           radius_denominator(&model.source, model.seen));
@@ -224,65 +227,100 @@ static mqs_status finish_job(moment_job *job, mqs_status status)
     return status;
 }
 
+static void take_product(moment_job *job, mqs_product product)
+{
+    job->product = product;
+    job->least_kept = least_kept_of(&job->model, product);
+    job->tolerance = ROUNDOFF;
+}
+
+/* Of the product in hand alone, from its sum of weights. */
+static mqs_bounded success_from(const moment_job *job, estimate sum)
+{
+    ddouble exponent = dd_mul_d(job->seen.decay, -(double)job->least_kept);
+    xdouble scale = xd_mul(job->seen.scale[law_in(job->product, MQS_ARM_K)],
+                           job->seen.scale[law_in(job->product, MQS_ARM_L)]);
+    /* The threshold multiplies the error of the decay, and the exponential has its own. */
+    double of_scale = DD_ROUNDOFF * ((double)job->least_kept + 4.0 * fabs(exponent.high));
+    return (mqs_bounded){xd_mul(xd_mul(scale, xd_exp(exponent)), xd_of(sum.value)),
+                         sum.error / sum.value + of_scale};
+}
+
 mqs_status mqs_adaptive_success(const mqs_setup *setup, mqs_bounded *success, mqs_task *task)
 {
     moment_job *job;
     mqs_status status = new_job(setup, task, &job);
-    if (status == MQS_OK) {
+    *success = (mqs_bounded){XD_ZERO, 0.0};
+    for (mqs_product product = 0; product < MQS_PRODUCTS && status == MQS_OK; product++) {
+        if (!leads_twin(&job->model.source, product)) continue;
         estimate sum;
+        take_product(job, product);
         sum_kept(job, &sum);
-        ddouble exponent = dd_mul_d(job->seen.decay, -(double)job->model.least_kept);
-        xdouble scale =
-            xd_mul(xd_mul(job->seen.scale[LAW_A], job->seen.scale[LAW_B]), xd_exp(exponent));
-        /* The threshold multiplies the error of the decay, and the exponential has its own. */
-        double of_scale = DD_ROUNDOFF * ((double)job->model.least_kept + 4.0 * fabs(exponent.high));
-        *success = (mqs_bounded){xd_mul(scale, xd_of(sum.value)), sum.error / sum.value + of_scale};
+        mqs_bounded own = success_from(job, sum);
+        xdouble weight = job->model.source.twin_weights[product];
+        *success = (mqs_bounded){xd_add(success->value, xd_mul(weight, own.value)),
+                                 fmax(success->error, own.error)};
     }
     return finish_job(job, status);
 }
 
-static void finish_moments(const moment_job *job, const estimate *sums, xdouble share, int variable,
+static void finish_moments(const moment_job *job, const estimate *sums, int variable,
                            mqs_bounded *mean, mqs_bounded *variance)
 {
     /* The 2 roundings are those of the inverse and of the product with it. The 3 further down are
-     * of the last product and sum, and of per_seen as a double. */
+     * of the last product and sum, and of per_seen as a double. The centre is exact but for the 16
+     * in per_seen, since a mixture's variance takes differences of means. */
     double weight_error = sums[WEIGHT].error / sums[WEIGHT].value + 2.0 * ROUNDOFF;
     estimate first = times(sums[FIRST + variable], 1.0 / sums[WEIGHT].value);
     estimate second = times(sums[SECOND + variable], 1.0 / sums[WEIGHT].value);
     first.error += weight_error * fabs(first.value);
     second.error += weight_error * second.value;
-    double whole = job->per_seen * (double)job->centres[variable] + first.value;
+    ddouble whole =
+        dd_add_d(dd_mul(job->precise_per_seen, dd_of_count(job->centres[variable])), first.value);
+    first.error += ROUNDOFF * fabs(first.value);
     double spread = second.value - first.value * first.value;
-    *mean = (mqs_bounded){xd_mul_d(share, whole), first.error / fabs(whole) + 3.0 * ROUNDOFF};
+    *mean = (mqs_bounded){xd_mul(job->share, xd_make(whole, 0)),
+                          first.error / fabs(whole.high) + 16.0 * DD_ROUNDOFF};
     *variance = (mqs_bounded){
-        xd_mul_d(share, spread),
+        xd_mul_d(job->share, spread),
         (second.error + 2.0 * fabs(first.value) * first.error) / fabs(spread) + 3.0 * ROUNDOFF};
+}
+
+static mqs_status find_moments(void *opaque, mqs_product product, product_moments *found)
+{
+    moment_job *job = opaque;
+    /* A first, rough pass finds the centres, so that no variance is a difference of squares. */
+    estimate sums[COMPONENTS];
+    take_product(job, product);
+    job->tolerance = 1e-4;
+    job->centres[MQS_ARM_K] = job->centres[MQS_ARM_L] = 0;
+    job->centres[TOTAL] = job->least_kept;
+    sum_kept(job, sums);
+    for (int variable = 0; variable < VARIABLES; variable++) {
+        double shift = sums[FIRST + variable].value / (job->per_seen * sums[WEIGHT].value);
+        if (fabs(shift) < (double)HIGHEST_COUNT) job->centres[variable] += llround(shift);
+    }
+    job->tolerance = ROUNDOFF;
+    sum_kept(job, sums);
+    found->success = success_from(job, sums[WEIGHT]);
+    mqs_moments *moments = &found->moments;
+    finish_moments(job, sums, MQS_ARM_K, &moments->mean_k, &moments->variance_k);
+    finish_moments(job, sums, MQS_ARM_L, &moments->mean_l, &moments->variance_l);
+    finish_moments(job, sums, TOTAL, &moments->mean, &moments->variance);
+    return job->work->status;
 }
 
 mqs_status mqs_adaptive_moments(const mqs_setup *setup, mqs_moments *moments, mqs_task *task)
 {
     /* With so few detected, every moment is in proportion to their share, which may be 0. */
     mqs_setup raised = *setup;
-    if (xd_to_double(setup->one_minus_loss) < 1e-100) raised.one_minus_loss = xd_of(1e-100);
-    xdouble share = xd_div(setup->one_minus_loss, raised.one_minus_loss);
+    if (xd_to_double(setup->loss.miss) < 1e-100) raised.loss.miss = xd_of(1e-100);
     moment_job *job;
     mqs_status status = new_job(&raised, task, &job);
     if (status == MQS_OK) {
-        /* A first, rough pass finds the centres, so that no variance is a difference of squares. */
-        estimate sums[COMPONENTS];
         job->with_moments = true;
-        job->tolerance = 1e-4;
-        job->centres[TOTAL] = job->model.least_kept;
-        sum_kept(job, sums);
-        for (int variable = 0; variable < VARIABLES; variable++) {
-            double shift = sums[FIRST + variable].value / (job->per_seen * sums[WEIGHT].value);
-            if (fabs(shift) < (double)HIGHEST_COUNT) job->centres[variable] += llround(shift);
-        }
-        job->tolerance = ROUNDOFF;
-        sum_kept(job, sums);
-        finish_moments(job, sums, share, MQS_ARM_K, &moments->mean_k, &moments->variance_k);
-        finish_moments(job, sums, share, MQS_ARM_L, &moments->mean_l, &moments->variance_l);
-        finish_moments(job, sums, share, TOTAL, &moments->mean, &moments->variance);
+        job->share = xd_div(setup->loss.miss, raised.loss.miss);
+        status = mix_moments(&job->model, find_moments, job, moments);
     }
     return finish_job(job, status);
 }

@@ -1,7 +1,7 @@
 #include "adaptive/sum_along_line.h"
 
 typedef struct {
-    line_scratch *scratch;
+    line *line;
     wanted_sums wanted;
     double *peaks;
 } line_job;
@@ -17,9 +17,9 @@ static double root_error(double cell, double error)
 static void sample_both_states(void *context, const batch *at, samples *components)
 {
     const line_job *job = context;
+    sample_line(job->line, at, components);
     for (source_state state = 0; state < STATES; state++) {
-        samples *cells = &components[state == PHI ? AHEAD : BEHIND];
-        sample_line(&job->scratch->lines[state], at, cells);
+        samples *cells = &components[state];
         for (int j = 0; j < at->count; j++) {
             cells->values[j] = cells->values[j] > 0.0 ? cells->values[j] : 0.0;
             if (cells->values[j] > job->peaks[state]) job->peaks[state] = cells->values[j];
@@ -38,29 +38,28 @@ static void sample_both_states(void *context, const batch *at, samples *componen
     }
 }
 
-line_sums sum_along_line(line_scratch *scratch, mqs_wedge wedge, int64_t l, wanted_sums wanted,
+line_sums sum_along_line(line *line, mqs_wedge wedge, int64_t l, wanted_sums wanted,
                          double tolerance)
 {
-    const line_context *context = &scratch->response.context;
+    const line_context *context = &line->response.context;
     int64_t start = wedge_start(wedge, l);
-    int64_t end = context->problem->detected_end + context->problem->blur.half_width;
-    set_response(&scratch->response, only(l), true, tolerance);
-    for (source_state state = 0; state < STATES; state++)
-        prepare_line(&scratch->lines[state], (span){wanted == FOR_INDICATORS ? l : start, end});
+    int64_t end = all_cells(context->problem).end;
+    set_response(&line->response, only(l), true, tolerance);
+    prepare_line(line, STATES, (span){wanted == FOR_INDICATORS ? l : start, end});
 
     line_sums found = {0};
     breakpoint_list breakpoints;
-    partition plan = partition_of_lines(scratch, (span){start, end}, &breakpoints);
-    line_job job = {scratch, wanted, found.peaks};
+    partition plan = partition_of_line(line, (span){start, end}, &breakpoints);
+    line_job job = {line, wanted, found.peaks};
     int over_wedge = wanted == FOR_INDICATORS ? SEPARATION + 1 : BEHIND + 1;
     summand cells = {sample_both_states, &job, tolerance, over_wedge, .jointly = true};
     sum_adaptively(context->work, &plan, NULL, &cells, found.sums);
     if (wanted == FOR_READ_OUT) return found;
 
-    samples diagonal;
+    samples diagonal[STATES];
     batch at = batch_of((progression){l, 1, 1}, 0);
-    sample_line(&scratch->lines[PHI], &at, &diagonal);
-    found.sums[DIAGONAL] = (estimate){diagonal.values[0], diagonal.errors[0]};
-    found.peaks[PHI] = fmax(found.peaks[PHI], diagonal.values[0]);
+    sample_line(line, &at, diagonal);
+    found.sums[DIAGONAL] = (estimate){diagonal->values[0], diagonal->errors[0]};
+    found.peaks[PHI] = fmax(found.peaks[PHI], diagonal->values[0]);
     return found;
 }

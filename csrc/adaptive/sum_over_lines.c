@@ -21,7 +21,7 @@ typedef struct {
 
 /* The threads borrow these, so that memory and rules last from one batch of lines to the next. */
 typedef struct {
-    line_scratch *scratch;
+    line *line;
     bool borrowed;
 } pool_entry;
 
@@ -48,7 +48,7 @@ static double line_tolerance(const outer_sum *sum, int64_t l)
 {
     const problem *problem = sum->problem;
     const joint_law *joint = &problem->joint;
-    span read = blurred_span(&problem->blur, only(l));
+    span read = intersection(blurred_span(&problem->blur, only(l)), (span){0, INT64_MAX});
     double size = (double)read.end * joint->detected.decay.high; /* against that of the state */
     double decayed = joint->detected.decay.high * (double)read.begin;
     if (joint->model.view != SEES_NOTHING)
@@ -56,18 +56,23 @@ static double line_tolerance(const outer_sum *sum, int64_t l)
                   (double)seen_band(joint, joint->among_kept, read, joint->depth).begin;
     double log_held =
         log(sqrt(size) * (1.0 + size)) - decayed - problem->log_success - sum->log_least;
+    if (problem->blur.kind == NOISE) { /* only its tails lead outside the counts */
+        double outside = (double)larger(larger(-l, l - problem->detected_end), 0);
+        log_held =
+            fmin(log_held, log(16.0) + problem->blur.rate * outside * outside - sum->log_least);
+    }
     return fmin(sum->over_lines.tolerance * fmax(exp(-log_held) / 16.0, 1.0), LOOSEST_TOLERANCE);
 }
 
 static void sum_one_line(void *opaque, void *entry, int64_t index)
 {
     outer_sum *sum = opaque;
-    line_scratch *scratch = ((pool_entry *)entry)->scratch;
-    workspace *work = scratch->response.context.work;
+    line *line = ((pool_entry *)entry)->line;
+    workspace *work = workspace_of(line);
     int64_t l = count_in(sum->lines, (int)index);
     work->batches = 0;
     work->most_batches = MOST_BATCHES / NODES;
-    line_sums found = sum_along_line(scratch, sum->wedge, l, sum->wanted, line_tolerance(sum, l));
+    line_sums found = sum_along_line(line, sum->wedge, l, sum->wanted, line_tolerance(sum, l));
     sum->outcomes[index] = (line_outcome){found, work->batches, work->status};
 }
 
@@ -77,8 +82,8 @@ static void *borrow_scratch(void *opaque)
     outer_sum *sum = opaque;
     pool_entry *entry = sum->pool;
     while (__atomic_test_and_set(&entry->borrowed, __ATOMIC_ACQUIRE)) entry++;
-    if (!entry->scratch) entry->scratch = new_line_scratch(sum->problem, sum->task);
-    return entry->scratch ? entry : NULL;
+    if (!entry->line) entry->line = new_line(sum->problem, sum->task);
+    return entry->line ? entry : NULL;
 }
 
 static void return_scratch(void *entry)
@@ -112,16 +117,25 @@ static void sample_lines(void *context, const batch *lines, samples *components)
 
 /* The sums along the lines have a kink where the filter's edge crosses the wedge's boundary. That
  * boundary is k = lowest_k at first, and then k = l + offset. */
-static void find_breakpoints(const problem *problem, mqs_wedge wedge, breakpoint_list *breakpoints)
+static void find_breakpoints(const problem *problem, mqs_wedge wedge, double tolerance,
+                             breakpoint_list *breakpoints)
 {
     const model *model = &problem->joint.model;
-    add_breakpoint(breakpoints, problem->blur.half_width);
+    int64_t half_width = problem->blur.half_width;
+    if (problem->blur.kind != NOISE) {
+        add_breakpoint(breakpoints, half_width);
+    } else if (has_peak_on_first_lines(problem)) {
+        add_breakpoint(breakpoints, 0);
+        add_breakpoint(breakpoints, PEAK_LINES);
+    } else {
+        add_feature_breakpoints(breakpoints, (span){-half_width, half_width}, tolerance);
+    }
     if (model->view == SEES_NOTHING) return;
     int64_t edge = detected_edge(problem);
     int64_t lowest = wedge.lowest_k, middle = (edge - wedge.offset) / 2;
     if (edge_slope(model) > 0) {
         if (lowest > 0) add_crossing_breakpoints(problem, lowest, lowest - edge, breakpoints);
-    } else if (wedge_start(wedge, middle) > lowest) {
+    } else if (lowest < 0 || wedge_start(wedge, middle) > lowest) {
         add_crossing_breakpoints(problem, edge - middle, middle, breakpoints);
     } else {
         add_crossing_breakpoints(problem, lowest, edge - lowest, breakpoints);
@@ -133,8 +147,9 @@ static mqs_status sum_over_lines(outer_sum *sum, double share, estimate *found)
 {
     const problem *problem = sum->problem;
     int64_t half_width = problem->blur.half_width;
-    int64_t end = problem->detected_end + half_width - sum->wedge.offset + 1;
-    bool has_cells = sum->wedge.lowest_k < problem->detected_end;
+    span cells = all_cells(problem);
+    int64_t end = cells.end - sum->wedge.offset + 1;
+    bool has_cells = sum->wedge.lowest_k < cells.end;
     double tolerance = fmin(sum->allowed.aim, LOOSEST_TOLERANCE);
     sum->over_lines = (summand){sample_lines, sum, tolerance, (int)sum->wanted, .jointly = true};
     /* A guess at the number of panels, for the progress alone. */
@@ -146,8 +161,9 @@ static mqs_status sum_over_lines(outer_sum *sum, double share, estimate *found)
     sum->work->most_batches = MOST_BATCHES;
 
     breakpoint_list breakpoints = {.count = 0};
-    find_breakpoints(problem, sum->wedge, &breakpoints);
-    partition plan = partition_of((span){0, has_cells ? smaller(end, sum->wedge.l_end) : 0});
+    find_breakpoints(problem, sum->wedge, tolerance, &breakpoints);
+    partition plan =
+        partition_of((span){cells.begin, has_cells ? smaller(end, sum->wedge.l_end) : cells.begin});
     use_breakpoints(&plan, &breakpoints);
     plan.graded = true;
     plan.graded_from = half_width;
@@ -157,7 +173,7 @@ static mqs_status sum_over_lines(outer_sum *sum, double share, estimate *found)
     mqs_status status = sum->work->status;
     free_workspace(sum->work);
     for (int at = 0; at < NODES; at++)
-        if (sum->pool[at].scratch) free_line_scratch(sum->pool[at].scratch);
+        if (sum->pool[at].line) free_line(sum->pool[at].line);
     skip_progress(sum->task, sum->share_left);
     for (int component = 0; component < sum->over_lines.components; component++)
         found[component] = times(found[component], 1.0 / CELL_SCALE);

@@ -1,20 +1,33 @@
-/* The detector (the paper's section 5.3): its blur, and the cells of an axis. */
+/* The detector: the Gaussian by which it smears the counts, and the cells of an axis. */
 #pragma once
 
 #include "base/extended_range.h"
 #include "base/task.h"
 
-/* The normalised blur mirrors at the edge, p[-1] = p[0], and the printed one drops what is there.
- */
-static inline bool is_mirrored(mqs_blur blur) { return !blur.printed; }
+/* The paper's blur (its section 5.3) either mirrors at the edge, p[-1] = p[0], or as printed drops
+ * what falls there. Noise keeps the negative counts. */
+typedef enum { MIRRORED_BLUR, PRINTED_BLUR, NOISE } smearing_kind;
 
-static inline bool conserves_probability(mqs_blur blur)
+/* A half width of 0 is the ideal detector. */
+typedef struct {
+    smearing_kind kind;
+    xdouble sigma;
+    int64_t half_width;
+    double left_out; /* bounds the probability that lies past the half width, in either arm */
+} smearing;
+
+/* The setup's noise, cut where about `negligible` is left; or if it has none, the blur. */
+smearing smearing_of(const mqs_setup *setup, mqs_blur blur, double negligible);
+
+static inline int64_t lowest_count(smearing by) { return by.kind == NOISE ? -by.half_width : 0; }
+
+static inline bool conserves_probability(smearing by)
 {
-    return is_mirrored(blur) || blur.half_width == 0;
+    return by.kind != PRINTED_BLUR || by.half_width == 0;
 }
 
 /* Fills the weights for the distances 0 to the half width. Returns their total over both sides. */
-double blur_weights(mqs_blur blur, ddouble *weights, const mqs_task *task);
+double smearing_weights(smearing by, ddouble *weights, const mqs_task *task);
 
-/* It has cells, and their starts rise from 0 or more. */
-bool is_valid_axis(mqs_axis axis);
+/* It has cells, and their starts rise: from 0 or more, unless there is noise. */
+bool is_valid_axis(const mqs_setup *setup, mqs_axis axis);

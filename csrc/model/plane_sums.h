@@ -6,8 +6,11 @@
 #include "base/span.h"
 #include "mqsref.h"
 
+/* Stands for no end to a wedge, and can still be shifted. */
+#define FARTHEST_END ((int64_t)1 << 62)
+
 /* Visibility is the probability in this wedge less that in its transpose. */
-#define ABOVE_DIAGONAL ((mqs_wedge){1, 0, INT64_MAX})
+#define ABOVE_DIAGONAL ((mqs_wedge){1, -FARTHEST_END, FARTHEST_END})
 
 /* The first k of a wedge at this l. */
 static inline int64_t wedge_start(mqs_wedge wedge, int64_t l)

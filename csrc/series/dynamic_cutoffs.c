@@ -121,7 +121,7 @@ static series named_series(const series_job *job, int64_t at)
     bool is_of_a = job->name == MQS_SERIES_G || job->name == MQS_SERIES_A;
     series result = {.source = source_of(job->setup),
                      .law = is_of_a ? LAW_A : LAW_B,
-                     .selection = {job->setup->tap, job->setup->one_minus_tap},
+                     .selection = job->setup->tap,
                      .n = job->n[at],
                      .indices = {0, job->end}};
     if (is_tail(job->name)) {

@@ -51,7 +51,7 @@ mqs_status kept_law(const model *model, const xdouble *own, const xdouble *partn
 
 double kept_sum_rounding(const seen_laws *laws)
 {
-    return 2.0 * laws->error + 4.0 * DD_ROUNDOFF * (double)laws->length;
+    return 2.0 * laws->error + 4.0 * DD_ROUNDOFF * (double)(laws->length + MQS_PRODUCTS);
 }
 
 /* eq:S1 and eq:NTH1b: the kept pairs themselves. Nothing cancels, but the sum must be truncated. */
@@ -61,12 +61,28 @@ static mqs_status infinite_sum(const model *model, seen_laws *laws, mqs_bounded 
     tail_bounds bounds = tail_bounds_of(model);
     int64_t length = guess_length(&bounds, 48.0); /* e^-48 is 1e-21 */
     TRY(tabulate_seen_laws(model, length, laws, task));
-    TRY(kept_sum(model, laws->of[LAW_A], laws->of[LAW_B], length, &success->value, NULL, task));
+    success->value = XD_ZERO;
+    for (mqs_product product = 0; product < MQS_PRODUCTS; product++) {
+        if (!leads_twin(&model->source, product)) continue;
+        xdouble kept;
+        TRY(kept_sum(model, laws->of[law_in(product, MQS_ARM_K)],
+                     laws->of[law_in(product, MQS_ARM_L)], length, &kept, NULL, task));
+        success->value = xd_add(success->value, xd_mul(model->source.twin_weights[product], kept));
+    }
     if (xd_is_zero(success->value)) return MQS_BAD_INPUT;
-    double left_out =
-        log_sum(log_seen_tail(&bounds, LAW_A, length, 0), log_seen_tail(&bounds, LAW_B, length, 0));
+    double left_out = log_either_tail(&bounds, length);
     success->error = exp(left_out - rough_log(success->value)) + kept_sum_rounding(laws);
     return MQS_OK;
+}
+
+static xdouble sum_under(int64_t threshold, const xdouble *own, const xdouble *partner)
+{
+    xdouble partners = XD_ZERO, sum = XD_ZERO;
+    for (int64_t n = threshold - 1; n >= 0; n--) {
+        partners = xd_add(partners, partner[threshold - 1 - n]);
+        sum = xd_add(sum, xd_mul(own[n], partners));
+    }
+    return sum;
 }
 
 /* eq:S2 and eq:NTH1c: 1 less the pairs with n + n' < threshold. Nothing is left out, but a small
@@ -75,10 +91,12 @@ static mqs_status finite_sum(const model *model, seen_laws *laws, mqs_bounded *s
                              const mqs_task *task)
 {
     TRY(tabulate_seen_laws(model, model->threshold, laws, task));
-    xdouble partners = XD_ZERO, rejected = XD_ZERO;
-    for (int64_t n = model->threshold - 1; n >= 0; n--) {
-        partners = xd_add(partners, laws->of[LAW_B][model->threshold - 1 - n]);
-        rejected = xd_add(rejected, xd_mul(laws->of[LAW_A][n], partners));
+    xdouble rejected = XD_ZERO;
+    for (mqs_product product = 0; product < MQS_PRODUCTS; product++) {
+        if (!leads_twin(&model->source, product)) continue;
+        xdouble own = sum_under(model->threshold, laws->of[law_in(product, MQS_ARM_K)],
+                                laws->of[law_in(product, MQS_ARM_L)]);
+        rejected = xd_add(rejected, xd_mul(model->source.twin_weights[product], own));
     }
     success->value = xd_sub(XD_ONE, rejected);
     double value = xd_to_double(success->value), rounding = kept_sum_rounding(laws);

@@ -26,10 +26,16 @@ tail_bounds tail_bounds_of(const model *model)
         .threshold = model->threshold,
         .decay = -finite_log(xd_mul(model->seen.hit, seen_radius)),
         .at_zero = {[LAW_A] = none_seen + log_radius - log_m, [LAW_B] = none_seen},
-        .per_power = finite_log(model->detected.hit),
-        .log_hit = finite_log(model->detected.hit),
-        .log_miss = finite_log(model->detected.miss),
+        .per_power = finite_log(model->survival.hit),
+        .log_hit = finite_log(model->survival.hit),
+        .log_miss = finite_log(model->survival.miss),
     };
+    for (source_law law = 0; law < LAWS; law++) bounds.log_arms[law] = -HUGE_VAL;
+    for (mqs_product product = 0; product < MQS_PRODUCTS; product++)
+        for (mqs_arm arm = MQS_ARM_K; arm <= MQS_ARM_L; arm++) {
+            double *log_arms = &bounds.log_arms[law_in(product, arm)];
+            *log_arms = log_sum(*log_arms, rough_log(source->weights[product]));
+        }
     if (model->view != SEES_BEAM) {
         xdouble denominator = radius_denominator(source, model->selected);
         bounds.per_power += log_radius;
@@ -56,6 +62,15 @@ double log_seen_tail(const tail_bounds *bounds, source_law law, int64_t length, 
         log_seen_bound(bounds, law, length) + power * (bounds->per_power + log(n + power));
     double log_ratio = (power + 1) / n - bounds->decay;
     return log_ratio < 0.0 ? first - log(-expm1(log_ratio)) : HUGE_VAL;
+}
+
+double log_either_tail(const tail_bounds *bounds, int64_t length)
+{
+    double tail = -HUGE_VAL;
+    for (source_law law = 0; law < LAWS; law++)
+        if (bounds->log_arms[law] > -HUGE_VAL)
+            tail = log_sum(tail, bounds->log_arms[law] + log_seen_tail(bounds, law, length, 0));
+    return tail;
 }
 
 int64_t guess_length(const tail_bounds *bounds, double depth)

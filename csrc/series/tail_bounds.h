@@ -16,6 +16,7 @@ typedef struct {
     int64_t threshold;
     double decay;             /* -log(r s) for the seen count */
     double at_zero[LAWS];     /* the bound on its law at 0 */
+    double log_arms[LAWS];    /* the mean number of arms that have each law */
     double per_power;         /* each factorial power of k brings this factor, times n + power */
     double log_hit, log_miss; /* of the binomial or negative binomial law */
     double joint_excess; /* the bound on the joint law sums to this much more than log_seen_bound */
@@ -34,6 +35,9 @@ double log_seen_bound(const tail_bounds *bounds, source_law law, int64_t n);
 
 /* The sum over n >= length of the seen law, times the mean of k (k - 1) ... (k - power + 1). */
 double log_seen_tail(const tail_bounds *bounds, source_law law, int64_t length, int power);
+
+/* The chance that either arm of the source has a seen count from `length` on. */
+double log_either_tail(const tail_bounds *bounds, int64_t length);
 
 /* The length of a table that leaves out about e^-depth of the kept events. It is a guess from
  * the decay alone; log_seen_tail then says what was left out. */

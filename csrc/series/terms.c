@@ -115,8 +115,7 @@ static void fill_terms(void *opaque, void *scratch, int64_t item)
 mqs_status mqs_terms(const mqs_setup *setup, mqs_term_name name, int64_t count,
                      const int64_t *first, const int64_t *second, mqs_term *terms, mqs_task *task)
 {
-    term_job job = {
-        source_of(setup), {setup->tap, setup->one_minus_tap}, name, count, first, second, terms};
+    term_job job = {source_of(setup), setup->tap, name, count, first, second, terms};
     return run_in_parallel((parallel_loop){.work = fill_terms}, &job,
                            (count + TERMS_PER_ITEM - 1) / TERMS_PER_ITEM, 1.0, task);
 }

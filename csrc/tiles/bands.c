@@ -6,8 +6,7 @@ enum { MOST_GROUPS = 4096 };
 
 static double log_beyond(const tail_bounds *bounds, int64_t length, int64_t detected_end)
 {
-    double tail =
-        log_sum(log_seen_tail(bounds, LAW_A, length, 0), log_seen_tail(bounds, LAW_B, length, 0));
+    double tail = log_either_tail(bounds, length);
     if (detected_end == ALL_COUNTS) return tail;
     return tail + fmin(0.0, bounds->joint_excess + log_at_most(bounds, length, detected_end - 1));
 }
@@ -80,13 +79,27 @@ static void choose_bands(band_table *bands, double negligible)
     }
 }
 
+/* For both arms of a product, which stands for its whole twin. */
+static mqs_status weigh_product(band_table *bands, mqs_product product, const mqs_task *task)
+{
+    for (mqs_arm arm = MQS_ARM_K; arm <= MQS_ARM_L; arm++) {
+        source_law own = law_in(product, arm), partner = law_in(product, other_arm(arm));
+        xdouble *kept;
+        mqs_status status = kept_law(&bands->model, bands->laws.of[own], bands->laws.of[partner],
+                                     bands->laws.length, bands->divisors[product], &kept, task);
+        if (status == MQS_OK) weigh_groups(bands, own, kept);
+        free(kept);
+        TRY(status);
+    }
+    return MQS_OK;
+}
+
 mqs_status find_bands(const model *model, xdouble success, int64_t length, double negligible,
                       band_table *bands, const mqs_task *task)
 {
     memset(bands, 0, sizeof *bands);
     bands->model = *model;
     bands->bounds = tail_bounds_of(model);
-    bands->success = success;
     TRY(tabulate_seen_laws(model, length, &bands->laws, task));
     /* Each group costs a search, and larger ones cost little while they are few against n. */
     bands->counts_per_group = 1 + larger(length / MOST_GROUPS, smaller(length / 512, 31));
@@ -94,14 +107,10 @@ mqs_status find_bands(const model *model, xdouble success, int64_t length, doubl
     bands->groups = allocate(bands->count, sizeof(seen_group));
     if (!bands->groups) return MQS_NO_MEMORY;
     for (int64_t at = 0; at < bands->count; at++) bands->groups[at].log_top = -HUGE_VAL;
-    for (mqs_arm arm = MQS_ARM_K; arm <= MQS_ARM_L; arm++) {
-        source_law own = law_in(PHI, arm), partner = law_in(PHI, other_arm(arm));
-        xdouble *kept;
-        mqs_status status = kept_law(model, bands->laws.of[own], bands->laws.of[partner], length,
-                                     success, &kept, task);
-        if (status == MQS_OK) weigh_groups(bands, own, kept);
-        free(kept);
-        TRY(status);
+    for (mqs_product product = 0; product < MQS_PRODUCTS; product++) {
+        if (!has_product(&model->source, STATES, product)) continue;
+        bands->divisors[product] = xd_div(success, model->source.twin_weights[product]);
+        if (leads_twin(&model->source, product)) TRY(weigh_product(bands, product, task));
     }
     choose_bands(bands, negligible);
     return MQS_OK;

@@ -15,7 +15,7 @@ typedef struct {
 typedef struct {
     model model;
     tail_bounds bounds;
-    xdouble success;
+    xdouble divisors[MQS_PRODUCTS]; /* the success over the weight of each twin */
     seen_laws laws;
     int64_t counts_per_group, count;
     seen_group *groups;

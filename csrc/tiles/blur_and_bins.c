@@ -3,30 +3,32 @@
 /* Zeros on both sides of the weights, so that a product may run over their ends. */
 enum { PADDING = PRODUCT_WIDTH };
 
-mqs_status init_axis_weights(mqs_blur blur, mqs_axis axis, axis_weights *detector,
+mqs_status init_axis_weights(smearing by, mqs_axis axis, axis_weights *detector,
                              const mqs_task *task)
 {
-    int64_t half_width = blur.half_width, length = axis.bin + 2 * half_width;
+    int64_t half_width = by.half_width, length = axis.bin + 2 * half_width;
     memset(detector, 0, sizeof *detector);
     if (length > LONGEST_TABLE) return MQS_BEYOND_REACH;
     detector->axis = axis;
     detector->half_width = half_width;
-    detector->mirrored = is_mirrored(blur);
+    detector->lowest = lowest_count(by);
+    detector->mirrored = by.kind == MIRRORED_BLUR;
     detector->storage = allocate(length + 2 * PADDING, sizeof(double));
     ddouble *gaussian = allocate(half_width + 1, sizeof(ddouble));
     if (!detector->storage || !gaussian) {
         free(gaussian);
         return MQS_NO_MEMORY;
     }
-    detector->total_weight = blur_weights(blur, gaussian, task);
+    detector->total_weight = smearing_weights(by, gaussian, task);
     double *weights = detector->storage + PADDING + half_width;
-    /* The weight of x is a running sum of the blur's weights, over the last `bin` distances. */
+    /* The weight of x is a running sum of the blur's weights, over the last `bin` distances. It
+     * keeps its digits only while it rises, so the other half is the mirror image. */
     ddouble within_bin = dd_of(0.0);
-    for (int64_t x = -half_width; x < axis.bin + half_width; x++) {
+    for (int64_t x = -half_width; 2 * x < axis.bin; x++) {
         if (x <= half_width) within_bin = dd_add(within_bin, gaussian[llabs(x)]);
         if (x - axis.bin >= -half_width)
             within_bin = dd_sub(within_bin, gaussian[llabs(x - axis.bin)]);
-        weights[x] = within_bin.high;
+        weights[x] = weights[axis.bin - 1 - x] = within_bin.high;
     }
     detector->weights = weights;
     free(gaussian);
@@ -37,7 +39,7 @@ void free_axis_weights(axis_weights *detector) { free(detector->storage); }
 
 static int64_t start_of(const axis_weights *detector, int64_t cell)
 {
-    return detector->axis.starts ? detector->axis.starts[cell] : cell;
+    return detector->axis.starts ? detector->axis.starts[cell] : detector->lowest + cell;
 }
 
 /* The mirror image of a count is never read by a cell that does not read the count itself. */
@@ -50,7 +52,7 @@ static span counts_of(const axis_weights *detector, int64_t cell)
 
 int64_t axis_end(const axis_weights *detector)
 {
-    return counts_of(detector, detector->axis.count - 1).end;
+    return larger(counts_of(detector, detector->axis.count - 1).end, 1);
 }
 
 span strip_counts(strip strip)

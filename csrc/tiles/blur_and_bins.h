@@ -1,5 +1,5 @@
 /* From counts to the cells of an axis. A cell reads a weighted sum of counts: those of its bin,
- * under the blur (the paper's section 5.3). */
+ * under the blur (the paper's section 5.3) or the noise. */
 #pragma once
 
 #include "base/memory.h"
@@ -10,19 +10,19 @@
 enum { SEGMENT = 2048 };
 
 typedef struct {
-    mqs_axis axis; /* with no starts, cell i is the count i */
-    int64_t half_width;
+    mqs_axis axis; /* with no starts, cell i is the count lowest + i */
+    int64_t lowest, half_width;
     bool mirrored;
     double *storage;
     const double *weights; /* by count less the cell's start, from -half_width on */
     double total_weight;   /* of the blur: 1, but for the printed one */
 } axis_weights;
 
-mqs_status init_axis_weights(mqs_blur blur, mqs_axis axis, axis_weights *detector,
+mqs_status init_axis_weights(smearing by, mqs_axis axis, axis_weights *detector,
                              const mqs_task *task);
 void free_axis_weights(axis_weights *detector);
 
-/* The axis reads only counts under this. */
+/* The axis reads only counts under this, which is at least 1. */
 int64_t axis_end(const axis_weights *detector);
 
 /* Some neighbouring cells of an axis. */
@@ -42,6 +42,13 @@ static inline int64_t strip_count(const axis_weights *detector, int64_t side)
 static inline strip strip_at(const axis_weights *detector, int64_t side, int64_t index)
 {
     return (strip){detector, {index * side, smaller((index + 1) * side, detector->axis.count)}};
+}
+
+/* Of a strip of single counts with no starts, the counts that its cells stand for. */
+static inline span strip_place(strip strip)
+{
+    int64_t lowest = strip.detector->lowest;
+    return (span){lowest + strip.cells.begin, lowest + strip.cells.end};
 }
 
 /* The counts that the strip reads. */

@@ -72,7 +72,7 @@ static mqs_status tabulate_binomials(columns *columns, int64_t length, const mqs
     TRY(allocate_table(&columns->joint[LAW_A], most_lost + 1 + BATCH_SPREAD));
     for (int64_t at = 1; at <= BATCH_SPREAD; at++)
         set_entry(columns->joint[LAW_A], most_lost + at, XD_ZERO);
-    return tabulate_powers(columns->joint[LAW_A], bands->model.detected.miss, most_lost, most_lost,
+    return tabulate_powers(columns->joint[LAW_A], bands->model.survival.miss, most_lost, most_lost,
                            -1, task);
 }
 
@@ -89,7 +89,7 @@ mqs_status tabulate_columns(columns *columns, int64_t detected_end, const mqs_ta
     columns->error =
         bands->laws.error + 8.0 * DD_ROUNDOFF * (double)(length + columns->detected_end);
     TRY(allocate_table(&columns->by_detected, columns->detected_end));
-    TRY(tabulate_powers(columns->by_detected, model->detected.hit, columns->detected_end - 1, 0, 1,
+    TRY(tabulate_powers(columns->by_detected, model->survival.hit, columns->detected_end - 1, 0, 1,
                         task));
     if (model->view == SEES_BEAM) return tabulate_binomials(columns, length, task);
     TRY(tabulate_derivatives(columns->by_seen, &model->source, model->seen, length, true,

@@ -5,6 +5,8 @@
  *
  *     the filter sees the beam:    n!           * eta^k / k! * loss^(n - k) / (n - k)!
  *     otherwise (thinning.h):      1 / d_seen(n) * eta^k / k! * d_selected(n + k)
+ *
+ * In the first, eta is 1 - loss: a loss before the filter is in the law of n.
  */
 #pragma once
 

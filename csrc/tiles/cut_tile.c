@@ -19,6 +19,7 @@ typedef struct {
     tile_scratch *scratch;
     const columns *columns;
     strip k_strip, l_strip;
+    mqs_product product;
     source_law own_law, partner_law;
     half_plane half;
     double negligible;
@@ -97,7 +98,8 @@ static mixture_peaks queue_step(walk *walk, span ranks)
         read_mixture(scratch->buffer, walk->k_strip, walk->own_law, seen_law(walk, walk->own_law),
                      counts_at(walk->half.own, ranks), own);
     walk->columns->loops->block_peaks(strip_blocks(walk->k_strip), own, result.peaks);
-    double scale = product_scale(walk->columns, result.exponent + walk->partners_exponent);
+    double scale =
+        product_scale(walk->columns, walk->product, result.exponent + walk->partners_exponent);
     if (scale == 0.0) return result;
     for (int64_t at = 0; at < strip_blocks(walk->l_strip) * BLOCK; at++)
         partners[at] = scale * (scratch->partners[at] + scratch->partners_low[at]);
@@ -138,10 +140,10 @@ typedef struct {
     double carried[MATRIX_ROWS]; /* takes the running sum from one row's scale to the next's */
 } triangle;
 
-/* The beam's own counts have one parity in each arm, so a row spans two ranks there. */
+/* If the filter sees every photon, each arm has one parity, and a row spans two ranks. */
 static int64_t ranks_per_row(const walk *walk)
 {
-    return walk->columns->bands.model.view == SEES_BEAM ? 2 : 1;
+    return sees_all(&walk->columns->bands.model) ? 2 : 1;
 }
 
 /* The count that has any weight, of those at `rank` and the next in `direction` within `ranks`. */
@@ -171,7 +173,8 @@ static void plan_triangle(const walk *walk, span ranks, triangle *triangle)
         } else {
             xdouble scale = xd_power_of_two(exponent);
             partner.weight = xd_div(partner.weight, scale);
-            own.weight = xd_div(xd_mul(own.weight, scale), walk->columns->bands.success);
+            own.weight =
+                xd_div(xd_mul(own.weight, scale), walk->columns->bands.divisors[walk->product]);
         }
         triangle->own[row] = own;
         triangle->partner[row] = partner;
@@ -193,7 +196,7 @@ static void add_triangle(walk *walk, span ranks, const mixture_peaks *own,
                          const mixture_peaks *partners)
 {
     /* The whole square bounds the triangle. Its scale is no probability, and may overflow. */
-    double scale = product_scale(walk->columns, own->exponent + partners->exponent);
+    double scale = product_scale(walk->columns, walk->product, own->exponent + partners->exponent);
     if (scale == 0.0) return;
     bool needed[TILE_BLOCKS][TILE_BLOCKS];
     span down = {0, 0}, across = {0, 0}; /* the blocks that hold all the needed ones */
@@ -249,16 +252,18 @@ static void add_half_plane(walk *walk)
     queue_step(walk, (span){larger(diagonal.end, owns.begin), owns.end});
 }
 
-void compute_tile(tile_scratch *scratch, strip k_strip, strip l_strip, source_state state,
-                  double negligible, tile *tile)
+void compute_tile(tile_scratch *scratch, strip k_strip, strip l_strip, mqs_product product,
+                  double negligible)
 {
+    tile *tile = &scratch->tiles[product];
     const columns *columns = scratch->buffer->columns;
     walk walk = {.scratch = scratch,
                  .columns = columns,
                  .k_strip = k_strip,
                  .l_strip = l_strip,
-                 .own_law = law_in(state, MQS_ARM_K),
-                 .partner_law = law_in(state, MQS_ARM_L),
+                 .product = product,
+                 .own_law = law_in(product, MQS_ARM_K),
+                 .partner_law = law_in(product, MQS_ARM_L),
                  .negligible = negligible,
                  .tile = tile};
     for (int64_t i = 0; i < strip_blocks(k_strip); i++)

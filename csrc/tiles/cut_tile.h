@@ -3,7 +3,7 @@
 
 #include "tiles/scratch.h"
 
-/* A state's p(k, l) over two strips, with k down the rows.
- * A product is left out of a block if it adds at most `negligible` to each of its cells. */
-void compute_tile(tile_scratch *scratch, strip k_strip, strip l_strip, source_state state,
-                  double negligible, tile *tile);
+/* The cells of one product of laws over two strips, with k down the rows, into the scratch's tile
+ * of that product. A term is left out of a block if it adds at most `negligible` to each cell. */
+void compute_tile(tile_scratch *scratch, strip k_strip, strip l_strip, mqs_product product,
+                  double negligible);

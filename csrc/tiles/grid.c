@@ -1,6 +1,6 @@
 /* The distribution p(k, l) on a grid (the paper's section 5.1). */
-#include "tiles/cut_tile.h"
 #include "tiles/open_tile_factors.h"
+#include "tiles/state_tile.h"
 
 typedef struct {
     columns columns;
@@ -23,26 +23,29 @@ static mqs_cell_error fill_open_tile(const grid *grid, const strip_factors *k,
                                      const strip_factors *l, matrix out)
 {
     enum { PRODUCT_ROUNDINGS = 4 }; /* the scale, two products and a sum */
-    outer_product p = outer_product_of(&grid->columns, PHI, k, l);
-    for (int64_t row = 0; row < out.rows; row++)
-        grid->columns.loops->add_multiple(strip_width(l->strip), p.scale * p.k->cells[row],
-                                          p.l->cells, row_of(out, row));
-    return (mqs_cell_error){(k->roundings + l->roundings + PRODUCT_ROUNDINGS) * ROUNDOFF, 0.0};
+    for (mqs_product product = 0; product < MQS_PRODUCTS; product++) {
+        outer_product p = outer_product_of(&grid->columns, PHI, product, k, l);
+        for (int64_t row = 0; row < out.rows && p.scale > 0.0; row++)
+            grid->columns.loops->add_multiple(strip_width(l->strip), p.scale * p.k->cells[row],
+                                              p.l->cells, row_of(out, row));
+    }
+    double of_product = PRODUCT_ROUNDINGS + mixing_roundings(&grid->columns.bands.model.source);
+    return (mqs_cell_error){(k->roundings + l->roundings + of_product) * ROUNDOFF, 0.0};
 }
 
 static mqs_cell_error fill_cut_tile(const grid *grid, tile_scratch *scratch, strip k_strip,
                                     strip l_strip, matrix out)
 {
-    tile *tile = &scratch->tiles[PHI];
-    compute_tile(scratch, k_strip, l_strip, PHI, grid->negligible, tile);
-    mqs_cell_error error = {tile->roundings * ROUNDOFF, 0.0};
-    for (int64_t row = 0; row < out.rows; row++)
+    double roundings = compute_state_tile(scratch, k_strip, l_strip, PHI, grid->negligible);
+    mqs_cell_error error = {roundings * ROUNDOFF, 0.0};
+    for (int64_t i = 0; i < strip_blocks(k_strip); i++)
         for (int64_t j = 0; j < strip_blocks(l_strip); j++) {
-            const block *block = &tile->blocks[row / BLOCK][j];
+            const block *block = state_block(scratch, PHI, i, j);
             error.absolute = fmax(error.absolute, block->left_out);
+            if (block->products == 0) continue;
             size_t width = (size_t)smaller(BLOCK, strip_width(l_strip) - j * BLOCK);
-            if (block->products > 0)
-                memcpy(row_of(out, row) + j * BLOCK, block->cells + row % BLOCK * BLOCK,
+            for (int64_t row = 0; row < smaller(BLOCK, out.rows - i * BLOCK); row++)
+                memcpy(row_of(out, i * BLOCK + row) + j * BLOCK, block->cells + row * BLOCK,
                        width * sizeof(double));
         }
     return error;
@@ -65,13 +68,13 @@ static void fill_tile(void *opaque, void *scratch, int64_t index)
         grid->tile_errors[index] = fill_cut_tile(grid, scratch, k->strip, l->strip, out);
 }
 
-static mqs_status fill_grid(grid *grid, const model *model, mqs_bounded success, mqs_blur blur,
+static mqs_status fill_grid(grid *grid, const model *model, mqs_bounded success, smearing by,
                             const mqs_axis axes[2], double negligible, mqs_cell_error *error,
                             mqs_task *task)
 {
     int64_t detected_end = 0, cells = 0;
     for (mqs_arm arm = MQS_ARM_K; arm <= MQS_ARM_L; arm++) {
-        TRY(init_axis_weights(blur, axes[arm], &grid->detectors[arm], task));
+        TRY(init_axis_weights(by, axes[arm], &grid->detectors[arm], task));
         detected_end = larger(detected_end, axis_end(&grid->detectors[arm]));
         cells = larger(cells, axes[arm].count);
     }
@@ -84,9 +87,13 @@ static mqs_status fill_grid(grid *grid, const model *model, mqs_bounded success,
     grid->tile_side = cells <= 512 ? 128 : 256;
     /* A cell may lack one product for each step or triangle along the tables. */
     grid->negligible = negligible * MATRIX_ROWS / (double)(MATRIX_ROWS + 2 * length);
-    for (mqs_arm arm = MQS_ARM_K; arm <= MQS_ARM_L; arm++)
-        TRY(find_axis_factors(&grid->columns, &grid->detectors[arm], grid->tile_side,
-                              law_in(PHI, arm), &grid->factors[arm], 0.1, task));
+    for (mqs_arm arm = MQS_ARM_K; arm <= MQS_ARM_L; arm++) {
+        bool laws[LAWS] = {false, false};
+        for (mqs_product product = 0; product < MQS_PRODUCTS; product++)
+            laws[law_in(product, arm)] |= has_product(&model->source, PHI, product);
+        TRY(find_axis_factors(&grid->columns, &grid->detectors[arm], grid->tile_side, laws,
+                              &grid->factors[arm], 0.1, task));
+    }
     int64_t tiles = grid->factors[MQS_ARM_K].count * grid->factors[MQS_ARM_L].count;
     grid->tile_errors = allocate(tiles, sizeof(mqs_cell_error));
     if (!grid->tile_errors) return MQS_NO_MEMORY;
@@ -100,7 +107,8 @@ static mqs_status fill_grid(grid *grid, const model *model, mqs_bounded success,
     }
     double weight = grid->detectors[MQS_ARM_K].total_weight;
     error->relative += success.error;
-    error->absolute += weight * weight * (beyond + grid->columns.bands.left_out) + UNDERFLOW_BOUND;
+    error->absolute +=
+        weight * weight * (beyond + grid->columns.bands.left_out) + by.left_out + UNDERFLOW_BOUND;
     return MQS_OK;
 }
 
@@ -108,12 +116,14 @@ mqs_status mqs_tiles_grid(const mqs_setup *setup, mqs_bounded success, mqs_blur 
                           mqs_axis l, double negligible, double *cells, mqs_cell_error *error,
                           mqs_task *task)
 {
-    if (!is_valid_axis(k) || !is_valid_axis(l) || !(negligible > 0.0)) return MQS_BAD_INPUT;
+    if (!is_valid_axis(setup, k) || !is_valid_axis(setup, l) || !(negligible > 0.0))
+        return MQS_BAD_INPUT;
     if (xd_is_zero(success.value)) return MQS_BAD_INPUT;
     model model = model_of(setup);
     grid grid = {.task = task, .cells = cells};
+    smearing by = smearing_of(setup, blur, negligible);
     mqs_status status =
-        fill_grid(&grid, &model, success, blur, (mqs_axis[]){k, l}, negligible, error, task);
+        fill_grid(&grid, &model, success, by, (mqs_axis[]){k, l}, negligible, error, task);
     free_columns(&grid.columns);
     for (mqs_arm arm = MQS_ARM_K; arm <= MQS_ARM_L; arm++) {
         free_axis_weights(&grid.detectors[arm]);

@@ -30,13 +30,13 @@ static mqs_status fill_tables(plane_tables *tables, const mqs_setup *setup, xdou
     return tabulate_columns(&tables->columns, tables->side + 2 * half_width, task);
 }
 
-static mqs_status find_indicators(const plane_tables *tables, mqs_blur blur, double tolerance,
+static mqs_status find_indicators(const plane_tables *tables, smearing by, double tolerance,
                                   double success_error, mqs_indicators *indicators, double share,
                                   mqs_task *task)
 {
     wedge_sums above_diagonal = {0};
     plane_sums sums = {0};
-    pass_request request = {blur, tables->side + blur.half_width, tolerance,
+    pass_request request = {by, tables->side + by.half_width, tolerance,
                             .in_wedges = {1, &ABOVE_DIAGONAL, &above_diagonal}};
     double weight;
     TRY(sum_plane(&tables->columns, request, &sums, &weight, share, task));
@@ -44,9 +44,9 @@ static mqs_status find_indicators(const plane_tables *tables, mqs_blur blur, dou
     double beyond = weight * weight * tables->lacks.beyond_side;
     plane_sums outside = unknown_cells(beyond, beyond);
     add_sums(&sums, &outside);
+    double anywhere = weight * weight * tables->lacks.outside_bands + by.left_out;
     *indicators =
-        indicators_of(&sums, &above_diagonal, weight * weight * tables->lacks.outside_bands,
-                      success_error, conserves_probability(blur));
+        indicators_of(&sums, &above_diagonal, anywhere, success_error, conserves_probability(by));
     return MQS_OK;
 }
 
@@ -59,26 +59,31 @@ mqs_status mqs_tiles_indicators(const mqs_setup *setup, mqs_bounded success, int
      * lies beyond the side could be one cell, so it must stay under the largest. */
     omitted budget = {pow(tolerance / 64.0, 2.0), fmin(tolerance, 1e-12) / 16.0};
     int64_t widest = 0;
-    for (int64_t at = 0; at < count; at++) widest = larger(widest, blurs[at].half_width);
+    for (int64_t at = 0; at < count; at++)
+        widest = larger(widest, smearing_of(setup, blurs[at], budget.outside_bands).half_width);
     plane_tables tables = {0};
     mqs_status status = fill_tables(&tables, setup, success.value, budget, widest, task);
     for (int64_t at = 0; at < count && status == MQS_OK; at++)
-        status = find_indicators(&tables, blurs[at], tolerance, success.error, &indicators[at],
-                                 1.0 / (double)count, task);
+        status =
+            find_indicators(&tables, smearing_of(setup, blurs[at], budget.outside_bands), tolerance,
+                            success.error, &indicators[at], 1.0 / (double)count, task);
     free_columns(&tables.columns);
     return status;
 }
 
 /* All the wedges share one pass. */
-static mqs_status find_masses(const plane_tables *tables, wedge_list in_wedges, double negligible,
-                              double success_error, mqs_wedge_mass *masses, mqs_task *task)
+static mqs_status find_masses(const plane_tables *tables, smearing by, wedge_list in_wedges,
+                              double negligible, double success_error, mqs_wedge_mass *masses,
+                              mqs_task *task)
 {
     plane_sums sums = {0};
-    pass_request request = {.side = tables->side, negligible, in_wedges, .only_wedges = true};
+    pass_request request = {by, tables->side + by.half_width, negligible, in_wedges,
+                            .only_wedges = true};
     double weight;
     TRY(sum_plane(&tables->columns, request, &sums, &weight, 1.0, task));
     /* What lies beyond the side is counted for the wedge and for its transpose. */
-    double left_out = sums.left_out + tables->lacks.outside_bands + 2.0 * tables->lacks.beyond_side;
+    double left_out =
+        sums.left_out + by.left_out + tables->lacks.outside_bands + 2.0 * tables->lacks.beyond_side;
     for (int64_t at = 0; at < in_wedges.count; at++)
         masses[at] = wedge_mass_of(&in_wedges.sums[at], left_out, success_error);
     return MQS_OK;
@@ -94,9 +99,10 @@ mqs_status mqs_tiles_read_outs(const mqs_setup *setup, mqs_bounded success, int6
     if (!in_wedges.sums) return MQS_NO_MEMORY;
     plane_tables tables = {0};
     omitted budget = {negligible, negligible};
-    mqs_status status = fill_tables(&tables, setup, success.value, budget, 0, task);
+    smearing by = smearing_of(setup, (mqs_blur){0}, negligible);
+    mqs_status status = fill_tables(&tables, setup, success.value, budget, by.half_width, task);
     if (status == MQS_OK)
-        status = find_masses(&tables, in_wedges, negligible, success.error, masses, task);
+        status = find_masses(&tables, by, in_wedges, negligible, success.error, masses, task);
     free_columns(&tables.columns);
     free(in_wedges.sums);
     return status;

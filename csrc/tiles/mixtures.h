@@ -32,12 +32,12 @@ void read_columns(mixture_buffer *buffer, strip strip, source_law law, const wei
 /* The longest chain of roundings in a cell of either. */
 double strip_roundings(const columns *columns, strip strip);
 
-/* 2^exponent / success, which scales a product of two mixtures to a probability. */
-static inline double product_scale(const columns *columns, int64_t exponent)
+/* 2^exponent / success, times the weight of the product's twin. It scales a product of two mixtures
+ * to a probability. */
+static inline double product_scale(const columns *columns, mqs_product product, int64_t exponent)
 {
     if (exponent < ZERO_EXPONENT / 2) return 0.0;
-    xdouble scale = xd_div(xd_power_of_two(exponent), columns->bands.success);
-    return xd_to_double(scale);
+    return xd_to_double(xd_div(xd_power_of_two(exponent), columns->bands.divisors[product]));
 }
 
 /* A bound on the product of two mixtures with these peaks. A scale may be large enough to bring

@@ -2,7 +2,7 @@
 
 typedef struct {
     const columns *columns;
-    source_law only;
+    const bool *wanted;
     axis_factors *factors;
     const mqs_task *task;
 } factor_job;
@@ -31,7 +31,7 @@ static void find_strip_factors(void *opaque, void *buffer, int64_t index)
     const factor_job *job = opaque;
     strip_factors *factors = &job->factors->strips[index];
     for (source_law law = 0; law < LAWS; law++) {
-        if (job->only != LAWS && job->only != law) continue;
+        if (!job->wanted[law]) continue;
         outer_factor *factor = &factors->of[law];
         factor->exponent =
             read_mixture(buffer, factors->strip, law, job->columns->bands.laws.of[law],
@@ -47,7 +47,8 @@ static void find_strip_factors(void *opaque, void *buffer, int64_t index)
 }
 
 mqs_status find_axis_factors(const columns *columns, const axis_weights *detector, int64_t side,
-                             source_law only, axis_factors *factors, double share, mqs_task *task)
+                             const bool wanted[LAWS], axis_factors *factors, double share,
+                             mqs_task *task)
 {
     int64_t count = strip_count(detector, side);
     *factors = (axis_factors){count, allocate(count, sizeof(strip_factors)),
@@ -63,7 +64,7 @@ mqs_status find_axis_factors(const columns *columns, const axis_weights *detecto
             .roundings = strip_roundings(columns, strip),
         };
     }
-    factor_job job = {columns, only, factors, task};
+    factor_job job = {columns, wanted, factors, task};
     return run_in_parallel((parallel_loop){new_buffer, find_strip_factors, free}, &job, count,
                            share, task);
 }

@@ -18,10 +18,12 @@ typedef struct {
     double *storage;
 } tile;
 
-/* Room for a tile of each state, and for the factors of its products (see cut_tile.c). */
+/* Room for a tile of each product that the source has, for the factors that make one (see
+ * cut_tile.c), and for one block of each state. */
 typedef struct {
     mixture_buffer *buffer;
-    tile tiles[STATES];
+    tile tiles[MQS_PRODUCTS];
+    block mixed[STATES];
     matrix steps_k, steps_l, triangle_k, triangle_l;
     double *partners, *partners_low, *new_partners, *storage;
 } tile_scratch;

@@ -11,7 +11,8 @@ typedef struct {
     pass_request request;
     axis_weights detector;
     int64_t tile_side;
-    axis_factors factors; /* both axes have the same */
+    axis_factors factors;    /* both axes have the same */
+    rule_point *rule_points; /* of all its strips */
     cut_tile *cuts;
     int64_t cut_count, cut_capacity;
     double negligible;      /* in one cell of a cut tile */
@@ -43,8 +44,12 @@ static double cell_bound(const columns *columns, const strip_factors *k, const s
 {
     double bound = 0.0;
     for (source_state state = 0; state < STATES; state++) {
-        outer_product open = outer_product_of(columns, state, k, l);
-        bound = fmax(bound, mixture_product_bound(open.scale, open.k->peak, open.l->peak));
+        double of_state = 0.0;
+        for (mqs_product product = 0; product < MQS_PRODUCTS; product++) {
+            outer_product open = outer_product_of(columns, state, product, k, l);
+            of_state += mixture_product_bound(open.scale, open.k->peak, open.l->peak);
+        }
+        bound = fmax(bound, of_state);
     }
     return bound;
 }
@@ -60,27 +65,25 @@ static bool is_wanted(const pass_request *request, span k, span l)
 /* Sums the open tiles, and queues the cut ones that hold more than their share of `negligible`. */
 static mqs_status sort_tiles(plane_pass *pass, double negligible, plane_sums *sums)
 {
-    double side = (double)pass->request.side, faint = negligible / (side * side);
+    double side = (double)pass->detector.axis.count, faint = negligible / (side * side);
     for (int64_t row = 0; row < pass->factors.count; row++) {
         TRY(stop_status(pass->task));
         for (int64_t column = 0; column <= row; column++) {
             const strip_factors *k = &pass->factors.strips[row], *l = &pass->factors.strips[column];
-            if (!is_wanted(&pass->request, k->strip.cells, l->strip.cells)) continue;
+            if (!is_wanted(&pass->request, strip_place(k->strip), strip_place(l->strip))) continue;
             openness kind = tile_openness(pass->columns, k, l);
-            if (kind == CLOSED) continue;
-            plane_sums part;
-            if (kind == OPEN) {
-                part = open_tile_sums(pass->columns, k, l, pass->request.in_wedges);
+            if (kind == OPEN)
+                add_open_tile(pass->columns, k, l, pass->request.in_wedges,
+                              pass->request.only_wedges ? NULL : sums);
+            if (kind != CUT) continue;
+            double bound = cell_bound(pass->columns, k, l);
+            if (bound > faint) {
+                TRY(queue_cut_tile(pass, row, column));
             } else {
-                double bound = cell_bound(pass->columns, k, l);
-                if (bound > faint) {
-                    TRY(queue_cut_tile(pass, row, column));
-                    continue;
-                }
                 double cells = (double)(strip_width(k->strip) * strip_width(l->strip));
-                part = unknown_cells(STATES * cells * bound, bound);
+                plane_sums unknown = unknown_cells(STATES * cells * bound, bound);
+                add_sums(sums, &unknown);
             }
-            add_sums(sums, &part);
         }
     }
     return MQS_OK;
@@ -97,13 +100,10 @@ static plane_sums sum_with_transpose(const plane_pass *pass, tile_scratch *scrat
 {
     const cut_tile *cut = &pass->cuts[index];
     strip k = pass->factors.strips[cut->row].strip, l = pass->factors.strips[cut->column].strip;
-    tile *p = &scratch->tiles[PHI], *q = &scratch->tiles[PERP];
-    compute_tile(scratch, k, l, PHI, negligible, p);
-    if (cut->row != cut->column) compute_tile(scratch, k, l, PERP, negligible, q);
     wedge_list own = pass->request.in_wedges;
     own.sums = pass->cut_wedges + index * own.count;
     memset(own.sums, 0, (size_t)own.count * sizeof(wedge_sums));
-    return cut_tile_sums(pass->columns->loops, k, l, p, q, own, imbalance);
+    return cut_tile_sums(scratch, k, l, negligible, own, imbalance);
 }
 
 static void sum_cut_tile(void *opaque, void *scratch, int64_t index)
@@ -119,17 +119,38 @@ static void sum_cut_tile(void *opaque, void *scratch, int64_t index)
             sum_with_transpose(pass, scratch, index, negligible * negligible * cells, &imbalance);
 }
 
+static void find_rule(void *opaque, void *scratch, int64_t index)
+{
+    (void)scratch;
+    const plane_pass *pass = opaque;
+    strip_factors *factors = &pass->factors.strips[index];
+    factors->rule.points = pass->rule_points + factors->strip.cells.begin;
+    find_strip_rule(factors->of[LAW_A].cells, factors->of[LAW_B].cells, strip_width(factors->strip),
+                    &factors->rule);
+}
+
+static mqs_status find_rules(plane_pass *pass, mqs_task *task)
+{
+    if (pass->request.only_wedges || has_rank_one(&pass->columns->bands.model.source))
+        return MQS_OK;
+    pass->rule_points = allocate_unset(pass->detector.axis.count, sizeof(rule_point));
+    if (!pass->rule_points) return MQS_NO_MEMORY;
+    return run_in_parallel((parallel_loop){.work = find_rule}, pass, pass->factors.count, 0.0,
+                           task);
+}
+
 /* The shares of the tolerance below only aim at it. What is left out is then bounded as it is. */
 static mqs_status make_pass(plane_pass *pass, plane_sums *sums, double share, mqs_task *task)
 {
     const pass_request *request = &pass->request;
     double share_of_factors =
         pass->columns->bands.model.view == SEES_NOTHING ? share : share / 32.0;
-    TRY(init_axis_weights(request->blur, (mqs_axis){NULL, request->side, 1}, &pass->detector,
-                          task));
-    pass->tile_side = tile_side_for(request->side, request->blur.half_width > 0);
-    TRY(find_axis_factors(pass->columns, &pass->detector, pass->tile_side, LAWS, &pass->factors,
-                          share_of_factors, task));
+    int64_t side = request->end - lowest_count(request->smearing);
+    TRY(init_axis_weights(request->smearing, (mqs_axis){NULL, side, 1}, &pass->detector, task));
+    pass->tile_side = tile_side_for(side, request->smearing.half_width > 0);
+    TRY(find_axis_factors(pass->columns, &pass->detector, pass->tile_side, (bool[]){true, true},
+                          &pass->factors, share_of_factors, task));
+    TRY(find_rules(pass, task));
     TRY(sort_tiles(pass, request->tolerance / 8.0, sums));
 
     double tile_cells = (double)(pass->tile_side * pass->tile_side);
@@ -159,6 +180,7 @@ mqs_status sum_plane(const columns *columns, pass_request request, plane_sums *s
     *total_weight = pass.detector.total_weight;
     free_axis_weights(&pass.detector);
     free_axis_factors(&pass.factors);
+    free(pass.rule_points);
     free(pass.cuts);
     free(pass.cut_wedges);
     return status;

@@ -5,8 +5,8 @@
 #include "tiles/tile_sums.h"
 
 typedef struct {
-    mqs_blur blur;
-    int64_t side;     /* of the square of cells */
+    smearing smearing;
+    int64_t end;      /* the square of cells ends before this count */
     double tolerance; /* for what the tiles leave out */
     wedge_list in_wedges;
     bool only_wedges; /* no other sum is wanted */

@@ -16,7 +16,7 @@ from mqsref.errors import InputError, RefusedError
 from mqsref.inputs.numbers import Number, exact, whole
 from mqsref.inputs.options import How, how_from
 from mqsref.inputs.ranges import LARGEST_COUNT, index_arrays
-from mqsref.inputs.setup import Setup, checked_setup
+from mqsref.inputs.setup import Setup, checked_setup, require_paper_model
 from mqsref.method import ForFormulas, ForSums, Terms
 from mqsref.notes import Kind, Note, ValueName
 from mqsref.results import SeriesSum
@@ -132,7 +132,10 @@ def moment(setup: Setup, p: Number, q: Number, *, digits: Number | None = None) 
 
 
 def _how(setup: Setup, name: str, log: bool, digits: Number | None) -> How:
-    if checked_setup(setup).tap is None and name in ("f_i", "f_j", "A", "B"):
+    checked_setup(setup)
+    if name not in ("normalisation", "moment"):
+        require_paper_model(setup, name)
+    if setup.tap is None and name in ("f_i", "f_j", "A", "B"):
         raise InputError(f"{name} needs a setup with a `tap`, the R of the paper")
     if log and digits is not None:
         raise InputError("`log` is for doubles, which underflow: leave it out with `digits`")

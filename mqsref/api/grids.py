@@ -9,7 +9,14 @@ from mqsref.api.common import blur_cautions, parity_cautions, tolerance_cautions
 from mqsref.api.framing import framed_axes, framed_histogram
 from mqsref.errors import InputError
 from mqsref.inputs.numbers import Number, brief, one_of, whole
-from mqsref.inputs.options import IDEAL, Progress, blur_name, blurs_from, how_from
+from mqsref.inputs.options import (
+    IDEAL,
+    Progress,
+    blur_name,
+    blurs_from,
+    how_from,
+    require_no_blur_with_noise,
+)
 from mqsref.inputs.ranges import FARTHEST_CELL, Axis, Counts, axis_from
 from mqsref.inputs.setup import Setup, checked_setup
 from mqsref.method import ForCells, ForHistogram, Method, Probabilities
@@ -46,7 +53,7 @@ def distribution(
     """p(k, l) on a grid, or with `marginal` "k", "l", "sum" or "difference" the law of that alone.
 
     `k` and `l`, or `counts` for k + l and k - l, are rising counts: a list, a `range`, or text
-    such as "0:200:10" (both ends included).
+    such as "0:200:10" (both ends included). With noise they may be negative.
     An axis that is left out frames the probability, at a size that can be drawn:
     in bins, or past counts of 2e6 sampled as the means of 2x2 blocks. With `bin`, each cell sums
     that many counts along each axis. `state` "perp" gives the orthogonal state, p(l, k). `tol`
@@ -58,10 +65,11 @@ def distribution(
     marginal = None if marginal is None else one_of("marginal", marginal, ("k", "l", *DIAGONALS))
     width = None if bin is None else whole("bin", bin, 1, FARTHEST_CELL)
     (detector,) = blurs_from([] if resolution is None else [resolution], blur) or (IDEAL,)
+    require_no_blur_with_noise(setup.noise, [detector])
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
     how = how if how.binding else replace(how, tolerance=CELL_TOLERANCE)
     asked = _asked({"k": k, "l": l, "counts": counts}, marginal)
-    lowest = -FARTHEST_CELL if marginal == "difference" else 0
+    lowest = -FARTHEST_CELL if marginal == "difference" or setup.noise else 0
     axes = {
         name: axis_from(name, given, width or 1, lowest)
         for name, given in asked.items()

@@ -19,6 +19,7 @@ from mqsref.inputs.options import (
     detectors_of,
     how_from,
     read_outs_from,
+    require_no_blur_with_noise,
 )
 from mqsref.inputs.setup import Setup, checked_setup
 from mqsref.method import ForValues
@@ -83,6 +84,7 @@ def evaluate(
     warn: Callable[[list[Note]], object] = lambda _: None,
 ) -> Evaluation:
     """`run` on checked input. All that `warn` is told is in the notes too."""
+    require_no_blur_with_noise(setup.noise, blurs)
     request, names = ForValues(detectors_of(blurs), read_outs), value_names([*blurs, *read_outs])
     method = method_for(setup, request, how)
     warn(null_notes(_named(method.nulls_foreseen(request), names)))  # now, and not after the rest

@@ -88,8 +88,9 @@ def _last_line(found: "Audit", had_digits: bool) -> str:
     if found.complete:
         return f"{line} 0 values of run were not checked."
     line += f" {len(found.unchecked)} values of run were not checked"
-    # Only a blur is left out for its work. If an unblurred value is, `--digits` would not help.
-    if had_digits or not all(name.startswith("blurred") for name in found.unchecked):
+    # Only a blur or noise is left out for its work. For any other value, `--digits` would not help.
+    is_smeared = found.setup.noise or all(name.startswith("blurred") for name in found.unchecked)
+    if had_digits or not is_smeared:
         return f"{line}: they are beyond the reference's reach."
     return f"{line}; to check them: {_command_with_digits(found.digits)}"
 

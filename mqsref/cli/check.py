@@ -67,7 +67,9 @@ def _remark(row: "CheckedRow") -> str:
 
 def _cells(row: "CheckedRow") -> tuple[object, ...]:
     given = {name: x for name, x in row.setup.to_dict().items() if x not in (None, "none")}
-    setup = " ".join(f"{name}={x}" for name, x in given.items() if x or name in ("m", "g"))
+    setup = " ".join(
+        f"{name}={x}" for name, x in given.items() if x or name in ("m", "g", "injection")
+    )
     where = " ".join(f"{name}={x}" for name, x in row.where.items())
     value = value_text(row.value)
     if row.tolerance is not None:

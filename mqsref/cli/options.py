@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 import click
 
 from mqsref.cli.console import flag_of
-from mqsref.inputs.setup import FIELDS, Setup
+from mqsref.inputs.fields import FIELDS
+from mqsref.inputs.setup import Setup
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

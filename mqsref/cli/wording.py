@@ -1,15 +1,30 @@
 """Setups and numbers as the commands print them."""
 
 from decimal import Decimal
+from fractions import Fraction
 
 from mqsref.inputs.numbers import decimal_text, rounded_up
-from mqsref.inputs.setup import Setup, g_of, m_of
+from mqsref.inputs.setup import Setup, g_of, lab_options, m_of
+
+_ALONG_THE_BEAM = (
+    "source",
+    "injection",
+    "angle",
+    "loss_before",
+    "filter",
+    "tap_efficiency",
+    "loss",
+    "noise",
+)
+_UNITS = {"angle": " degrees", "noise": " photons (sigma)"}
 
 
 def source_text(setup: Setup) -> str:
     m = f"{float(m_of(setup)):.7g}" if setup.m is None else decimal_text(setup.m)
     g = f"{g_of(setup):.7g}" if setup.g is None else decimal_text(setup.g)
-    return f"g = {g}, m = {m}, mean photon number 4m+1 = {float(4 * m_of(setup) + 1):.7g}"
+    photons = 2 * m_of(setup) + Fraction(setup.injection) * (2 * m_of(setup) + 1)
+    formula = "4m+1 = " * (setup.injection == 1)
+    return f"g = {g}, m = {m}, mean photon number {formula}{float(photons):.7g}"
 
 
 def setup_rows(setup: Setup) -> list[tuple[str, str]]:
@@ -18,7 +33,9 @@ def setup_rows(setup: Setup) -> list[tuple[str, str]]:
         rule += f", on a tap of {decimal_text(setup.tap)}"
     elif setup.preselect != "none":
         rule += ", on the beam itself"
-    return [("source", source_text(setup)), ("filter", rule), ("loss", decimal_text(setup.loss))]
+    texts = {"source": source_text(setup), "filter": rule, "loss": decimal_text(setup.loss)}
+    texts |= {x: decimal_text(getattr(setup, x)) + _UNITS.get(x, "") for x in lab_options(setup)}
+    return [(name.replace("_", " "), texts[name]) for name in _ALONG_THE_BEAM if name in texts]
 
 
 def resolution_text(resolution: Decimal) -> str:

@@ -11,12 +11,11 @@ from typing import Any, BinaryIO, NamedTuple
 
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath, require_writable, writing
-from mqsref.files.text import file_error
+from mqsref.files.text import file_error, require_version
 from mqsref.inputs.numbers import decimal_text, rejection
 from mqsref.inputs.options import Progress, checked_progress
+from mqsref.inputs.setup import format_version_of
 from mqsref.results import Distribution
-
-NPZ_FORMAT_VERSION = 1
 
 _LINES_PER_WRITE = 50_000
 _AXES = ("k", "l", "counts")
@@ -57,7 +56,7 @@ def _write_npz(distribution: Distribution, file: BinaryIO) -> None:
 
     entries: dict[str, Any] = vars(distribution) | {
         "p": distribution.p.astype(str) if distribution.p.dtype == object else distribution.p,
-        "format_version": NPZ_FORMAT_VERSION,
+        "format_version": format_version_of([distribution.setup]),
         "setup": json.dumps(distribution.setup.to_dict()),
         "resolution": decimal_text(distribution.resolution),
         "notes": np.array(distribution.notes, dtype=str),
@@ -179,10 +178,7 @@ def _read_npz(file: BinaryIO, path: FilePath) -> Grid:
     import numpy as np
 
     with np.load(file, allow_pickle=False) as entries:
-        if (version := int(entries["format_version"])) != NPZ_FORMAT_VERSION:
-            raise file_error(
-                path, f"its format_version is {version}, and this mqsref reads {NPZ_FORMAT_VERSION}"
-            )
+        require_version(path, int(entries["format_version"]))
         axes = {name: entries[name] for name in _AXES if name in entries}
         return _grid(entries["p"], axes, entries, json.loads(str(entries["setup"])))
 

@@ -20,10 +20,11 @@ from mqsref.errors import RefusedError
 from mqsref.files.atomic import FilePath, cannot_write, is_stream
 from mqsref.files.sweep_csv import COLUMNS_OF_FORMAT_1
 from mqsref.files.text import file_error
+from mqsref.inputs.fields import FORMAT_VERSIONS, format_version_for
+from mqsref.inputs.numbers import shown
 from mqsref.notes import Kind
 from mqsref.version import __version__
 
-FORMAT_VERSION = 1
 SUFFIX = ".kept"
 
 _MAGIC = b"mqsref sweep points "
@@ -64,12 +65,12 @@ class Journal:
         """Takes up the points that are there, if they are those of the same sweep. It then keeps to
         the columns that they have, whichever version of mqsref began it. A point with a row
         that is not final is open again."""
-        ours = {"format_version": FORMAT_VERSION, **identity}
+        ours = {"format_version": format_version_for(columns), **identity}
         found = self._first_line()
         if not _MAGIC.startswith(found[: len(_MAGIC)]):
             raise file_error(self.path, "this file is in the way of the sweep's points: move it")
         theirs = _header_in(found)
-        difference = _difference(theirs, ours)
+        difference = _difference(theirs, identity)
         if difference and self._file.read(1):
             raise file_error(
                 self.path,
@@ -97,13 +98,17 @@ class Journal:
             }
             self._append(_MAGIC + json.dumps(header).encode() + b"\n")
 
+    def header(self) -> dict[str, Any]:
+        """Empty if there is none."""
+        return _header_in(self._first_line())
+
     def rows_of_other_points(
         self, identity: Mapping[str, object], labels: Sequence[str]
     ) -> list[Row]:
         """If it holds a sweep that differs only in those. Where release 0.1.0 did not name its
         labels, they are taken for these."""
-        theirs = _header_in(self._first_line())
-        if _difference(theirs, {"format_version": FORMAT_VERSION, **identity}) != _OTHER_POINTS:
+        theirs = self.header()
+        if _difference(theirs, identity) != _OTHER_POINTS:
             return []
         start, self.columns = self._file.tell(), theirs["columns"]
         first = _parsed(self._file.readline(_LONGEST_LINE))
@@ -216,8 +221,10 @@ def _header_in(line: bytes) -> dict[str, Any]:
 
 
 def _difference(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str:
-    if not theirs.keys() >= ours.keys():
+    if not theirs.keys() >= {"format_version", *ours}:
         return "a first line that cannot be read"
+    if theirs["format_version"] not in FORMAT_VERSIONS:
+        return f"another format_version ({shown(theirs['format_version'])})"
     for name, value in ours.items():
         if theirs[name] != value and name == "points":
             return _OTHER_POINTS

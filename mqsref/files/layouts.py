@@ -28,6 +28,10 @@ def key_of(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", name.replace("\u200b", "").strip().strip("\"'*` -").lower())
 
 
+def column_of(heading: str) -> str:
+    return key_of(_PERCENT.sub("", heading))
+
+
 class Cell(NamedTuple):
     text: str
     start: int = 0  # its place in the line, where the columns are aligned
@@ -167,7 +171,7 @@ def layout_of(
     if mark:
         line = " " * mark.end() + line[mark.end() :]
     for delimiter, header in _headers(line, below, columns):
-        keys = (key_of(_PERCENT.sub("", cell.text)) for cell in header)
+        keys = (column_of(cell.text) for cell in header)
         names = [key if key in columns else "" for key in keys]
         if not any(set(names).isdisjoint(group) for group in required):
             return Layout(delimiter, header, names, commented=bool(mark))
@@ -188,7 +192,8 @@ def _headers(
     is_parted = is_frame and bool((ends - {x.end for x in phrases}) & set().union(*rows))
 
     # "loss error" is one heading, but "loss sample" may be two that pandas set close together.
-    keys = [set(map(key_of, x.text.split())) for x in phrases if " " in x.text]
+    doubtful = (x.text for x in phrases if has_every_word or column_of(x.text) not in columns)
+    keys = [set(map(key_of, text.split())) for text in doubtful if " " in text]
     hides_one = any(own & set(columns) for own in keys) and (has_every_word or is_parted)
     if not hides_one and not any(own <= set(columns) for own in keys):
         yield SPACES, phrases

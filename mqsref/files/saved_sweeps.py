@@ -4,16 +4,17 @@ from typing import Any
 
 from mqsref.files import sweep_csv
 from mqsref.files.atomic import FilePath
+from mqsref.files.lab_columns import read_setups
 from mqsref.files.row_rule import Schema
-from mqsref.files.tables import read_table
+from mqsref.files.text import require_version
+from mqsref.inputs.fields import FILTERS, OF_LAB
 from mqsref.inputs.numbers import json_number
-from mqsref.inputs.setup import FILTERS
 
 
 def read_sweep(path: FilePath) -> list[dict[str, Any]]:
-    if sweep_csv.own_columns(path):
+    if sweep_csv.header_of(path):
         return list(sweep_csv.read_rows(path))
-    numeric = [name for name in sweep_csv.COLUMNS if name not in sweep_csv.TEXTS]
+    numeric = [name for name in (*sweep_csv.COLUMNS, *OF_LAB) if name not in sweep_csv.TEXTS]
     words = (
         *FILTERS,
         "normalised",
@@ -25,7 +26,7 @@ def read_sweep(path: FilePath) -> list[dict[str, Any]]:
         "adaptive",
         "nan",
     )
-    table = read_table(path, Schema(sweep_csv.COLUMNS, numeric, words))
+    table = read_setups(path, Schema((*sweep_csv.COLUMNS, *OF_LAB), numeric, words))
     rows = []
     for row in table.rows:
         found: dict[str, Any] = row.others | row.cells
@@ -33,6 +34,6 @@ def read_sweep(path: FilePath) -> list[dict[str, Any]]:
             number = table.reading(row, name).value
             found[name] = float(number) if abs(number.adjusted()) > 300 else json_number(number)
             found[name] = number if isinstance(found[name], str) else found[name]
-        sweep_csv.require_version(path, found.get("format_version", sweep_csv.FORMAT_VERSION))
+        require_version(path, found.get("format_version", 1))
         rows.append(found)
     return rows

@@ -4,7 +4,7 @@ from typing import Any
 
 from mqsref.errors import InputError
 from mqsref.files.tables import Row
-from mqsref.inputs.setup import FIELDS
+from mqsref.inputs.fields import FIELDS
 
 _OWN_NUMBERS = tuple(name for name, field in FIELDS.items() if field.kind != "word")
 SETUP_NUMBERS = (*_OWN_NUMBERS, "dth", "r")

@@ -4,21 +4,21 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from mqsref.files.atomic import FilePath
-from mqsref.files.text import file_error
-from mqsref.inputs.numbers import json_number, shown, to_decimal
-from mqsref.inputs.setup import FIELDS
+from mqsref.files.text import file_error, require_version
+from mqsref.inputs.fields import FIELDS, OF_LAB, OF_PAPER, format_version_for
+from mqsref.inputs.numbers import decimal_text, json_number, to_decimal
+from mqsref.inputs.setup import complement_of
 from mqsref.quantities import DETECTOR_LISTS, OF_RUN
 
-FORMAT_VERSION = 1
-
 FOUND = ("status", "reason", *OF_RUN, "max_error_estimate", "method")
-COLUMNS = (*FIELDS, *DETECTOR_LISTS, "blur", *FOUND, "tol", "digits", "version", "format_version")
+# Those that every sweep has. The laboratory's options that it uses follow the paper's.
+COLUMNS = (*OF_PAPER, *DETECTOR_LISTS, "blur", *FOUND, "tol", "digits", "version", "format_version")
 _WORDS = (name for name, field in FIELDS.items() if field.kind == "word")
 TEXTS = (*_WORDS, "blur", "status", "reason", "method", "version")
 
@@ -36,6 +36,25 @@ _OF_THE_MACHINE = re.compile("not enough memory|is not built or does not load")
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r']")
 
 
+def lab_columns(*names: Collection[str]) -> list[str]:
+    """The laboratory's options among the names, in their order. Beside a file's own columns, one of
+    these names may also be that of a user's text."""
+    return [name for name in OF_LAB if any(name in own for own in names)]
+
+
+def columns_with(lab: Sequence[str]) -> tuple[str, ...]:
+    return (*OF_PAPER, *lab, *COLUMNS[len(OF_PAPER) :])
+
+
+def lab_cells(row: Mapping[str, str], lab: Sequence[str]) -> dict[str, str]:
+    """What a row has in these columns, or would have had."""
+    cells = {name: row.get(name) or OF_LAB[name].default for name in lab}
+    if cells.get("efficiency") == "":
+        loss = to_decimal(row["loss"])
+        cells["efficiency"] = "" if loss is None else decimal_text(complement_of(loss))
+    return cells
+
+
 def is_final(row: Mapping[str, str]) -> bool:
     """Whether it follows from the setup, so that another try would give the same."""
     return row["status"] != "failed" and not _OF_THE_MACHINE.search(row["reason"])
@@ -48,31 +67,42 @@ def as_text(cell: str) -> str:
 
 
 def write_rows(
-    file: BinaryIO, labels: Sequence[str], rows: Iterable[Mapping[str, str]], is_ascii: bool
+    file: BinaryIO,
+    labels: Sequence[str],
+    lab: Sequence[str],
+    rows: Iterable[Mapping[str, str]],
+    is_ascii: bool,
 ) -> None:
     """Excel needs a byte order mark to read other letters."""
     file.write(b"" if is_ascii else codecs.BOM_UTF8)
     text = io.TextIOWrapper(file, encoding="utf-8", errors="replace", newline="")
     try:
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow([*map(as_text, labels), *COLUMNS])
+        columns, version = columns_with(lab), str(format_version_for(lab))
+        writer.writerow([*map(as_text, labels), *columns])
         for cells in rows:
             copied = (cells.get(name, "") for name in labels)
-            ours = {**cells, "reason": as_text(cells.get("reason", ""))}
-            writer.writerow([*map(as_text, copied), *(ours.get(name, "") for name in COLUMNS)])
+            ours = {**cells, **lab_cells(cells, lab), "format_version": version}
+            ours["reason"] = as_text(cells.get("reason", ""))
+            writer.writerow([*map(as_text, copied), *(ours.get(name, "") for name in columns)])
     finally:
         text.detach()
 
 
-def own_columns(path: FilePath) -> list[str]:
-    """Those after the user's own, if the file is a sweep's and was not saved in another form."""
+class Header(NamedTuple):
+    labels: list[str]  # the user's own columns
+    columns: list[str]
+
+
+def header_of(path: FilePath) -> Header | None:
+    """If the file is a sweep's, and was not saved in another form."""
     with suppress(OSError, ValueError, csv.Error), open(path, "rb") as file:
         line = file.readline(10**6).decode("utf-8-sig", errors="replace")
-        header = next(csv.reader([line]), [])
-        ours = header[header.index("m") :]
+        names = next(csv.reader([line]), [])
+        labels, ours = names[: names.index("m")], names[names.index("m") :]
         if line.endswith(",format_version\n") and set(ours) >= set(COLUMNS_OF_FORMAT_1):
-            return ours
-    return []
+            return Header([name.removeprefix("'") for name in labels], ours)
+    return None
 
 
 def text_rows(path: FilePath) -> Iterator[dict[str, str]]:
@@ -93,16 +123,10 @@ def text_rows(path: FilePath) -> Iterator[dict[str, str]]:
         raise file_error(path, f"row {reader.line_num}: {error}") from None
 
 
-def require_version(path: FilePath, found: object) -> None:
-    if found != FORMAT_VERSION:
-        raise file_error(
-            path, f"its format_version is {shown(found)}, and this mqsref reads {FORMAT_VERSION}"
-        )
-
-
 def read_rows(path: FilePath) -> Iterator[dict[str, Any]]:
     """The same with numbers as numbers, and None for an empty cell."""
-    numeric = set(own_columns(path)).intersection(COLUMNS).difference(TEXTS)
+    own = header.columns if (header := header_of(path)) else []
+    numeric = set(own).intersection([*COLUMNS, *OF_LAB]).difference(TEXTS)
     for cells in text_rows(path):
         row: dict[str, Any] = {name: cell or None for name, cell in cells.items()}
         try:

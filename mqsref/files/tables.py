@@ -22,11 +22,12 @@ from mqsref.notes import Kind, Note, spelled
 
 MOST_BYTES = 20_000_000
 MOST_ROWS = 100_000
+DEGREE = "\u00b0"
 
 _LONGEST_LINE = 50_000
 _MOST_COLUMNS = 2000
 _LINES_IN_SIGHT = 50  # of a quoted cell, and of the rows that show how a header is meant
-_SHARES = ("loss", "tap", "r")
+_SHARES = ("loss", "tap", "r", "injection", "loss_before", "tap_efficiency", "efficiency")
 _RULE = re.compile(r'[\s,;|:+=_"`\u2500-\u257f-]*')
 _TOO_MANY_CELLS = (
     "its cells do not match the header, so the columns are ambiguous: use the header's delimiter, "
@@ -71,8 +72,9 @@ class Table:
         return notes + self.doubts
 
     def reading(self, row: Row, column: str, is_share: bool = False) -> Reading:
+        text = row.cells[column].removesuffix(DEGREE if column == "angle" else "")
         try:
-            return self.notations[column].read(row.cells[column], is_share or column in _SHARES)
+            return self.notations[column].read(text, is_share or column in _SHARES)
         except InputError as error:
             raise self.error(row, str(error), column) from None
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
-from mqsref.inputs.numbers import rejection
+from mqsref.inputs.fields import FORMAT_VERSIONS
+from mqsref.inputs.numbers import rejection, shown
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _PLAIN = re.compile(r"[\t-\r -~]+")
@@ -49,3 +50,11 @@ def read_text(path: FilePath, most_bytes: int) -> Text:
         raise file_error(path, "this is not text in Unicode or Windows-1252: save it as UTF-8")
     text = str(found).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
     return Text(text.rstrip("\x1a").split("\n"), found.encoding != "cp1252")
+
+
+def require_version(path: FilePath, found: object) -> None:
+    if found not in FORMAT_VERSIONS:
+        known = " and ".join(map(str, FORMAT_VERSIONS))
+        raise file_error(
+            path, f"its format_version is {shown(found)}, and this mqsref reads {known}"
+        )

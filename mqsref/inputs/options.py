@@ -57,7 +57,9 @@ class ReadOut:
     @property
     def wedge(self) -> tuple[int, int, int]:
         """(offset, lowest_k, l_end)"""
-        return (self.count, 0, _NO_END) if self.kind == "margin" else (1, self.count, self.count)
+        if self.kind == "margin":
+            return self.count, -_NO_END, _NO_END
+        return 1, self.count, self.count
 
 
 Detector = Blur | ReadOut
@@ -100,6 +102,14 @@ def blurs_from(resolutions: Iterable[Number], blur: object) -> tuple[Blur, ...]:
     )
 
 
+def require_no_blur_with_noise(noise: Decimal, blurs: Iterable[Blur]) -> None:
+    if noise and any(blur.resolution for blur in blurs):
+        raise InputError(
+            "`noise` and `resolution` are two models of the detector's error: give only one",
+            subject="noise",
+        )
+
+
 @dataclass(frozen=True)
 class How:
     tolerance: float = DEFAULT_TOLERANCE
@@ -110,7 +120,9 @@ class How:
     progress: Progress | None = None
     most_operations: float | None = None  # of the reference, if less than its whole reach
     are_threads_asked: bool = False  # rather than the default
-    fewest_digits: int | None = None  # that will do for a plane by Fourier sums, if under `digits`
+    # That will do for a plane by Fourier sums, if under `digits`. If it is given, a small indicator
+    # also needs only the places of a large one.
+    fewest_digits: int | None = None
 
     def within(self, start: float, end: float) -> "How":
         """For a part of the work, whose progress goes from one fraction of the whole to another."""

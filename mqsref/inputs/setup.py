@@ -1,103 +1,36 @@
-"""The apparatus up to the detector: source, filter and loss."""
+"""The apparatus up to the read-out: source, losses, filter and noise."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Context, Decimal
 from fractions import Fraction
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 from mqsref.errors import InputError
-from mqsref.inputs.numbers import Number, exact, json_number, one_of, rejection, whole
-
-FILTERS = ("none", "sum", "difference")
-LARGEST_M = 10**13
-LARGEST_G = "15.6599503"  # m = 1e13 is g = 15.65995029
-LARGEST_THRESHOLD = 10**15
-
-
-class Field(NamedTuple):
-    """One field of a setup, and the option and the column of the same name."""
-
-    read: Callable[[Any], Any]  # checks what was given, which is None if it was left out
-    kind: Literal["real", "whole", "word"]
-    metavar: str
-    help: str
-    label: str = ""  # of a plot's axis, if that is not its name
-    default: str = ""  # what a sweep's CSV shows if it is left out
+from mqsref.inputs.fields import FIELDS, OF_LAB, OF_PAPER, format_version_for
+from mqsref.inputs.numbers import (
+    Number,
+    decimal_text,
+    exact_context,
+    json_number,
+    rejection,
+    to_decimal,
+)
 
 
-def _tap(tap: Number | None) -> Decimal | None:
-    if tap is None:
-        return None
-    accepts = "a number above 0 and below 1"
-    share = exact("tap", tap, accepts, 0, 1)
-    if share == 0:
-        raise InputError(
-            f"`tap` must be {accepts}: leave it out for a filter on the beam itself, "
-            "which is not the limit of a small tap",
-            subject="tap",
-        )
-    if share == 1:
-        raise rejection("tap", accepts, tap)
-    return share
-
-
-# The one table of the setup. The options, the JSON, the columns and the plot labels follow from it.
-FIELDS = {
-    "m": Field(
-        lambda x: None if x is None else exact("m", x, "a number from 0 to 1e13", 0, LARGEST_M),
-        "real",
-        "M",
-        "Size of the state, m = sinh^2 g, from 0 to 1e13. It holds 4m+1 photons on average.",
-        label="size of the state, $m$",
-    ),
-    "g": Field(
-        lambda x: None if x is None else exact("g", x, "a number from 0 to 15.65995", 0, LARGEST_G),
-        "real",
-        "G",
-        "The cloner's gain, in place of -m: -g 4 is m = 744.7.",
-        label="gain, $g$",
-    ),
-    "preselect": Field(
-        lambda x: "none" if x is None else one_of("preselect", x, FILTERS),
-        "word",
-        "|".join(FILTERS),
-        "Keep an event only if the sum of the two polarisations' counts (the paper's text), "
-        "or their difference (the MQSVIS programs), reaches --threshold. Default: none.",
-        default="none",
-    ),
-    "threshold": Field(
-        lambda x: 0 if x is None else whole("threshold", x, 0, LARGEST_THRESHOLD),
-        "whole",
-        "N",
-        "The photons that the filter asks for, such as 200 or 1e3.",
-    ),
-    "tap": Field(
-        _tap,
-        "real",
-        "R",
-        "Reflectivity of a beam splitter, such as 0.1: the filter counts the reflected "
-        "photons, and the others go on. Left out, the filter sees the beam itself.",
-    ),
-    "loss": Field(
-        lambda x: exact("loss", x, "a number from 0 to 1", 0, 1),
-        "real",
-        "L",
-        "The chance that a photon is lost after the filter, from 0 (the default) to 1: "
-        "0.1 is a detection efficiency of 90%.",
-        default="0",
-    ),
-}
-
-
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Setup:
-    """A source, a filter and a loss.
+    """A source, a filter, the losses and the noise.
 
     Give the source as `m` = sinh(g)**2 or as the gain `g`; the other stays None. `preselect` is
     "sum" or "difference" with a `threshold`, or "none". With a `tap`, the filter sees only that
-    reflected share of the photons. `loss` acts after the filter.
+    reflected share of the photons. `loss` acts after the filter; `efficiency` is another way to
+    give it, and is stored as `loss`.
+
+    The rest is what a laboratory adds: the chance of `injection`, the `angle` of the analyser in
+    degrees, a `loss_before` the filter, the `tap_efficiency` of the tap's detectors, and the
+    standard deviation of the electronic `noise` in photons.
 
     Numbers are held as exact decimals. Text is taken as written, and a float as it prints.
     """
@@ -108,6 +41,12 @@ class Setup:
     threshold: int
     tap: Decimal | None
     loss: Decimal
+    # A pickle of 0.1.0 lacks these, and so finds them here.
+    injection: Decimal = Decimal(1)
+    angle: Decimal = Decimal(0)
+    loss_before: Decimal = Decimal(0)
+    tap_efficiency: Decimal = Decimal(1)
+    noise: Decimal = Decimal(0)
 
     def __init__(
         self,
@@ -117,30 +56,84 @@ class Setup:
         preselect: str | None = None,
         threshold: Number | None = None,
         tap: Number | None = None,
-        loss: Number = 0,
+        loss: Number | None = None,
+        injection: Number = 1,
+        angle: Number = 0,
+        loss_before: Number = 0,
+        tap_efficiency: Number = 1,
+        efficiency: Number | None = None,
+        noise: Number = 0,
     ) -> None:
         given = dict(locals())
         if (m is None) == (g is None):
             raise InputError(
                 "give exactly one of `m` (0 to 1e13) and `g` (0 to 15.65995)", subject="m"
             )
-        for name, field in FIELDS.items():
-            object.__setattr__(self, name, field.read(given[name]))
+        values = {name: field.read(given[name]) for name, field in FIELDS.items()}
+        values["loss"] = _loss_of(values["loss"], values.pop("efficiency"))
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
         _require_filter_with_threshold(self, given)
-        if is_single_photon(self) and self.threshold > 1:
+        _require_possible_threshold(self)
+        if self.tap is None and self.tap_efficiency != 1:
             raise InputError(
-                "`threshold` must be 0 or 1 when m is 0: the state is one photon, "
-                f"so no event reaches {self.threshold}",
-                subject="threshold",
+                "`tap_efficiency` needs a `tap`: for a filter on the beam itself, "
+                "give `loss_before`",
+                subject="tap_efficiency",
             )
 
+    def __repr__(self) -> str:
+        given = (f"{name}={getattr(self, name)!r}" for name in (*OF_PAPER, *lab_options(self)))
+        return f"Setup({', '.join(given)})"
+
     def to_dict(self) -> dict[str, Any]:
-        """The options as JSON values; `Setup(**setup.to_dict())` is the same setup."""
-        options = {name: getattr(self, name) for name in FIELDS}
+        """The options as JSON values; `Setup(**setup.to_dict())` is the same setup. Those of the
+        laboratory are left out at their defaults."""
+        options = {name: getattr(self, name) for name in (*OF_PAPER, *lab_options(self))}
         return {
             name: json_number(value) if isinstance(value, Decimal) else value
             for name, value in options.items()
         }
+
+
+def complement_of(chance: Decimal) -> Decimal:
+    """1 - chance, exactly."""
+    found = to_decimal(exact_context().subtract(1, chance))
+    assert found is not None
+    return found
+
+
+def _loss_of(loss: Decimal | None, efficiency: Decimal | None) -> Decimal:
+    if efficiency is None:
+        return loss or Decimal(0)
+    if loss is not None and loss != complement_of(efficiency):
+        raise InputError(
+            f"`efficiency` {decimal_text(efficiency):.30} and `loss` {decimal_text(loss):.30} "
+            "do not add up to 1: they are two ways to give one number, so leave one out",
+            subject="efficiency",
+        )
+    accepts = "a number from 0 to 1, and not within 1e-1000 of 1"
+    try:
+        found: Decimal = FIELDS["loss"].read(complement_of(efficiency))
+    except InputError:
+        raise rejection("efficiency", accepts, efficiency) from None
+    return found
+
+
+def _require_possible_threshold(setup: Setup) -> None:
+    if not is_unamplified(setup):
+        return
+    if setup.threshold > 1:
+        raise InputError(
+            "`threshold` must be 0 or 1 when m is 0: the state is one photon, "
+            f"so no event reaches {setup.threshold}",
+            subject="threshold",
+        )
+    if setup.threshold and not setup.injection:
+        raise InputError(
+            "`threshold` must be 0 when m and `injection` are 0: the state is the vacuum",
+            subject="threshold",
+        )
 
 
 def _require_filter_with_threshold(setup: Setup, given: dict[str, Any]) -> None:
@@ -166,14 +159,48 @@ def checked_setup(setup: object) -> Setup:
     return setup
 
 
-def is_single_photon(setup: Setup) -> bool:
+def lab_options(setup: Setup) -> list[str]:
+    """Those that are not at their defaults."""
+    stored = (name for name in OF_LAB if name != "efficiency")
+    return [name for name in stored if getattr(setup, name) != Decimal(FIELDS[name].default)]
+
+
+def format_version_of(setups: Iterable[Setup]) -> int:
+    return format_version_for(name for setup in setups for name in lab_options(setup))
+
+
+def require_paper_model(setup: Setup, what: str) -> None:
+    if options := lab_options(setup):
+        raise InputError(
+            f"{what} belongs to the paper's model, which has no `{options[0]}`: leave that out",
+            subject=options[0],
+        )
+
+
+def in_paper_model(setup: Setup) -> Setup:
+    """The same source and tap, which is all that the paper's terms and series depend on."""
+    return Setup(m=setup.m, g=setup.g, tap=setup.tap)
+
+
+def is_unamplified(setup: Setup) -> bool:
+    """Whether m is 0, so that there is one photon at most."""
     return not (setup.m or setup.g)
 
 
 def detects_nothing(setup: Setup) -> bool:
-    """Whether every kept event has k = l = 0."""
-    spent_on_filter = is_single_photon(setup) and setup.tap is not None and setup.threshold == 1
-    return setup.loss == 1 or spent_on_filter
+    """Whether every kept event has k = l = 0, before any noise."""
+    spent_on_filter = setup.tap is not None and setup.threshold == 1
+    return setup.loss == 1 or (is_unamplified(setup) and (spent_on_filter or not setup.injection))
+
+
+def acute_angle(setup: Setup) -> Fraction:
+    """The angle from 0 to 90 degrees that has the same effect."""
+    return 90 - abs(Fraction(setup.angle) % 180 - 90)
+
+
+def is_own_transpose(setup: Setup) -> bool:
+    """Whether the state and the orthogonal one have the same counts."""
+    return not setup.injection or acute_angle(setup) == 45
 
 
 def m_of(setup: Setup, digits: int = 50) -> Fraction:

@@ -14,6 +14,7 @@ from mqsref.inputs.machine import has_address_space, usable_cores
 from mqsref.inputs.numbers import wide_context
 from mqsref.inputs.options import How
 from mqsref.inputs.setup import Setup, m_of
+from mqsref.kernel.apparatus import losses_of, noise_of, product_weights
 from mqsref.kernel.library import HAS_OPENMP, ffi, lib
 from mqsref.notes import NO_OPENMP, Kind
 
@@ -69,9 +70,10 @@ def to_decimal(high: float, low: float, exponent: int) -> Decimal:
 @lru_cache(maxsize=8)
 def c_setup(setup: Setup) -> Any:
     """One run asks for it a dozen times, and the kernel only reads it."""
-    tap, loss = Fraction(setup.tap or 0), Fraction(setup.loss)
-    numbers = [to_xdouble(value) for value in (m_of(setup), tap, 1 - tap, loss, 1 - loss)]
-    return ffi.new("mqs_setup *", [*numbers, _FILTERS[setup.preselect], setup.threshold])
+    source = to_xdouble(m_of(setup)), list(map(to_xdouble, product_weights(setup)))
+    losses = [(to_xdouble(chance), to_xdouble(1 - chance)) for chance in losses_of(setup)]
+    rule = _FILTERS[setup.preselect], setup.threshold
+    return ffi.new("mqs_setup *", [*source, *losses, *rule, to_xdouble(noise_of(setup))])
 
 
 def _start(worker: threading.Thread) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ from mqsref.estimates import FLOOR
 from mqsref.inputs.machine import has_room
 from mqsref.inputs.options import Blur, How
 from mqsref.inputs.ranges import Axis
-from mqsref.inputs.setup import Setup
+from mqsref.inputs.setup import Setup, m_of
+from mqsref.kernel.apparatus import noise_reach
 from mqsref.kernel.binding import c_setup, call, ffi, lib
 from mqsref.kernel.routines import Routines, c_blur, require_plane_reach
 from mqsref.kernel.sums import success_of
@@ -41,9 +43,11 @@ class Grids:
         self._how, self.routines = how, routines
         self.setup = routines.stand_in(setup)
         # In a stand-in for a smaller m, two more photons have a chance of about m, times the ways
-        # to add them to a threshold of photons.
-        raised = self.setup.threshold and self.setup.m != setup.m
-        self.substitution = float(self.setup.m or 0) * (setup.threshold + 1) ** 2 if raised else 0.0
+        # to add them to a threshold of photons. They compete with the injected one.
+        self.substitution = 0.0
+        if self.setup.threshold and self.setup.m != setup.m:
+            odds = m_of(self.setup) / Fraction(setup.injection or 1)
+            self.substitution = float(min(odds * (setup.threshold + 1) ** 2, Fraction(1)))
 
     @cached_property
     def success(self) -> Any:
@@ -51,7 +55,7 @@ class Grids:
 
     def extent(self, blur: Blur) -> int:
         """A count that next to no event reaches."""
-        return require_plane_reach(self.routines, self.setup, blur.half_width)
+        return require_plane_reach(self.routines, self.setup, blur)
 
     def within(self, negligible: float, axes: Mapping[str, Axis], blur: Blur) -> Cells:
         """To an absolute error of a few times `negligible`, besides rounding."""
@@ -88,7 +92,7 @@ class Grids:
 
     def occupied(self, arm: str, blur: Blur, tail: float) -> range:
         """Narrows the counts by coarse marginals, until they are known to about a hundredth."""
-        begin, end = 0, self.extent(blur) + 1
+        begin, end = -noise_reach(self.setup, 10 - math.log(tail)), self.extent(blur) + 1
         while True:
             step = -(-(end - begin) // _SURVEY_CELLS)
             mass = self.within(tail / 100, {arm: Axis(range(begin, end, step), step)}, blur).p

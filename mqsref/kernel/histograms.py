@@ -12,6 +12,7 @@ from mqsref.inputs.numbers import brief
 from mqsref.inputs.options import Blur, How
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
+from mqsref.kernel.apparatus import noise_reach
 from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib
 from mqsref.kernel.cells import DEEPEST, Cells, Grids
 from mqsref.kernel.routines import TILES, decay_of
@@ -83,19 +84,23 @@ class FromTiles:
         count, depth = 1.0, -math.log(negligible) - log_of(self._grids.success)
         for _ in range(4):
             count = 2 + (depth / 2 + 2 * math.log(count + 2) + 3) / self._decay
-        return int(count) + self._blur.half_width
+        return int(count) + self._blur.half_width + self._noise_reach(negligible)
+
+    def _noise_reach(self, negligible: float) -> int:
+        return noise_reach(self._grids.setup, math.log(4 / negligible))
 
     def _rectangles(self, negligible: float, wanted: range) -> Iterator[tuple[range, range]]:
         reach = self._smaller_count(negligible)
-        side = wanted.stop if self._sign > 0 else reach + max(wanted.stop, 0)
-        for start in range(0, side, _ROWS):
+        lowest = -self._noise_reach(negligible)
+        side = wanted.stop - lowest if self._sign > 0 else reach + max(wanted.stop, 0)
+        for start in range(lowest, side, _ROWS):
             k = range(start, min(start + _ROWS, side))
             if self._sign > 0:
                 first, end = wanted.start - k[-1], wanted.stop - k[0]
             else:
                 first, end = k[0] - wanted[-1], k[-1] - wanted[0] + 1
             end = min(end, reach) if k[0] >= reach else end
-            for column in range(max(first, 0), end, 4 * _ROWS):
+            for column in range(max(first, lowest), end, 4 * _ROWS):
                 yield k, range(column, min(column + 4 * _ROWS, end))
 
     def _within(self, negligible: float, wanted: range) -> Cells:
@@ -117,5 +122,5 @@ class FromTiles:
                 law[max(place, 0) : max(place, 0) + len(part)] += part
             if self._how.progress is not None:
                 self._how.progress(done / len(rectangles))
-        terms = 2 * reach
-        return Cells(law, relative + terms * ROUNDOFF, absolute * len(rectangles) + 2 * negligible)
+        terms = 2 * (reach + self._noise_reach(negligible))
+        return Cells(law, relative + terms * ROUNDOFF, absolute * len(rectangles) + 3 * negligible)

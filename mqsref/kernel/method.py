@@ -12,7 +12,7 @@ from mqsref.inputs.ranges import Axis
 from mqsref.kernel import sums
 from mqsref.kernel.planes import plane_estimates
 from mqsref.kernel.read_outs import read_out_estimates
-from mqsref.kernel.routines import Routines, require_plane_reach
+from mqsref.kernel.routines import Routines, require_plane_reach, smeared_reach
 from mqsref.method import ForCells, ForValues, Method, Probabilities, Request, Terms
 
 if TYPE_CHECKING:
@@ -24,10 +24,11 @@ class KernelMethod(Method):
 
     def refuse_at_once(self, request: Request) -> None:
         if isinstance(request, ForCells):
-            width = request.blur.half_width
-            blurred = " with this `resolution`" if width else ""
+            width = smeared_reach(self.setup, request.blur)
+            option = "noise" if self.setup.noise else "resolution"
+            smeared = f" with this `{option}`" if width else ""
             for name, axis in request.axes.items():
-                what = f"the counts that `{name}` asks for{blurred}"
+                what = f"the counts that `{name}` asks for{smeared}"
                 self.routines.require_reach(axis.end - 1 + width, what)
 
     @cached_property
@@ -51,7 +52,7 @@ class KernelMethod(Method):
 
         found: dict[Detector, Estimates] = {}
         if blurs:
-            require_plane_reach(routines, setup, max(blur.half_width for blur in blurs))
+            require_plane_reach(routines, setup, max(blurs, key=lambda blur: blur.half_width))
             planes = plane_estimates(routines, setup, success(), blurs, how.within(0, share))
             found.update(planes.items())
         rest = read_out_estimates(routines, setup, success, read_outs, how.within(share, 1))

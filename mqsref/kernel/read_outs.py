@@ -10,15 +10,17 @@ from mqsref.estimates import (
     FLOOR,
     Estimate,
     Estimates,
+    exact_zeros,
     is_never_conclusive,
     missing,
     never_conclusive,
     refused,
 )
-from mqsref.inputs.options import DEFAULT_TOLERANCE, How, ReadOut
+from mqsref.inputs.options import DEFAULT_TOLERANCE, IDEAL, How, ReadOut
 from mqsref.inputs.setup import Setup
+from mqsref.kernel.apparatus import noise_reach
 from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi
-from mqsref.kernel.routines import Routines, decay_of, highest_counts
+from mqsref.kernel.routines import Routines, decay_of, highest_counts, smeared_reach
 from mqsref.kernel.sums import log_of
 from mqsref.notes import Kind
 from mqsref.quantities import GIVEN_BY
@@ -36,14 +38,22 @@ def _all_null(entry: ReadOut, null: Estimate) -> Estimates:
 
 
 def _log_guesses(setup: Setup, read_outs: Sequence[ReadOut], success: Any) -> dict[ReadOut, float]:
-    """A conclusive event has a count that reaches the read-out's, whose law is about geometric."""
+    """A conclusive event has a count that reaches the read-out's, whose law is about geometric.
+    With noise the guess is Chernoff's, over the tilts that this law allows."""
     decay = decay_of(setup)
-    return {entry: -decay * (entry.count - 1) - log_of(success) for entry in read_outs}
+
+    def log_tail(entry: ReadOut) -> float:
+        variance = float(setup.noise) ** 2 * (2 if entry.kind == "margin" else 1)
+        tilt = min(decay, (entry.count - 1) / variance) if variance else decay
+        return -tilt * (entry.count - 1) + tilt**2 * variance / 2
+
+    return {entry: log_tail(entry) - log_of(success) for entry in read_outs}
 
 
 def farthest_count(setup: Setup, read_outs: Sequence[ReadOut]) -> int:
     """About how far out the read-outs look, but for those so far out that they must underflow."""
-    beyond = highest_counts(setup)[1] + (_LOG_POLYNOMIAL - math.log(FLOOR)) / decay_of(setup)
+    depth = _LOG_POLYNOMIAL - math.log(FLOOR)
+    beyond = highest_counts(setup)[1] + depth / decay_of(setup) + noise_reach(setup, depth)
     return max((entry.count for entry in read_outs if entry.count < 2 * beyond), default=0)
 
 
@@ -68,7 +78,8 @@ def read_out_estimates(
                 found[entry] = _all_null(entry, _UNDERFLOW)
             else:
                 routines.require_reach(
-                    entry.count + detected / 2, f"the counts of this `{entry.kind}`"
+                    entry.count + detected / 2 + smeared_reach(setup, IDEAL),
+                    f"the counts of this `{entry.kind}`",
                 )
                 guesses[entry] = math.exp(min(log_guess, 0.0)) / 4
         except RefusedError as error:
@@ -79,7 +90,7 @@ def read_out_estimates(
         aim = max(how.tolerance / 100**attempt, min(how.tolerance, DEFAULT_TOLERANCE))
         aimed = replace(how, tolerance=aim)
         masses = dict(_masses(routines, summed, success, guesses, attempt == 2, aimed))
-        found |= {entry: _estimates_of(entry, *sums) for entry, sums in masses.items()}
+        found |= {entry: _estimates_of(setup, entry, *sums) for entry, sums in masses.items()}
         guesses = {
             entry: max(ahead + behind - error, 0.0) / 2
             for entry, (ahead, behind, error) in masses.items()
@@ -114,13 +125,16 @@ def _masses(
         )
 
 
-def _estimates_of(entry: ReadOut, ahead: float, behind: float, error: float) -> Estimates:
+def _estimates_of(
+    setup: Setup, entry: ReadOut, ahead: float, behind: float, error: float
+) -> Estimates:
     total = ahead + behind
     if total < FLOOR or error > total / 2:
         return _all_null(entry, _UNDERFLOW if total + error < 2 * FLOOR else _LOST)
     # The sum and its printed decimal round. The quotient has the error of both its parts.
     relative = error / (total - error) + 2 * ROUNDOFF
-    return {
+    found = {
         "conclusive": Estimate(min(total, 1.0), relative),
         "visibility": Estimate((ahead - behind) / total, 2 * relative),
     }
+    return found | dict.fromkeys(exact_zeros(setup, entry), Estimate(0.0, 0.0))

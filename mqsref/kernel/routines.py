@@ -13,6 +13,7 @@ from mqsref.inputs.numbers import brief, exact_context
 from mqsref.inputs.options import Blur
 from mqsref.inputs.ranges import FARTHEST_CELL
 from mqsref.inputs.setup import Setup, detects_nothing, m_of
+from mqsref.kernel.apparatus import noise_reach
 from mqsref.kernel.binding import TOO_MANY_COUNTS, c_setup, lib, to_xdouble
 
 
@@ -45,16 +46,19 @@ class Routines(NamedTuple):
 # Under this m, or this chance of detection, no value in doubles differs from that at 0.
 _FAINTEST = Decimal("1e-296")
 
+# What a plane leaves out counts by its root, so it goes twice as deep as the usual tolerance.
+_PLANE_DEPTH = 65
+
 
 def _for_tiles(setup: Setup) -> Setup:
     """With nothing detected, tiles need no tables of the filter's counts."""
-    return Setup(m=0, loss=1) if detects_nothing(setup) else setup
+    return Setup(m=0, loss=1, noise=setup.noise) if detects_nothing(setup) else setup
 
 
 def _for_adaptive(setup: Setup) -> Setup:
     """The adaptive method divides by m and by the chance of detection."""
     if detects_nothing(setup):
-        return Setup(m=_FAINTEST, loss=exact_context().subtract(1, _FAINTEST))
+        return Setup(m=_FAINTEST, loss=exact_context().subtract(1, _FAINTEST), noise=setup.noise)
     return replace(setup, m=_FAINTEST, g=None) if m_of(setup) < _FAINTEST else setup
 
 
@@ -98,7 +102,8 @@ def _counts_of(setup: Setup) -> Any:
 
 
 def highest_counts(setup: Setup) -> tuple[int, int]:
-    """The counts at the filter and at the detector that about 1e-14 of the kept events exceed."""
+    """The counts at the filter, and at the detector before any noise, that about 1e-14 of the kept
+    events exceed."""
     return int(_counts_of(setup).seen), int(_counts_of(setup).detected)
 
 
@@ -112,11 +117,18 @@ def require_filter_reach(routines: Routines, setup: Setup) -> None:
     routines.require_reach(seen, "with this `m` and `threshold`, the counts at the filter")
 
 
-def require_plane_reach(routines: Routines, setup: Setup, half_width: int) -> int:
-    """Returns the highest detected count, blur included."""
+def smeared_reach(setup: Setup, blur: Blur) -> int:
+    """How far the blur or the noise takes a count, in a sum over the plane."""
+    return blur.half_width + noise_reach(setup, _PLANE_DEPTH)
+
+
+def require_plane_reach(routines: Routines, setup: Setup, blur: Blur) -> int:
+    """Returns the highest detected count, blur or noise included."""
     require_filter_reach(routines, setup)
     _, detected = highest_counts(setup)
     filtered = " and `threshold`" if setup.threshold else ""
     routines.require_reach(detected, f"with this `m`{filtered}, the detected counts")
-    routines.require_reach(detected + half_width, "with this `resolution`, the blurred counts")
-    return detected + half_width
+    smeared = detected + smeared_reach(setup, blur)
+    what = "`noise`, the noisy" if setup.noise else "`resolution`, the blurred"
+    routines.require_reach(smeared, f"with this {what} counts")
+    return smeared

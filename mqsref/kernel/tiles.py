@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 from mqsref.inputs.options import IDEAL, Blur
 from mqsref.inputs.ranges import Axis
+from mqsref.kernel.apparatus import losses_of, planes_of_products
 from mqsref.kernel.method import KernelMethod
 from mqsref.kernel.read_outs import farthest_count
-from mqsref.kernel.routines import TILES, highest_counts
+from mqsref.kernel.routines import TILES, highest_counts, smeared_reach
 from mqsref.method import Cost, ForCells, ForHistogram, ForSums, ForValues, Request
 
 if TYPE_CHECKING:
@@ -23,13 +24,16 @@ class Tiles(KernelMethod):
         """The highest detected count that the request reads."""
         _, detected = highest_counts(self.setup)
         if isinstance(request, ForValues):
-            widest = request.blurs[-1].half_width
+            widest = smeared_reach(self.setup, request.blurs[-1])
             return detected + max(farthest_count(self.setup, request.read_outs), widest)
         if isinstance(request, ForCells):
             ends = [axis.end for axis in request.axes.values()]
-            return max([detected if request.framed else 0, *ends]) + request.blur.half_width
-        if isinstance(request, ForHistogram) and request.axis is not None:
-            return max(detected, -request.axis.starts[0], request.axis.end)
+            return max([detected if request.framed else 0, *ends]) + smeared_reach(
+                self.setup, request.blur
+            )
+        if isinstance(request, ForHistogram):
+            ends = [-request.axis.starts[0], request.axis.end] if request.axis else []
+            return max([detected, *ends]) + 4 * smeared_reach(self.setup, IDEAL)
         return 0 if isinstance(request, ForSums) else detected
 
     def supports(self, request: Request) -> bool:
@@ -51,7 +55,7 @@ class Tiles(KernelMethod):
             # It works on every count that a cell reads, so wide cells cost as much as the plane.
             framed_bin = detected // 256 if request.framed else 0
             widest = max([framed_bin, *(axis.bin for axis in request.axes.values())])
-            if widest + request.blur.half_width <= 64:
+            if widest + smeared_reach(self.setup, request.blur) <= 64:
                 return Cost(0.0)
             plane = ForValues([request.blur.effective])
             return self.cost(plane) if self.supports(plane) else Cost(math.inf)
@@ -66,16 +70,17 @@ class Tiles(KernelMethod):
         from m = 3 to 2e4. In nine of ten, the choice took within 3% of the better time, and in the
         worst five times that."""
         seen_per_detected = seen / max(detected, 1)
-        is_tapped = seen > 0 and self.setup.tap
-        noise = 1 + 1 / seen_per_detected if is_tapped else float(self.setup.loss)
-        spread = math.sqrt(detected * noise)  # of the filter's edge
+        before, _, loss = losses_of(self.setup)
+        variance = 1 + 1 / seen_per_detected if seen > 0 and self.setup.tap else float(loss)
+        spread = math.sqrt(detected * variance)  # of the filter's edge
+        both_parities = 2 if before else 1  # behind a tap, that is in the constants
         seconds = 4e-6 * seen
-        for width in (blur.half_width for blur in blurs):
+        for width in (smeared_reach(self.setup, blur) for blur in blurs):
             side = detected + width
             cut_cells = side * min(side, 550 + 1.2 * spread + 4 * width) if seen > 0 else 0
-            products = min(seen, (spread + width) * seen_per_detected)  # in each of those
+            products = min(seen, (spread + width) * seen_per_detected) * both_parities  # in each
             seconds += 2e-7 * side + 7e-10 * detected * width
-            seconds += cut_cells * (6e-9 + 4.7e-11 * products)
+            seconds += cut_cells * (6e-9 + 4.7e-11 * products) * planes_of_products(self.setup)
         return seconds
 
     def _bins(self, marginal: str, blur: Blur) -> Callable[[float, Axis], "Cells"]:

@@ -127,7 +127,8 @@ def setup_text(options: Mapping[str, Any]) -> str:
         parts.append(f"{preselect} \u2265 {threshold}" if threshold else f"{preselect} filter")
     elif threshold:
         parts.append(f"threshold {threshold}")
-    return ", ".join([*parts, *(f"{name}\u00a0{text}" for name, text in shown.items())])
+    others = (f"{name}_{text}".replace("_", "\u00a0") for name, text in shown.items())
+    return ", ".join([*parts, *others])
 
 
 def set_title(ax: Axes, curves: Sequence[Any], *lines: str) -> None:

@@ -10,7 +10,7 @@ from mqsref.api.grids import distribution
 from mqsref.errors import InputError
 from mqsref.inputs.numbers import Number, one_of
 from mqsref.inputs.ranges import LARGEST_COUNT, index_arrays
-from mqsref.inputs.setup import Setup, checked_setup, m_of
+from mqsref.inputs.setup import Setup, checked_setup, m_of, require_paper_model
 from mqsref.plots.canvas import (
     Axes,
     axes_or_new,
@@ -49,6 +49,7 @@ def plot_paper(
     """
     figure = one_of("figure", figure, FIGURES)
     setup = _DEFAULTS[figure] if setup is None else checked_setup(setup)
+    require_paper_model(setup, "this figure")
     if n is not None and figure != "f_i":
         raise InputError("`n` is only for the `figure` f_i")
     if figure == "cut":

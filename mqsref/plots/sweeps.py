@@ -8,11 +8,12 @@ from typing import Any
 from mqsref.api.common import warn_of
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
+from mqsref.files.layouts import key_of
 from mqsref.files.saved_sweeps import read_sweep
 from mqsref.files.sweep_csv import COLUMNS, TEXTS
+from mqsref.inputs.fields import FIELDS, OF_LAB, OF_PAPER
 from mqsref.inputs.numbers import rejection, to_decimal
 from mqsref.inputs.options import READ_OUTS
-from mqsref.inputs.setup import FIELDS
 from mqsref.notes import Kind, Note
 from mqsref.plots.canvas import (
     Axes,
@@ -30,7 +31,6 @@ from mqsref.quantities import DETECTOR_LISTS, GIVEN_BY, OF_RUN, QUANTITIES
 MOST_CURVES = 40
 
 _OF_A_DETECTOR = {"max_error_estimate", *(x for kind in DETECTOR_LISTS for x in GIVEN_BY[kind])}
-_OPTIONS = (*FIELDS, *DETECTOR_LISTS, "blur")
 _LABELS = {"resolution": r"resolution, $3\sigma$"}
 _LABELS |= {name: x.label for table in (FIELDS, QUANTITIES) for name, x in table.items() if x.label}
 
@@ -59,17 +59,20 @@ def plot_sweep(
     numeric = [name for name in columns if name not in TEXTS]
     x, y, by = _column("x", x, numeric), _column("y", y, numeric), _column("by", by, columns)
     _mention_refusals(rows)
-    x = x or _default_x(rows, y, by)
+    all_options = (*_setup_columns(rows), *DETECTOR_LISTS, "blur")
+    x = x or _default_x(rows, [name for name in all_options if name not in (y, by)])
     y = y or _default_y(rows, x)
     shown = _with_values(rows, x, y)
-    options: Sequence[str] = _OPTIONS
+    options: Sequence[str] = all_options
     kinds = [kind for kind in READ_OUTS if any(row.get(kind) is not None for row in shown)]
     if len(kinds) > 1 and x == "conclusive" and {y, by}.isdisjoint(READ_OUTS):
         _join_read_outs(shown)
-        options = (*_OPTIONS, "read-out", "count")
+        options = (*all_options, "read-out", "count")
     varying = [name for name in options if len({row.get(name) for row in shown}) > 1]
     # A result on the x axis is traced out by the option with the most values.
-    along = x if x in _OPTIONS else _richest(shown, [name for name in varying if name != by]) or x
+    along = (
+        x if x in all_options else _richest(shown, [name for name in varying if name != by]) or x
+    )
     telling = _telling(
         shown, [name for name in varying if name not in (along, by, y, "blur")], along, by
     )
@@ -95,7 +98,7 @@ def plot_sweep(
         beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(curves) > 8 else {}
         ax.legend(fontsize="small", ncols=1 + (len(curves) > 20), **beside)
     ax.grid(alpha=0.25)
-    fixed = {name: shown[0].get(name) for name in _OPTIONS if name not in varying}
+    fixed = {name: shown[0].get(name) for name in all_options if name not in varying}
     set_title(
         ax,
         ax.lines[drawn:],
@@ -119,13 +122,20 @@ def _rows_of(sweep: Any) -> list[Row]:
     except (TypeError, AttributeError):
         raise rejection("sweep", "the rows of a sweep, or its CSV", sweep) from None
     ideal: Row = {}
+    of_setup = _setup_columns(rows)
     for row in rows:  # a detector's row follows the ideal one, which has the setup's own values
         if _is_ideal(row):
             ideal = row
-        elif all(row.get(name) == ideal.get(name) for name in FIELDS):
+        elif all(row.get(name) == ideal.get(name) for name in of_setup):
             shared = (name for name in OF_RUN if name not in _OF_A_DETECTOR)
             row.update({name: ideal.get(name) for name in shared if row.get(name) is None})
     return rows
+
+
+def _setup_columns(rows: list[Row]) -> list[str]:
+    """A column that is named after an option of the laboratory may be the user's own text."""
+    newer = [row for row in rows if row.get("format_version") != 1]
+    return [*OF_PAPER, *(x for x in OF_LAB if any(_is_number(row.get(x)) for row in newer))]
 
 
 def _is_ideal(row: Row) -> bool:
@@ -137,7 +147,7 @@ def _is_number(cell: object) -> bool:
 
 
 def _column(option: str, name: str | None, columns: Sequence[str]) -> str | None:
-    matches = [column for column in columns if str(name).lower() == str(column).lower()]
+    matches = [column for column in columns if key_of(str(name)) == key_of(str(column))]
     if name is not None and not matches:
         raise rejection(
             option, f"one of the columns {', '.join(map(str, columns))}".replace("`", "'"), name
@@ -152,8 +162,8 @@ def _richest(rows: list[Row], names: Iterable[str]) -> str | None:
     return richest if richest and counts[richest] else None
 
 
-def _default_x(rows: list[Row], y: str | None, by: str | None) -> str:
-    x = _richest(rows, [name for name in _OPTIONS if name not in (y, by)])
+def _default_x(rows: list[Row], options: list[str]) -> str:
+    x = _richest(rows, options)
     if x is None:
         raise InputError("this sweep has no option to draw against: name a column with `x`")
     return x

@@ -21,7 +21,7 @@ from mqsref.reference.digits import (
 )
 from mqsref.reference.fourier.cells import FLOOR, along_axis, grid
 from mqsref.reference.job import Job
-from mqsref.reference.model import Model
+from mqsref.reference.model import Model, is_degenerate
 from mqsref.reference.reach import require_reach
 
 
@@ -34,10 +34,10 @@ def probabilities(job: Job, axes: Mapping[str, Axis], blur: Blur) -> Probabiliti
         is_plain = routes.are_plain_cells(Model(job.setup), axes, blur, first, job.limits)
 
     def by_plain(working: int) -> dict[tuple[int, ...], Bounded]:
-        model, by_parity = Model(job.setup), routes.by_parity(axes)
-        require_reach(cells.cells_work(model, by_parity, blur, working), job.most_operations)
+        model = Model(job.setup)
+        require_reach(cells.cells_work(model, axes, blur, working), job.most_operations)
         success = job.success(working)
-        return cells.cells(model, success, by_parity, blur, working, job.how.progress)
+        return cells.cells(model, success, axes, blur, working, job.how.progress)
 
     def by_fourier(working: int) -> dict[tuple[int, ...], Bounded]:
         model, success = Model(job.setup), job.success(working)
@@ -59,7 +59,7 @@ def probabilities(job: Job, axes: Mapping[str, Axis], blur: Blur) -> Probabiliti
 
 def histogram(job: Job, marginal: str, axis: Axis, blur: Blur) -> Probabilities:
     """With at most one photon detected, the plane is small enough to sum its cells."""
-    if not routes.is_degenerate(job.setup):
+    if not is_degenerate(job.setup) or job.setup.noise:
         return probabilities(job, {marginal: axis}, blur)
     counts, sign = range(2 + blur.half_width), 1 if marginal == "sum" else -1
     finer = Job(job.setup, replace(job.how, digits=job.digits + 3))

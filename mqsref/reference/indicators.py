@@ -58,11 +58,12 @@ def routes_of(job: Job, detectors: Sequence[Detector]) -> Routes:
 
 
 def _guard(job: Job, detectors: Sequence[Detector]) -> int:
-    """A blur makes the distinguishability small, and a far read-out its `conclusive`."""
+    """A blur or noise makes the distinguishability small, and a far read-out its `conclusive`."""
     counts = [x.count for x in detectors if isinstance(x, ReadOut) and not _is_void(job, x)]
     with working_to(0):
         rarity = digits_of_rarity(Model(job.setup), max(counts)) if counts else 0
-    return max(int(any(isinstance(x, Blur) and x != IDEAL for x in detectors)), rarity - 2)
+    is_smeared = job.setup.noise or any(isinstance(x, Blur) and x != IDEAL for x in detectors)
+    return max(int(bool(is_smeared)), rarity - 2)
 
 
 def _is_void(job: Job, detector: Detector) -> bool:
@@ -82,8 +83,7 @@ def indicators(job: Job, detectors: Sequence[Detector]) -> dict[Detector, Estima
 
 
 def _with_zeros(job: Job, detector: Detector, found: plane.Indicators) -> plane.Indicators:
-    zeros = exact_zeros(job.setup, detector) if isinstance(detector, Blur) else ()
-    return found | dict.fromkeys(zeros, Bounded(mpfr(0), mpfr(0)))
+    return found | dict.fromkeys(exact_zeros(job.setup, detector), Bounded(mpfr(0), mpfr(0)))
 
 
 def _plain_indicators(
@@ -98,7 +98,9 @@ def _plain_indicators(
         }
 
     guard = _guard(job, detectors)
-    found = to_digits(compute, job.digits, guard, lambda key: QUANTITIES[key[1]].measure)
+    found = to_digits(
+        compute, job.digits, guard, lambda key: QUANTITIES[key[1]].measure, bool(how.fewest_digits)
+    )
     return {x: {name: value for (own, name), value in found.items() if own == x} for x in detectors}
 
 
@@ -114,6 +116,12 @@ def _fourier_indicators(job: Job, detector: Detector, how: How) -> Estimates:
         return _with_zeros(job, detector, found)
 
     try:
-        return to_digits(compute, digits, guard - rarity, lambda name: QUANTITIES[name].measure)
+        return to_digits(
+            compute,
+            digits,
+            guard - rarity,
+            lambda name: QUANTITIES[name].measure,
+            bool(how.fewest_digits),
+        )
     finally:
         forget_plane()

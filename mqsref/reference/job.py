@@ -6,7 +6,7 @@ from functools import cache, cached_property
 
 from mqsref.inputs.machine import room_in_container, usable_cores
 from mqsref.inputs.options import How
-from mqsref.inputs.setup import Setup
+from mqsref.inputs.setup import Setup, detects_nothing
 from mqsref.reference import reach, routes, sums
 from mqsref.reference.digits import (
     Bounded,
@@ -14,7 +14,7 @@ from mqsref.reference.digits import (
     first_working_digits,
 )
 from mqsref.reference.mappers import Mapper, in_processes
-from mqsref.reference.model import Model
+from mqsref.reference.model import Model, is_degenerate
 
 _PROCESS_BYTES = 250e6
 
@@ -47,10 +47,13 @@ class Job:
 
     @cached_property
     def of_plane(self) -> "Job":
-        """If nothing is detected, every kept event is in one cell, whatever the filter."""
-        if self.setup.loss < 1 or not self.setup.threshold:
+        """With one photon at most, a setup with no filter has the same cells."""
+        setup = self.setup
+        if not (setup.threshold and is_degenerate(setup)):
             return self
-        return Job(Setup(m=self.setup.m, g=self.setup.g, loss=1), self.how)
+        if detects_nothing(setup):
+            return Job(Setup(m=0, loss=1, noise=setup.noise), self.how)
+        return Job(Setup(m=0, angle=setup.angle, loss=setup.loss, noise=setup.noise), self.how)
 
     def mapper(self, how: How) -> Mapper:
         fitting = int(min(room_in_container() / _PROCESS_BYTES, usable_cores()))

@@ -1,4 +1,4 @@
-"""The laws of the photon counts. Arm k has the odd law a, and arm l the even law b."""
+"""The source, and the laws of its photon counts: the odd law a, and the even law b."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -8,16 +8,38 @@ from typing import NamedTuple
 import gmpy2
 from gmpy2 import mpfr
 
-from mqsref.inputs.setup import Setup, m_of
+from mqsref.inputs.setup import Setup, acute_angle, is_unamplified, m_of
 from mqsref.reference.digits import Real, real
 
 ODD, EVEN = 1, 0
 PARITIES = (ODD, EVEN)
 
-# The total count is odd. All else in the reference that depends on this takes it from here.
-TOTAL_PARITY = (ODD + EVEN) % 2
-
 Law = list[Real]
+
+
+Laws = tuple[int, int]  # by their parities, in the arms k and l
+A_B, B_A, B_B = (ODD, EVEN), (EVEN, ODD), (EVEN, EVEN)
+
+
+def transposed(laws: Laws) -> Laws:
+    return laws[1], laws[0]
+
+
+def source_of(setup: Setup) -> dict[Laws, Real]:
+    """The weight of each product of two laws. The orthogonal state has the transposed ones."""
+    angle, injection = acute_angle(setup), Fraction(setup.injection)
+
+    def share(degrees: Fraction) -> Real:
+        if degrees % 45 == 0:
+            return real(degrees / 90)
+        return gmpy2.sin(gmpy2.const_pi() * real(degrees / 180)) ** 2
+
+    weights = {
+        A_B: real(injection) * share(90 - angle),
+        B_A: real(injection) * share(angle),
+        B_B: real(1 - injection),
+    }
+    return {laws: weight for laws, weight in weights.items() if weight}
 
 
 class Chances(NamedTuple):
@@ -28,22 +50,27 @@ class Chances(NamedTuple):
     selected: Fraction  # either
 
 
+def is_degenerate(setup: Setup) -> bool:
+    """At most one photon is detected. The tagged laws divide by m and by the chance of that."""
+    return setup.loss == 1 or is_unamplified(setup)
+
+
 def is_filtered(setup: Setup) -> bool:
-    """The sum and the difference of the beam's own counts are at least their parity."""
-    return setup.threshold > (0 if setup.tap else TOTAL_PARITY)
+    """A filter that sees all of an odd total keeps everything at a threshold of 1."""
+    sees_odd_total = setup.injection == 1 and not (setup.tap or setup.loss_before)
+    return setup.threshold > sees_odd_total
 
 
 def chances_of(setup: Setup) -> Chances:
     """A filter that keeps everything is taken to see nothing."""
-    tap = Fraction(setup.tap or 0)
-    detected = (1 - tap) * (1 - Fraction(setup.loss))
+    arrives, tap = 1 - Fraction(setup.loss_before), Fraction(setup.tap or 0)
+    detected = arrives * (1 - tap) * (1 - Fraction(setup.loss))
     if not is_filtered(setup):
         return Chances(Fraction(0), detected, detected)
-    return (
-        Chances(tap, detected, tap + detected)
-        if tap
-        else Chances(Fraction(1), detected, Fraction(1))
-    )
+    if not tap:
+        return Chances(arrives, detected, arrives)
+    seen = arrives * tap * Fraction(setup.tap_efficiency)
+    return Chances(seen, detected, seen + detected)
 
 
 class Model:
@@ -53,11 +80,33 @@ class Model:
         self.setup = setup
         m = m_of(setup, gmpy2.get_context().precision // 3 + 20)
         self.m, self.z, self.one_minus_z = real(m), real(m / (1 + m)), real(1 / (1 + m))
+        self.source = source_of(setup)
+        self.products = sorted(
+            {x for laws in self.source for x in (laws, transposed(laws))}
+        )  # of both states
         self.tap = Fraction(setup.tap or 0)
         self.chances = chances_of(setup)
-        self.sees_beam = self.chances.seen == 1
+        self.sees_beam = is_filtered(setup) and not setup.tap
+        self.sees_all = self.chances.seen == 1  # so that each law keeps its parity at the filter
         self.preselect = setup.preselect if is_filtered(setup) else "sum"
         self.threshold = setup.threshold if is_filtered(setup) else 0
+
+    @property
+    def has_rank_one(self) -> bool:
+        """Whether one arm has the law b in every product. With no filter, p is then a product."""
+        return not (A_B in self.source and B_A in self.source)
+
+    @property
+    def is_told_by_parity(self) -> bool:
+        """Whether no cell occurs in both states, before any smearing."""
+        return self.chances.detected == 1 and list(self.source) in ([A_B], [B_A])
+
+    def laws_in(self, arm: int) -> dict[int, Real]:
+        """The weight of each law in the arm 0 or 1, which are k and l."""
+        weights: dict[int, Real] = {}
+        for laws, weight in self.source.items():
+            weights[laws[arm]] = weights.get(laws[arm], 0) + weight
+        return weights
 
     def selected_law(self, parity: int, r: Fraction, length: int) -> Law:
         """The law of the photons of a or b that are selected, each with chance r = 1 - T.
@@ -131,6 +180,14 @@ def geometric_rest(last: Real, ratio: Real) -> Real:
     if last == 0:
         return last
     return last * ratio / (1 - ratio) if ratio < 1 else gmpy2.inf()
+
+
+def mixed(parts: Iterable[tuple[Real, Sequence[Real]]]) -> Law:
+    """The sum of some laws, each times its weight."""
+    weights, laws = zip(*parts, strict=True)
+    if weights == (1,):
+        return list(laws[0])
+    return [dot(chances, weights) for chances in zip(*laws, strict=True)]
 
 
 def dot(x: Iterable[Real], y: Iterable[Real]) -> Real:

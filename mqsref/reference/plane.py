@@ -1,18 +1,18 @@
 """The indicators of p = F keep G^T / success, by the cheapest of three routes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 
 import gmpy2
 from gmpy2 import mpfr
 
 from mqsref.inputs.options import IDEAL, Blur, Detector, Progress, ReadOut
-from mqsref.reference.detector import blur_weights, blurred
+from mqsref.reference.detector import Smearing, smeared, smearing_of, smearing_weights
 from mqsref.reference.digits import Bounded, Real, positive, quotient, rounding
-from mqsref.reference.fixed import FixedPoint
-from mqsref.reference.model import PARITIES, TOTAL_PARITY, Model, dot
+from mqsref.reference.fixed import Fixed, FixedPoint
+from mqsref.reference.model import A_B, PARITIES, Model, dot, mixed
 from mqsref.reference.reach import Steps, Work, plane_side, seen_length
-from mqsref.reference.square import Square, square_cost
+from mqsref.reference.square import Square, Wedge, square_cost, wedge_of
 
 Indicators = dict[str, Bounded]
 
@@ -39,30 +39,40 @@ def _split(detectors: Sequence[Detector]) -> tuple[list[Blur], list[ReadOut]]:
 
 
 def bounded_indicators(
-    sides: Sides, overlap: Real, peak: Real, outside: Real, inside: Real, blur: Blur
+    sides: Sides, overlap: Real, peak: Real, outside: Real, inside: Real, by: Smearing
 ) -> Indicators:
     """`outside` bounds the probability beyond the square that was summed, and `inside` the sum of
     the errors of its cells. The printed blur scales a sum by less than 1.5."""
+    inside += by.left_out
     linear = 1.5 * (outside + inside) + 4 * rounding()
     found = {
         "visibility": Bounded(sides[0] - sides[1], linear),
         "distinguishability": Bounded(1 - overlap, linear + 3 * gmpy2.sqrt(inside)),
     }
-    if blur == IDEAL:
+    if not by.is_blur:
         found["max_probability"] = positive(peak, inside + max(outside - peak, 0))
     return found
 
 
+def _is_outer_product(model: Model) -> bool:
+    return model.threshold == 0 and model.has_rank_one
+
+
 def _is_lossless(model: Model) -> bool:
-    """Whether parity alone tells the two states apart."""
-    return model.sees_beam and model.chances.detected == 1 and TOTAL_PARITY == 1
+    return model.sees_all and model.is_told_by_parity and A_B in model.source
+
+
+def _smearings(model: Model, detectors: Sequence[Detector], digits: int) -> dict[Blur, Smearing]:
+    """Read-outs take the cells of the ideal detector. What noise leaves out counts by its root."""
+    blurs = (x if isinstance(x, Blur) else IDEAL for x in detectors)
+    return {blur: smearing_of(model.setup, blur, 2 * digits + 2) for blur in blurs}
 
 
 def plane_work(model: Model, detectors: Sequence[Detector], digits: int) -> Work:
-    blurs, read_outs = _split(detectors)
-    widths = [blur.half_width for blur in blurs if blur != IDEAL]
+    smearings = _smearings(model, detectors, digits).values()
+    widths = [by.half_width for by in smearings if by.half_width]
     side = plane_side(model, digits) + 2 * max(widths, default=0)
-    if model.threshold == 0:
+    if _is_outer_product(model):
         cost: tuple[float, float] = (
             side * (32 + 50 * len(widths)),
             side * (7 if widths else 2.2),
@@ -71,39 +81,54 @@ def plane_work(model: Model, detectors: Sequence[Detector], digits: int) -> Work
         cost = 35 * side, 2.5 * side
     else:
         cost = square_cost(model, side, digits, len(widths))
-    return Work("the whole plane", cost[0] + 12 * side * len(read_outs), cost[1])
+    return Work("the whole plane", cost[0] + 12 * side * len(_split(detectors)[1]), cost[1])
 
 
 def indicators(
     model: Model, detectors: Sequence[Detector], digits: int, progress: Progress | None
 ) -> dict[Detector, Indicators]:
-    blurs, read_outs = _split(detectors)
-    if model.threshold == 0:
-        return _of_outer_product(model, blurs, read_outs, digits, progress)
-    if _is_lossless(model) and set(blurs) <= {IDEAL}:
-        return _of_lossless(model, read_outs, digits)
-    side = plane_side(model, digits)
-    # A blurred cell counts if it is within a half width of the square, and reads one more.
-    square = Square(
-        model, side + 2 * max((x.half_width for x in blurs), default=0), digits, progress
-    )
+    smearings, (_, read_outs) = _smearings(model, detectors, digits), _split(detectors)
+    if _is_outer_product(model):
+        found = _of_outer_product(model, smearings, read_outs, digits, progress)
+    elif _is_lossless(model) and set(smearings.values()) == {Smearing()}:
+        found = _of_lossless(model, read_outs, digits)
+    else:
+        found = _of_square(model, smearings, read_outs, digits, progress)
+    return {detector: found[detector] for detector in detectors}
+
+
+def _of_square(
+    model: Model,
+    smearings: Mapping[Blur, Smearing],
+    read_outs: Sequence[ReadOut],
+    digits: int,
+    progress: Progress | None,
+) -> dict[Detector, Indicators]:
+    side, widest = plane_side(model, digits), max(by.half_width for by in smearings.values())
+    # A smeared cell counts if it is within a half width of the square, and reads one more.
+    square = Square(model, side + 2 * widest, digits, progress)
     outside = max(1 - square.total(side), 0) + square.error + rounding()
-    found: dict[Detector, Indicators] = {
-        blur: square_indicators(square, blur, side + blur.half_width, outside) for blur in blurs
-    }
-    for read_out, sides in zip(read_outs, square.sides(square.cells, read_outs), strict=True):
-        found[read_out] = bounded_read_out(sides, outside + square.error)
+    found: dict[Detector, Indicators] = {}
+    for blur, by in smearings.items():
+        cells = square.smeared(by, side + by.half_width)
+        found[blur] = square_indicators(square, cells, by, outside)
+        own = read_outs if blur == IDEAL else []
+        for read_out, sides in zip(
+            own, square.sides(cells, [wedge_of(x, by) for x in own]), strict=True
+        ):
+            found[read_out] = bounded_read_out(sides, outside + square.error + by.left_out)
     return found
 
 
-def square_indicators(square: Square, blur: Blur, side: int, outside: Real) -> Indicators:
-    cells = square.blurred(blur, side)
-    (sides,) = square.sides(cells, [VISIBILITY])
-    return bounded_indicators(sides, *square.overlap_and_peak(cells), outside, square.error, blur)
+def square_indicators(
+    square: Square, cells: list[Fixed], by: Smearing, outside: Real
+) -> Indicators:
+    (sides,) = square.sides(cells, [VISIBILITY.wedge])
+    return bounded_indicators(sides, *square.overlap_and_peak(cells), outside, square.error, by)
 
 
-def _product_sides(u: Sequence[Real], v: Sequence[Real], read_out: ReadOut) -> Sides:
-    offset, lowest_k, l_end = read_out.wedge
+def _product_sides(u: Sequence[Real], v: Sequence[Real], wedge: Wedge) -> Sides:
+    offset, lowest_k, l_end = wedge
 
     def side(own: Sequence[Real], other: Sequence[Real]) -> Real:
         up_to = list(accumulate(other))
@@ -115,40 +140,39 @@ def _product_sides(u: Sequence[Real], v: Sequence[Real], read_out: ReadOut) -> S
 
 def _of_outer_product(
     model: Model,
-    blurs: Sequence[Blur],
+    smearings: Mapping[Blur, Smearing],
     read_outs: Sequence[ReadOut],
     digits: int,
     progress: Progress | None,
 ) -> dict[Detector, Indicators]:
     """With no filter, p(k, l) = u(k) v(l)."""
-    side, steps, laws = (
-        plane_side(model, digits),
-        Steps(2 + len(blurs) + len(read_outs), progress),
-        [],
-    )
-    wide = side + 2 * max((blur.half_width for blur in blurs), default=0)
+    side, detected = plane_side(model, digits), model.chances.detected
+    steps, laws = Steps(2 + len(smearings) + len(read_outs), progress), {}
+    wide = side + 2 * max(by.half_width for by in smearings.values())
     for parity in PARITIES:
-        laws.append(model.selected_law(parity, model.chances.detected, wide))
+        laws[parity] = model.selected_law(parity, detected, wide)
         steps.advance()
-    outside = sum(model.law_tail(model.chances.detected, law[:side]) for law in laws)
+    outside = 2 * sum(model.law_tail(detected, law[:side]) for law in laws.values())
+    arms = [mixed((x, laws[own]) for own, x in model.laws_in(arm).items()) for arm in (0, 1)]
     found: dict[Detector, Indicators] = {}
-    for blur in blurs:
-        (u, v), inside = laws, mpfr(0)
-        if blur != IDEAL:
-            fixed, length = FixedPoint(digits, wide), side + blur.half_width
-            weights = fixed.of(blur_weights(blur))
+    for blur, by in smearings.items():
+        (u, v), inside = arms, mpfr(0)
+        if by.half_width:
+            fixed, end = FixedPoint(digits, wide), side + by.half_width
+            weights = fixed.of(smearing_weights(by))
             u, v = (
-                [x * fixed.unit for x in blurred(fixed.of(law), weights, blur, fixed, length)]
-                for law in laws
+                [x * fixed.unit for x in smeared(fixed.of(law), weights, by, fixed, end)]
+                for law in arms
             )
             inside = 1024 * wide * fixed.unit
-        sides, peak = _product_sides(u, v, VISIBILITY), max(u) * max(v)
+        sides, peak = _product_sides(u, v, VISIBILITY.wedge), max(u) * max(v)
         overlap = sum(gmpy2.sqrt(x * y) for x, y in zip(u, v, strict=True)) ** 2
-        found[blur] = bounded_indicators(sides, overlap, peak, outside, inside, blur)
+        found[blur] = bounded_indicators(sides, overlap, peak, outside, inside, by)
         steps.advance()
-    for read_out in read_outs:
-        found[read_out] = bounded_read_out(_product_sides(laws[0], laws[1], read_out), outside)
-        steps.advance()
+        for read_out in read_outs if blur == IDEAL else ():
+            sides = _product_sides(u, v, wedge_of(read_out, by))
+            found[read_out] = bounded_read_out(sides, outside + inside + by.left_out)
+            steps.advance()
     return found
 
 

@@ -79,9 +79,11 @@ def plane_side(model: Model, digits: int) -> int:
 
 def digits_of_rarity(model: Model, count: int) -> int:
     """About how many zeros begin the chance that a kept event has a detected count this high."""
-    depth = (count - 1) * rate_of(model, detected=True) - model.threshold * rate_of(
-        model, detected=False
-    )
+    tilt, variance = rate_of(model, detected=True), 2 * float(model.setup.noise) ** 2
+    if variance:  # Chernoff's bound, with the noise of both arms
+        tilt = min(tilt, (count - 1) / variance)
+    depth = tilt * (count - 1) - tilt**2 * variance / 2
+    depth -= model.threshold * rate_of(model, detected=False)
     return max(0, math.ceil(depth / math.log(10)))
 
 

@@ -13,11 +13,11 @@ import gmpy2
 from mqsref.inputs.numbers import brief
 from mqsref.inputs.options import IDEAL, Blur, Detector
 from mqsref.inputs.ranges import Axis
-from mqsref.inputs.setup import Setup, is_single_photon
+from mqsref.inputs.setup import Setup
 from mqsref.notes import Kind
 from mqsref.reference import cells, plane
 from mqsref.reference.fourier import costs
-from mqsref.reference.model import EVEN, ODD, Model
+from mqsref.reference.model import Model, is_degenerate
 from mqsref.reference.reach import (
     MOST_OPERATIONS,
     BeyondReachError,
@@ -41,10 +41,9 @@ class Limits(NamedTuple):
     most_operations: float | None  # if less than the whole reach
 
 
-def is_degenerate(setup: Setup) -> bool:
-    """At most one photon is detected. The Fourier sums divide by m and by the chance of
-    detection."""
-    return setup.loss == 1 or is_single_photon(setup)
+def _is_trivial(setup: Setup) -> bool:
+    """Whether the plain formulas cost next to nothing, whatever their estimate."""
+    return is_degenerate(setup) and not setup.noise
 
 
 def _require_fourier(what: str, cost: Callable[[], float], limits: Limits) -> None:
@@ -69,12 +68,12 @@ def _is_plain(
     try:
         require_reach(work, limits.most_operations or MOST_OPERATIONS)
     except BeyondReachError as error:
-        if is_degenerate(model.setup) or error.kind == Kind.MACHINE:
+        if _is_trivial(model.setup) or error.kind == Kind.MACHINE:
             raise
         _require_fourier(work.what, by_fourier, limits)
         return False
     if (
-        is_degenerate(model.setup)
+        _is_trivial(model.setup)
         or (work.operations - done) * weight_of_operation()
         <= _WORTH_OF_PROOF * by_fourier() + _SMALL_WORK
     ):
@@ -89,8 +88,9 @@ def _is_plain(
 def is_plain_detector(
     model: Model, detector: Detector, plain: Sequence[Detector], digits: int, limits: Limits
 ) -> bool:
-    """The detectors in `plain` share a plane with it. A lower limit on the work is for blurs."""
-    if detector == IDEAL or not isinstance(detector, Blur):
+    """The detectors in `plain` share a plane with it. A lower limit on the work is for blurs and
+    noise."""
+    if not model.setup.noise and (detector == IDEAL or not isinstance(detector, Blur)):
         limits = limits._replace(most_operations=None)
     work = plane.plane_work(model, [*plain, detector], digits)
     done = plane.plane_work(model, plain, digits).operations if plain else 0
@@ -103,17 +103,13 @@ def is_plain_detector(
     )
 
 
-def by_parity(axes: Mapping[str, Axis]) -> dict[int, Axis]:
-    return {ODD if arm == "k" else EVEN: axis for arm, axis in axes.items()}
-
-
 def are_plain_cells(
     model: Model, axes: Mapping[str, Axis], blur: Blur, digits: int, limits: Limits
 ) -> bool:
     require_reach(Work("these cells", 0, 12 * math.prod(len(x.starts) for x in axes.values())))
     by_fourier = partial(costs.cells_operations, model, axes, blur, digits)
     if axes.keys() <= {"k", "l"}:
-        work = cells.cells_work(model, by_parity(axes), blur, digits)
+        work = cells.cells_work(model, axes, blur, digits)
         return _is_plain(model, work, 0, by_fourier, limits)
     if by_fourier() > MOST_OPERATIONS / 10:  # a cheap one may have any digits
         _require_fourier("this histogram", by_fourier, limits)

@@ -4,15 +4,25 @@ Where those are many, a contour integral takes their place.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import gmpy2
 from gmpy2 import mpfr
 
 from mqsref.inputs.options import Progress
-from mqsref.reference.digits import Bounded, Real, positive, quotient, real, variance
+from mqsref.reference.detector import noise_moment
+from mqsref.reference.digits import (
+    Bounded,
+    Real,
+    combined,
+    positive,
+    product,
+    quotient,
+    real,
+    variance,
+)
 from mqsref.reference.fourier import totals
-from mqsref.reference.model import EVEN, ODD, PARITIES, Law, Model, dot
+from mqsref.reference.model import PARITIES, Law, Model, dot
 from mqsref.reference.reach import OPERATIONS_PER_SECOND, Steps, Work, require_reach, seen_length
 
 Orders = tuple[int, int]
@@ -57,8 +67,9 @@ def _table_length(model: Model, orders: Sequence[Orders], digits: int) -> int:
 
 def _tables_work(model: Model, orders: Sequence[Orders], digits: int) -> Work:
     length = _table_length(model, orders, digits)
-    live = length / 2 if model.sees_beam else length
-    return Work("the sums over the filter's counts", length * (22 + 7 * len(orders)), 4.3 * live)
+    live = length / 2 if model.sees_all else length
+    operations = length * (15 + 7 * (1 + len(orders)) * len(model.source))
+    return Work("the sums over the filter's counts", operations, 4.3 * live)
 
 
 def _is_by_contour(model: Model, orders: Sequence[Orders], digits: int) -> bool:
@@ -76,9 +87,16 @@ def sums_work(model: Model, orders: Sequence[Orders], digits: int) -> Work:
 def factorial_moments(
     model: Model, orders: Sequence[Orders], digits: int, progress: Progress | None = None
 ) -> tuple[Bounded, dict[Orders, Bounded]]:
-    """The success, and for each (p, q) the mean of k (k-1) ... (k-p+1) l (l-1) ... (l-q+1)."""
+    """The success, and for each (p, q) the mean of k (k-1) ... (k-p+1) l (l-1) ... (l-q+1), before
+    any noise."""
     if model.threshold == 0:
-        means = (_unfiltered(model, ODD, p) * _unfiltered(model, EVEN, q) for p, q in orders)
+        means = (
+            sum(
+                weight * _unfiltered(model, of_k, p) * _unfiltered(model, of_l, q)
+                for (of_k, of_l), weight in model.source.items()
+            )
+            for p, q in orders
+        )
         return Bounded(mpfr(1), mpfr(0)), dict(zip(orders, map(positive, means), strict=True))
 
     require_reach(sums_work(model, orders, digits))
@@ -86,28 +104,33 @@ def factorial_moments(
         return totals.factorial_moments(model, orders, digits)
     length, seen = _table_length(model, orders, digits), model.chances.seen
     wanted = sorted({(0, 0), *orders})
-    steps, laws, sums = Steps(2 + len(wanted), progress), {}, {}
+    steps, laws = Steps(2 + len(wanted) * len(model.source), progress), {}
     for parity in PARITIES:
         laws[parity] = model.selected_law(parity, seen, length + max(map(max, wanted)))
         steps.advance()
-    for q in {q for _, q in wanted}:
-        partners = _weighted(model, laws[EVEN], q, length)
-        partners_tail = model.law_tail(seen, partners, q)
-        partners = model.kept_partners(partners)
-        for p in (p for p, other in wanted if other == q):
-            own = _weighted(model, laws[ODD], p, length)
-            left_out = model.law_tail(seen, own, p) * _unfiltered(model, EVEN, q)
-            left_out += partners_tail * _unfiltered(model, ODD, p)
-            sums[p, q] = positive(dot(own, partners), left_out)
-            del own
-            steps.advance()
+    terms: dict[Orders, list[tuple[Real, Bounded]]] = {order: [] for order in wanted}
+    for (of_k, of_l), weight in model.source.items():
+        for q in {q for _, q in wanted}:
+            partners = _weighted(model, laws[of_l], q, length)
+            partners_tail = model.law_tail(seen, partners, q)
+            partners = model.kept_partners(partners)
+            for p in (p for p, other in wanted if other == q):
+                own = _weighted(model, laws[of_k], p, length)
+                left_out = model.law_tail(seen, own, p) * _unfiltered(model, of_l, q)
+                left_out += partners_tail * _unfiltered(model, of_k, p)
+                terms[p, q].append((weight, Bounded(dot(own, partners), left_out)))
+                del own
+                steps.advance()
+    sums = {order: combined(own) for order, own in terms.items()}
     return sums[0, 0], {order: quotient(sums[order], sums[0, 0]) for order in orders}
 
 
-def combined(terms: Iterable[tuple[int, Bounded]]) -> Bounded:
-    """A sum of positive multiples."""
-    values, errors = zip(*((times * x.value, times * x.error) for times, x in terms), strict=True)
-    return positive(sum(values), sum(errors))
+def _is_certain(model: Model, arms: Sequence[int]) -> bool:
+    """Whether these arms detect just one photon in every kept event. Its variance is 1 - 1."""
+    chances, is_selected = model.chances, model.sees_beam or model.setup.injection == 1
+    photons = {sum(laws[arm] for arm in arms) for laws in model.source if any(laws)}
+    is_detected = chances.detected == (chances.seen if model.sees_beam else 1)
+    return model.m == 0 and is_selected and is_detected and photons == {1}
 
 
 def success_and_moments(model: Model, digits: int, progress: Progress | None) -> dict[str, Bounded]:
@@ -117,16 +140,16 @@ def success_and_moments(model: Model, digits: int, progress: Progress | None) ->
         "success_probability": success,
         "log10_success_probability": Bounded(gmpy2.log10(success.value), log_error),
     }
-    for suffix, linear, quadratic in (
-        ("", [(1, 0), (0, 1)], [(2, 0), (1, 1), (1, 1), (0, 2)]),
-        ("_k", [(1, 0)], [(2, 0)]),
-        ("_l", [(0, 1)], [(0, 2)]),
+    for suffix, arms, linear, quadratic in (
+        ("", [0, 1], [(1, 0), (0, 1)], [(2, 0), (1, 1), (1, 1), (0, 2)]),
+        ("_k", [0], [(1, 0)], [(2, 0)]),
+        ("_l", [1], [(0, 1)], [(0, 2)]),
     ):
         mean = found[f"mean{suffix}"] = combined((1, factorial[order]) for order in linear)
         square = combined((1, factorial[order]) for order in linear + quadratic)
-        found[f"variance{suffix}"] = variance(square, mean)
-    if model.m == 0 and model.chances.detected == 1:  # one photon for certain: 1 - 1 is exact
-        found["variance"] = found["variance_k"] = Bounded(mpfr(0), mpfr(0))
+        own = Bounded(mpfr(0), mpfr(0)) if _is_certain(model, arms) else variance(square, mean)
+        noise = combined([(len(arms), noise_moment(model.setup, 2))])
+        found[f"variance{suffix}"] = Bounded(own.value + noise.value, own.error + noise.error)
     return found
 
 
@@ -136,15 +159,23 @@ def _stirling(power: int, order: int) -> int:
     return int(sum(signed)) // math.factorial(order)
 
 
-def power_mean(model: Model, p: int, q: int, digits: int, progress: Progress | None) -> Bounded:
+def _expansion(model: Model, power: int) -> dict[int, Bounded]:
+    """The mean over the noise d of (x + d)^power, as multiples of x (x - 1) ... (x - order + 1)."""
     multiples = {
-        (i, j): times
-        for i in range(p + 1)
-        for j in range(q + 1)
-        if (times := _stirling(p, i) * _stirling(q, j))
+        order: combined(
+            (math.comb(power, own) * _stirling(own, order), noise_moment(model.setup, power - own))
+            for own in range(order, power + 1)
+        )
+        for order in range(power + 1)
     }
+    return {order: x for order, x in multiples.items() if any(x)}
+
+
+def power_mean(model: Model, p: int, q: int, digits: int, progress: Progress | None) -> Bounded:
+    of_k, of_l = _expansion(model, p), _expansion(model, q)
+    multiples = {(i, j): product(of_k[i], of_l[j]) for i in of_k for j in of_l}
     _, factorial = factorial_moments(model, list(multiples), digits, progress)
-    return combined((times, factorial[order]) for order, times in multiples.items())
+    return combined((1, product(times, factorial[order])) for order, times in multiples.items())
 
 
 def success(model: Model, digits: int, progress: Progress | None = None) -> Bounded:

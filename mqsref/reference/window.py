@@ -3,6 +3,7 @@
 from gmpy2 import mpfr
 
 from mqsref.inputs.options import IDEAL, Blur
+from mqsref.reference.detector import smearing_of
 from mqsref.reference.digits import Bounded, positive, quotient, variance
 from mqsref.reference.model import Model
 from mqsref.reference.plane import Indicators, square_indicators
@@ -15,7 +16,8 @@ def window_values(model: Model, side: int, blur: Blur, digits: int) -> Indicator
     operations, numbers = square_cost(model, side + blur.half_width, digits, blur != IDEAL)
     require_reach(Work("this window", operations + 20 * side**2, numbers))
     square = Square(model, side + blur.half_width, digits, None)
-    found = square_indicators(square, blur, side, mpfr(0))
+    by = smearing_of(model.setup, blur, digits)
+    found = square_indicators(square, square.smeared(by, side), by, mpfr(0))
     if blur != IDEAL:
         return {"distinguishability": found["distinguishability"]}
 

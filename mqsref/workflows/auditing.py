@@ -23,10 +23,10 @@ from mqsref.inputs.options import (
     how_from,
     read_outs_from,
 )
-from mqsref.inputs.setup import Setup, checked_setup
+from mqsref.inputs.setup import Setup, checked_setup, format_version_of
 from mqsref.notes import Kind, ValueName, spelled
 from mqsref.quantities import QUANTITIES, error_scale
-from mqsref.results import JSON_FORMAT_VERSION, json_value
+from mqsref.results import json_value
 from mqsref.version import __version__
 from mqsref.workflows.samples import Sample, samples
 
@@ -36,7 +36,7 @@ FEWEST_DIGITS = 20
 # Where digits are costly, the reference goes only so far past the kernel's finest estimate.
 _DIGITS_PAST_ESTIMATE = 3
 
-# Unless `digits` asks for all, a blur may take about a minute and a sample some seconds.
+# Unless `digits` asks for all, a blur or noise may take about a minute and a sample some seconds.
 BLUR_OPERATIONS = 2.4e8
 SAMPLE_OPERATIONS = 3e7
 
@@ -99,7 +99,7 @@ class Audit:
             "complete": self.complete,
         }
         return {
-            "format_version": JSON_FORMAT_VERSION,
+            "format_version": format_version_of([self.setup]),
             **vars(self),
             **changed,
             "version": __version__,
@@ -122,8 +122,8 @@ def audit(
 ) -> Audit:
     """Runs the kernel, recomputes its values, and samples terms, series and cells.
 
-    `tol` and `method` are for the kernel. A blur that would take the reference over about a minute
-    is left unchecked, unless `digits` is given.
+    `tol` and `method` are for the kernel. A blur or noise that would take the reference over about
+    a minute is left unchecked, unless `digits` is given.
     """
     blurs, read_outs = blurs_from(resolutions, blur), read_outs_from(margins, clicks)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)

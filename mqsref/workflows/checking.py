@@ -10,10 +10,10 @@ from mqsref.files.atomic import FilePath
 from mqsref.files.tables import listed
 from mqsref.inputs.numbers import Number, decimal_text, json_number, rounded_up, shown
 from mqsref.inputs.options import MOST_DIGITS, Progress, how_from
-from mqsref.inputs.setup import Setup
+from mqsref.inputs.setup import Setup, format_version_of
 from mqsref.notes import spelled
 from mqsref.quantities import QUANTITIES, error_scale
-from mqsref.results import JSON_FORMAT_VERSION, json_value
+from mqsref.results import json_value
 from mqsref.version import __version__
 from mqsref.workflows.claims import Claim, read_claims
 
@@ -62,7 +62,7 @@ class Check:
             for row in self.rows
         ]
         return {
-            "format_version": JSON_FORMAT_VERSION,
+            "format_version": format_version_of(row.setup for row in self.rows),
             "rows": rows,
             "counts": self.counts,
             "notes": list(self.notes),

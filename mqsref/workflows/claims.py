@@ -7,15 +7,25 @@ from typing import Any, NamedTuple
 from mqsref.api.queries import Query
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
+from mqsref.files.lab_columns import read_setups
 from mqsref.files.layouts import key_of
 from mqsref.files.notation import Reading, is_number
 from mqsref.files.row_rule import Schema
 from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
-from mqsref.files.tables import Row, Table, read_table
+from mqsref.files.tables import Row, Table
+from mqsref.inputs.fields import FIELDS, FILTERS
 from mqsref.inputs.numbers import exact, one_of, shown, whole
-from mqsref.inputs.options import IDEAL, READ_OUTS, Blur, ReadOut, blurs_from, read_outs_from
+from mqsref.inputs.options import (
+    IDEAL,
+    READ_OUTS,
+    Blur,
+    ReadOut,
+    blurs_from,
+    read_outs_from,
+    require_no_blur_with_noise,
+)
 from mqsref.inputs.ranges import FARTHEST_CELL, LARGEST_COUNT
-from mqsref.inputs.setup import FIELDS, FILTERS, Setup
+from mqsref.inputs.setup import Setup, require_paper_model
 from mqsref.notes import Note
 from mqsref.quantities import DETECTOR_LISTS, QUANTITIES, names_in
 
@@ -59,7 +69,7 @@ class Claims(NamedTuple):
 def read_claims(path: FilePath) -> Claims:
     """Any bad row is an error."""
     schema = Schema(_COLUMNS, ["value"], _OPTION_WORDS, "quantity", lambda key: bool(_name_of(key)))
-    table = read_table(path, schema)
+    table = read_setups(path, schema)
     claims, uncertain = [], []
     for row in table.rows:
         readings = _readings(table, row)
@@ -116,6 +126,9 @@ def _claim(row: Row, numbers: dict[str, Any], uncertainty: Decimal | None) -> Cl
         _count(numbers, "window", 1),
     )
     family, detectors = QUANTITIES[name].family, QUANTITIES[name].detectors
+    require_no_blur_with_noise(setup.noise, [blur])
+    if family == "series" or (window is not None and "window" in detectors):
+        require_paper_model(setup, name if family == "series" else "a window")
     if name in ("A", "B") and setup.tap is None:
         raise _in_column("tap", f"is empty, and {name} needs it")
     if window is None and family == "window":
@@ -125,7 +138,7 @@ def _claim(row: Row, numbers: dict[str, Any], uncertainty: Decimal | None) -> Cl
     query = Query(
         setup,
         name,
-        _indices(row, numbers, name),
+        _indices(row, numbers, name, setup),
         blur,
         _count(numbers, "cutoff") if family == "series" else None,
         window if "window" in detectors else None,
@@ -167,7 +180,7 @@ def _count(numbers: dict[str, Any], column: str, lowest: int = 0) -> int | None:
     return whole(column, numbers[column], lowest, LARGEST_COUNT) if column in numbers else None
 
 
-def _indices(row: Row, numbers: dict[str, Any], name: str) -> tuple[int, ...]:
+def _indices(row: Row, numbers: dict[str, Any], name: str, setup: Setup) -> tuple[int, ...]:
     columns = "kl" if name == "p" else "n" if QUANTITIES[name].family == "series" else ""
     if one_of("state", row.cells.get("state", "phi"), ("phi", "perp")) == "perp":
         if name != "p":
@@ -177,4 +190,5 @@ def _indices(row: Row, numbers: dict[str, Any], name: str) -> tuple[int, ...]:
         if column not in numbers:
             raise _in_column(column, f"is empty, and {name} needs it")
     highest = FARTHEST_CELL if name == "p" else LARGEST_COUNT
-    return tuple(whole(column, numbers[column], 0, highest) for column in columns)
+    lowest = -highest if setup.noise else 0
+    return tuple(whole(column, numbers[column], lowest, highest) for column in columns)

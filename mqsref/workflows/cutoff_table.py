@@ -9,9 +9,8 @@ from mqsref.api.choice import method_for
 from mqsref.api.formulas import PRECISION
 from mqsref.inputs.numbers import Number, rejection, to_decimal, wide_context
 from mqsref.inputs.options import How, Progress, how_from
-from mqsref.inputs.setup import Setup
+from mqsref.inputs.setup import Setup, format_version_of
 from mqsref.method import ForFormulas
-from mqsref.results import JSON_FORMAT_VERSION
 from mqsref.version import __version__
 
 _PUBLISHED = Setup(m=1000, tap="0.1")
@@ -50,7 +49,7 @@ class CutoffTable:
     def to_dict(self) -> dict[str, Any]:
         """What `mqsref cutoffs --json` prints."""
         return {
-            "format_version": JSON_FORMAT_VERSION,
+            "format_version": format_version_of([self.setup]),
             "setup": self.setup.to_dict(),
             "rows": [dict(vars(row)) for row in self.rows],
             "notes": list(self.notes),

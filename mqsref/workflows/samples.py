@@ -9,7 +9,7 @@ from mqsref.api.indicators import Evaluation
 from mqsref.api.queries import Query
 from mqsref.inputs.options import IDEAL, Blur
 from mqsref.inputs.ranges import LARGEST_COUNT
-from mqsref.inputs.setup import Setup, m_of
+from mqsref.inputs.setup import Setup, in_paper_model, m_of
 from mqsref.notes import ValueName
 
 _REPEATS = 3
@@ -30,7 +30,7 @@ def samples(setup: Setup, result: Evaluation, blurs: Sequence[Blur], seed: int) 
     """Each once."""
     draw = random.Random(seed)
     chosen: dict[Query, Sample] = {}
-    for sample in [*_formulas(setup, draw), *_cells(setup, result, blurs, draw)]:
+    for sample in [*_formulas(in_paper_model(setup), draw), *_cells(setup, result, blurs, draw)]:
         chosen.setdefault(sample.query, sample)
     return list(chosen.values())
 
@@ -58,8 +58,9 @@ def _detected_per_seen(setup: Setup) -> float:
     survival, m = 1 - float(setup.loss), float(m_of(setup))
     if setup.tap is None:
         return survival
-    root, tap = math.sqrt(m / (1 + m)), float(setup.tap)
-    return survival * root * (1 - tap) / (1 - root + root * tap)
+    root, arrives = math.sqrt(m / (1 + m)), float(1 - setup.loss_before)
+    seen = arrives * float(setup.tap * setup.tap_efficiency)
+    return survival * root * arrives * (1 - float(setup.tap)) / (1 - root + root * seen)
 
 
 def _cells(
@@ -102,5 +103,8 @@ def _cells(
     if setup.threshold:  # among the rejected events, where only a rare loss leads
         k, l = on_edge()
         yield from cell("cells in the tails", k - min(k / 4, 6 * math.sqrt(k + 1)), l)
+    if setup.noise:
+        k, l = int(mean_k), -1 - int(float(setup.noise) * draw.uniform(0, 3))
+        yield Sample("cells at negative counts", Query(setup, "p", (k, l)))
     for blur in blurs:
         yield from cell("blurred cells", *(on_edge() if setup.threshold else typical()), blur)

@@ -32,7 +32,7 @@ class Call(NamedTuple):
 
 
 def calls_of(index: int, seed: int) -> Iterator[Call]:
-    case, draw = case_at(index, seed), random.Random(f"places {seed} {index}")
+    case, draw = case_at(index, seed, share_of_lab=0), random.Random(f"places {seed} {index}")
     widest_vector = draw.choice([0, 0, 2, 4])
     distributions = list(_distributions(case, draw))
     asked: list[tuple[str, dict[str, Any]]] = list(_formulas(case, draw))

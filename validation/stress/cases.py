@@ -2,14 +2,16 @@
 
 import math
 import random
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from mqsref import MqsrefError, Setup
+from mqsref.cli.console import flag_of
 from mqsref.inputs.numbers import exact_context
 from mqsref.inputs.options import How, blurs_from, detectors_of, read_outs_from
 from mqsref.kernel.read_outs import farthest_count
-from mqsref.kernel.routines import TILES, highest_counts
+from mqsref.kernel.routines import TILES, highest_counts, smeared_reach
 from mqsref.kernel.tiles import Tiles
 from mqsref.reference.digits import first_working_digits, working_to
 from mqsref.reference.model import Model
@@ -36,16 +38,19 @@ class Case(NamedTuple):
         given = [(name, x) for name, x in self.setup.to_dict().items() if x is not None]
         for name, value in self.options.items():
             given += [(name[:-1], x) for x in value] if name[-1] == "s" else [(name, value)]
-        flags = (f"{'-' if len(name) == 1 else '--'}{name} {value}" for name, value in given)
+        flags = (f"{flag_of(name)} {value}" for name, value in given)
         return f"mqsref run {' '.join(flags)}"
 
 
-def case_at(index: int, seed: int) -> Case:
+def case_at(index: int, seed: int, share_of_lab: float = 0.6) -> Case:
     group, draw = GROUPS[index % len(GROUPS)], random.Random(f"{seed} {index}")
+    is_of_lab = random.Random(f"lab {seed} {index}").random() < share_of_lab
     while True:
         m = _size(draw, group)
         try:
-            case = Case(group, setup := drawn_setup(draw, m), _options(draw, setup, m), index)
+            setup = drawn_setup(draw, m)
+            setup = in_laboratory(draw, setup, m) if is_of_lab else setup
+            case = Case(group, setup, _options(draw, setup, m), index)
             if group == "large" or _is_affordable(case):
                 return case
         except MqsrefError:  # an impossible setup, or one that the second opinion does not reach
@@ -94,10 +99,35 @@ def drawn_setup(draw: random.Random, m: float) -> Setup:
     return Setup(**source, preselect=preselect, threshold=threshold, tap=tap, loss=loss)
 
 
+def drawn_noise(draw: random.Random, setup: Setup) -> float:
+    """About a photon, about as wide as the counts or as the filter's edge, or anything."""
+    typical = highest_counts(setup)[1] / 20 + 1
+    sigmas = [log_uniform(draw, 0.05, 10), typical * log_uniform(draw, 0.003, 10)]
+    sigmas += [math.sqrt(typical) * log_uniform(draw, 0.1, 10), log_uniform(draw, 1e-4, 1e13)]
+    return float(f"{min(draw.choices(sigmas, [3, 3, 2, 1])[0], 1e13):.3g}")
+
+
+def in_laboratory(draw: random.Random, setup: Setup, m: float) -> Setup:
+    """Each of the laboratory's options is used in about half of the cases."""
+    angles = [round(draw.uniform(-360, 360), 2), 45, 90, 45 + log_uniform(draw, 1e-9, 1)]
+    options: dict[str, Any] = {
+        "injection": draw.choices([_chance(draw, m), 0], [6, 1])[0],
+        "angle": draw.choices([*angles, log_uniform(draw, 1e-12, 1)], [6, 1, 1, 1, 1])[0],
+        "loss_before": _chance(draw, m),
+        "tap_efficiency": _chance(draw, m) if setup.tap else 1,
+    }
+    changed = replace(setup, **{name: x for name, x in options.items() if draw.random() < 0.5})
+    if changed.threshold and draw.random() < 0.8:  # or it would nearly always be far out
+        seen = (1 - changed.loss_before) * changed.tap_efficiency
+        changed = replace(changed, threshold=math.ceil(changed.threshold * seen))
+    noise: Any = drawn_noise(draw, changed) if draw.random() < 0.5 else 0
+    return replace(changed, noise=noise)
+
+
 def _options(draw: random.Random, setup: Setup, m: float) -> dict[str, Any]:
-    typical = highest_counts(setup)[1] / 20
+    typical = highest_counts(setup)[1] / 20 + float(setup.noise)
     options: dict[str, Any] = {}
-    if draw.random() < 0.5:
+    if draw.random() < 0.5 and not setup.noise:
         widths = [draw.choice([1, 1.5, 15, 150]), (typical + 1) * log_uniform(draw, 0.01, 10)]
         widths += [log_uniform(draw, 1, 10 * m + 10), log_uniform(draw, 1, 1e13)]
         width = draw.choices(widths, [4, 2, 3, 1])[0]
@@ -115,7 +145,7 @@ def _is_affordable(case: Case) -> bool:
     detectors = detectors_of(blurs)
     seen, detected = highest_counts(case.setup)
     detected += farthest_count(case.setup, read_outs)
-    if max(seen, detected + detectors[-1].half_width) > TILES.highest_count / 2:
+    if max(seen, detected + smeared_reach(case.setup, detectors[-1])) > TILES.highest_count / 2:
         return False
     if Tiles(case.setup, How()).plane_seconds(seen, detected, detectors) > _TILES_SECONDS:
         return False

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -9,56 +10,87 @@ import mpmath
 
 from mqsref import Setup
 from mqsref.api.indicators import Evaluation
-from mqsref.inputs.setup import m_of
+from mqsref.inputs.setup import lab_options, m_of
+
+
+def _real(number: Fraction | Decimal | None) -> Any:
+    return mpmath.fraction(*(number or 0).as_integer_ratio()) + 0
+
+
+def _noise_variance(setup: Setup) -> Any:
+    """Past a sigma of 3, it is sigma^2 to 70 digits."""
+    sigma = _real(setup.noise)
+    if not 0 < sigma < 3:
+        return sigma**2
+    weights = {d: mpmath.exp(-(d**2) / (2 * sigma**2)) for d in range(-60, 61)}
+    return sum(d**2 * x for d, x in weights.items()) / sum(weights.values())
 
 
 def _total_count(setup: Setup) -> dict[str, Any]:
     """Behind a sum filter or none, the law of k + l has a closed generating function.
 
-    That of all the photons is (1 - z)^2 x / (1 - z x^2)^2, and so a difference of two terms
-    1 / (c - b s)^2, where s marks the photons that the filter sees.
+    That of all the photons is (1 - z)^2 x / (1 - z x^2)^2 with an injected one, and so a difference
+    of two terms 1 / (c - b s)^2, where s marks the photons that the filter sees. With none it is
+    (1 - z) / (1 - z x^2), a sum of two terms 1 / (c - b s).
     """
-    m, tap, loss = (
-        mpmath.mpf(x.numerator) / x.denominator
-        for x in (m_of(setup, 300), Fraction(setup.tap or 0), Fraction(setup.loss))
-    )
+    m, tap, loss = _real(m_of(setup, 300)), _real(setup.tap), _real(setup.loss)
+    before, injection = _real(setup.loss_before), _real(setup.injection)
     root, least = mpmath.sqrt(m / (1 + m)), setup.threshold
 
     def log_kept(exponent: Any) -> Any:
         marked = loss + (1 - loss) * mpmath.exp(exponent)
-        seen, unseen = (tap, (1 - tap) * marked) if tap else (marked, 0)
-        tails = []
+        counted = tap * _real(setup.tap_efficiency)
+        seen, unseen = (counted, tap - counted + (1 - tap) * marked) if tap else (marked, 0)
+        injected = vacuum = 0
         for pole in (root, -root):
-            c = 1 - pole * unseen
-            ratio = pole * seen / c
-            tails.append(ratio**least * (1 + least * (1 - ratio)) / (c * (1 - ratio)) ** 2)
-        return mpmath.log((tails[0] - tails[1]) / (4 * root * (1 + m) ** 2))
+            c = 1 - pole * (before + (1 - before) * unseen)
+            ratio = pole * (1 - before) * seen / c
+            vacuum += ratio**least / (c * (1 - ratio))
+            injected += ratio**least * (1 + least * (1 - ratio)) / (c * (1 - ratio)) ** 2 / pole
+        return mpmath.log(
+            injection * injected / (4 * (1 + m) ** 2) + (1 - injection) * vacuum / (2 * (1 + m))
+        )
 
     log_success, mean, variance = mpmath.diffs(log_kept, 0, 2)
-    log10 = log_success / mpmath.log(10)
-    return {"log10_success_probability": log10, "mean": mean, "variance": variance}
+    return {
+        "log10_success_probability": log_success / mpmath.log(10),
+        "mean": mean,
+        "variance": variance + 2 * _noise_variance(setup),
+    }
+
+
+def _unfiltered_arms(setup: Setup) -> dict[str, Any]:
+    """An arm has the law a with the chance that the photon is in it, and else the law b."""
+    m, angle = _real(m_of(setup, 300)), _real(setup.angle) / 180
+    detected = (1 - _real(setup.loss_before)) * (1 - _real(setup.tap)) * (1 - _real(setup.loss))
+    known: dict[str, Any] = {"log10_success_probability": mpmath.mpf(0)}
+    for arm, amplitude in (("k", mpmath.cospi(angle)), ("l", mpmath.sinpi(angle))):
+        share = _real(setup.injection) * amplitude**2
+        mean = m + share * (2 * m + 1)
+        variance = (2 + 4 * share) * m * (m + 1) + share * (1 - share) * (2 * m + 1) ** 2
+        known[f"mean_{arm}"] = detected * mean
+        known[f"variance_{arm}"] = (
+            detected**2 * variance + detected * (1 - detected) * mean + _noise_variance(setup)
+        )
+    return known
 
 
 def closed_forms(setup: Setup) -> dict[str, Fraction]:
     """The values of `run` that have one. It needs m > 0."""
     known = {}
-    if setup.loss < 1 and (setup.preselect != "difference" or setup.threshold == 0):
-        with mpmath.workdps(150):
-            known = {
-                name: Fraction(mpmath.nstr(mpmath.chop(x, 1e-120), 40))
-                for name, x in _total_count(setup).items()
-            }
-    if setup.threshold == 0:
-        m, detected = m_of(setup), (1 - Fraction(setup.tap or 0)) * (1 - Fraction(setup.loss))
-        known["log10_success_probability"] = Fraction(0)
-        for arm, mean, share in (("k", 3 * m + 1, 6), ("l", m, 2)):
-            known[f"mean_{arm}"] = detected * mean
-            known[f"variance_{arm}"] = (
-                detected**2 * share * m * (m + 1) + detected * (1 - detected) * mean
-            )
-    if setup.tap is None and setup.loss == 0:
-        known["distinguishability"] = Fraction(1)  # parity tells the states apart
-    return known
+    with mpmath.workdps(150):
+        if setup.loss < 1 and (setup.preselect != "difference" or setup.threshold == 0):
+            known = {name: mpmath.chop(x, 1e-120) for name, x in _total_count(setup).items()}
+        if setup.threshold == 0:
+            known |= _unfiltered_arms(setup)
+        exact = {
+            name: Fraction(mpmath.nstr(x, 40))
+            for name, x in known.items()
+            if x == 0 or abs(x) > 1e-300
+        }
+    if setup.tap is None and setup.loss == 0 and not lab_options(setup):
+        exact["distinguishability"] = Fraction(1)  # parity tells the states apart
+    return exact
 
 
 def relations(

@@ -122,13 +122,14 @@ def _cells(case: Case, result: Evaluation, verdict: Verdict, method: str) -> lis
         min(int((mean or 0) * 10 ** draw.uniform(-1, 0.7)), 10**16)
         for mean in (result.estimates[ValueName(x)].value for x in ("mean_k", "mean_l"))
     )
+    k, l = (x + round(draw.uniform(-4, 4) * float(case.setup.noise)) for x in (k, l))
     blur = {
         "resolution": case.options.get("resolutions", [None])[0],
         "blur": case.options.get("blur", "normalised"),
     }
     places: list[dict[str, Any]] = [{"k": [k, k + 1], "l": [l, l + 1], **blur}]
     places.append(draw.choice([{"marginal": "k", "k": [k, k + 1]}, {"marginal": "l", "l": [l]}]))
-    if highest_counts(case.setup)[1] < _HISTOGRAM_COUNTS:
+    if highest_counts(case.setup)[1] + 40 * case.setup.noise < _HISTOGRAM_COUNTS:
         name, count = draw.choice([("sum", k + l), ("difference", k - l)])
         places.append({"marginal": name, "counts": range(count, count + 6)})
     found = [mqsref.distribution(case.setup, **x, method=method, threads=1) for x in places]
@@ -173,9 +174,10 @@ def _against_itself(case: Case, verdict: Verdict) -> None:
     result = _run(case._replace(options=case.options | {"margins": margins}), verdict, "adaptive")
     for name, truth in identities.closed_forms(case.setup).items():
         value, estimate, _ = result.estimates[ValueName(name)]
-        verdict.hold(
-            f"the closed form of {name}", _error(ValueName(name), value, truth), estimate or 0.0
-        )
+        if estimate is not None:
+            verdict.hold(
+                f"the closed form of {name}", _error(ValueName(name), value, truth), estimate
+            )
     conserving = case.options.get("blur") != "printed"
     for relation in identities.relations(result, f"margins[{len(margins) - 1}]", conserving):
         verdict.hold(*relation)

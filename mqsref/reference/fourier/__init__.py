@@ -9,6 +9,7 @@
     curves.py        sums of a smooth function over many counts, from a few of them
     polynomials.py   the pieces of such a curve
     blur.py          the same under the detector's Gaussian
+    wide_noise.py    wide noise on the tagged laws; corner.py has the cells near both axes under it
     filters.py       the contours with the laws on them, and what is kept of those
     plane.py         what all the rows of a plane share
     tag_sums.py      the cells that the filter cuts

@@ -7,7 +7,7 @@ from operator import mul
 import gmpy2
 from gmpy2 import mpfr
 
-from mqsref.inputs.options import Blur
+from mqsref.reference.detector import Smearing, smearing_weights
 from mqsref.reference.digits import Real, real
 from mqsref.reference.fourier.curves import (
     Curve,
@@ -18,27 +18,31 @@ from mqsref.reference.fourier.curves import (
 )
 from mqsref.reference.fourier.polynomials import Piece, power_sums
 
-# Up to this half width the weights are tabulated, and so is a piece up to this length.
+# Up to this half width a blur's weights are tabulated, and so is a piece up to this length.
 NARROW = 1024
 
 
 class Gaussian:
-    """A count at the distance d has the weight height * e^(-rate d^2), up to the half width."""
+    """A count at the distance d has the weight height * e^(-rate d^2), up to the half width.
+    It is a blur, or noise that is too narrow for `wide_noise`."""
 
-    def __init__(self, blur: Blur, digits: int) -> None:
-        self.half_width, self._is_mirrored = blur.half_width, not blur.printed
-        self._rate, self._height = 4.5 / real(blur.resolution) ** 2, mpfr(1)
+    def __init__(self, by: Smearing, digits: int) -> None:
+        self.half_width, self._is_mirrored = by.half_width, by.kind == "mirrored"
+        self._rate, self._height = 0.5 / real(by.sigma) ** 2, mpfr(1)
         self._least = gmpy2.exp10(-digits)
         self._moments = lru_cache(maxsize=256)(self._find_moments)
         width = self.half_width
-        if blur.printed:
+        self._is_noise = by.is_noise
+        self.table = smearing_weights(by) if width <= NARROW or by.is_noise else []
+        if self.table:
+            self._height = self.table[width]
+        elif by.kind == "printed":
             self._height = gmpy2.sqrt(self._rate / gmpy2.const_pi())
         else:
             self._height /= (
                 self._find_moments(-width, width + 1, 1)[0]
                 + self._find_moments(1 - width, width, 1)[0]
             )
-        self.table = [self._weight(d) for d in range(-width, width + 1)] if width <= NARROW else []
 
     def _weight(self, distance: int) -> Real:
         return self._height * gmpy2.exp(-self._rate * distance * distance)
@@ -70,6 +74,12 @@ class Gaussian:
 
     def _find_moments(self, first: int, length: int, count: int) -> list[Real]:
         """Of the weights at the distances first + 2i, for i under `length`."""
+        if self._is_noise:  # it falls too far for one series
+            weights, moments = self.table[first + self.half_width :: 2][:length], []
+            for _ in range(count):
+                moments.append(sum(weights))
+                weights = [x * (at - (length - 1) / 2) for at, x in enumerate(weights)]
+            return moments
         terms = self._taylor(first, length)
         sums = power_sums(length, count + len(terms))
         return [sum(map(mul, terms[r % 2 :: 2], sums[r + r % 2 :: 2])) for r in range(count)]
@@ -83,7 +93,7 @@ class Gaussian:
                 sum(map(mul, weights, own[start : start + len(part)]))
                 for own in piece.table[components]
             ]
-        if part == piece.duplets:
+        if part == piece.duplets and not self._is_noise:
             terms = self._taylor(first, len(part))
             by_power = (x[components] for x in piece.moments(len(terms)))
             return [sum(map(mul, terms, own)) for own in zip(*by_power, strict=True)]

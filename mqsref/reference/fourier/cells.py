@@ -4,21 +4,23 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cache, partial
 from itertools import product
+from operator import mul
 
 import gmpy2
 from gmpy2 import mpfr
 
-from mqsref.inputs.options import IDEAL, Blur
+from mqsref.inputs.options import Blur
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
+from mqsref.reference.detector import Smearing
 from mqsref.reference.digits import Bounded, Real, quotient
 from mqsref.reference.fourier.curves import duplets_of
 from mqsref.reference.fourier.edges import Edges
-from mqsref.reference.fourier.plane import LAW_GUARD, Accuracy, plane_at
+from mqsref.reference.fourier.plane import LAW_GUARD, Accuracy, plane_at, smearing_for
 from mqsref.reference.fourier.regions import Region, sum_region
 from mqsref.reference.fourier.totals import rare_digits
 from mqsref.reference.mappers import Mapper, in_this_process
-from mqsref.reference.model import EVEN, ODD, Model
+from mqsref.reference.model import Model
 from mqsref.reference.reach import rate_of
 
 # A smaller probability may be given as 0. This is under the kernel's floor, which it has to test.
@@ -34,10 +36,15 @@ _BATCHES = 200
 def _size_of(model: Model, blur: Blur, region: Region) -> Real:
     """About the region's probability with no filter."""
     decay, first, last = rate_of(model, detected=True), region.offsets[0], region.offsets[-1]
-    nearest = {0: region.k[0] + region.l[0], 1: max(first, -last, 0), -1: first}[region.slope]
+    lowest = max(region.k[0], 0) + max(region.l[0], 0)
+    nearest = {0: lowest, 1: max(first, -last, 0), -1: first}[region.slope]
     widths = (x.stop - x.start for x in (region.k, region.l, region.offsets))
-    share = math.prod(min(1, width / (1 / decay + blur.half_width)) for width in widths)
-    return share * gmpy2.exp(-decay * mpfr(max(nearest - 2 * blur.half_width, 0))) / 10
+    smeared = blur.half_width + 3 * float(model.setup.noise)
+    share = math.prod(min(1, width / (1 / decay + smeared)) for width in widths)
+    depth = decay * mpfr(max(nearest - 2 * smeared, 0))
+    if model.setup.noise:  # it reaches further than a law that falls steeply
+        depth = min(depth, (nearest / smeared) ** 2 + 1)
+    return share * gmpy2.exp(-depth) / 10
 
 
 def _sum_of(
@@ -54,7 +61,7 @@ def _sum_of(
     def at(region: Region, tolerance: Real, more_digits: int) -> Bounded:
         places = 40 * (math.ceil(-gmpy2.log10(tolerance)) // 40 + 2)
         found = sum_region(
-            Accuracy(setup, blur, digits + more_digits, places),
+            Accuracy(setup, smearing_for(setup, blur, tolerance), digits + more_digits, places),
             region,
             tolerance,
             in_this_process(),
@@ -107,14 +114,20 @@ def bins_of(axis: Axis) -> list[range]:
     return [range(start, start + axis.bin) for start in axis.starts]
 
 
-def is_uncut(edges: Edges, k: range, l: range, blur: Blur, depth: float) -> bool:
+def is_uncut(edges: Edges, k: range, l: range, by: Smearing, depth: float) -> bool:
     """Whether the filter treats all that these cells read alike, but for e^-depth."""
     if not edges.all:
         return True
-    width, rate = blur.half_width, edges.seen_per_detected
+    k, l = (range(max(x.start, 0), max(x.stop, 1)) for x in (k, l))
+    width, rate = by.half_width, edges.seen_per_detected
     reach = edges.reach(k[-1] + l[-1] + 2 * width, depth) / rate + 2 * width
     lowest, highest = (k[0] + l[0], k[-1] + l[-1]) if edges.is_sum else (l[0] - k[-1], l[-1] - k[0])
     return not any(lowest - reach <= edge.offset <= highest + reach for edge in edges.all)
+
+
+def _has_parity(model: Model, blur: Blur) -> bool:
+    """Whether each product reaches only the cells of its own parities."""
+    return model.chances.detected == 1 and not (blur.half_width or model.setup.noise)
 
 
 def grid(
@@ -127,27 +140,34 @@ def grid(
 ) -> list[Bounded]:
     """Row by row. Away from the filter's edges a cell is 0, or a product of two sums of laws."""
     cells, edges = list(product(bins_of(axes["k"]), bins_of(axes["l"]))), Edges(model)
-    is_lossless = edges.is_exact and blur == IDEAL
     floor, aim = FLOOR * success.value, gmpy2.exp10(-digits)
     to_floor, to_digits = float(-gmpy2.log(floor)) + 2, float(-gmpy2.log(aim)) + 2
     places = 40 * (math.ceil(to_floor / math.log(10) + digits) // 40 + 1)
 
+    # Far out in the tails of noise, a cell takes the slower way.
+    by = smearing_for(model.setup, blur, success.value * aim * aim * 1e-30)
     with plane_at(
-        Accuracy(model.setup, blur, digits + LAW_GUARD + rare_digits(model, places), places)
+        Accuracy(model.setup, by, digits + LAW_GUARD + rare_digits(model, places), places)
     ) as plane:
         laws = cache(plane.blurred_laws.sum)
 
         def directly(k: range, l: range) -> Bounded | None:
-            if is_lossless and not (duplets_of(k, ODD) and duplets_of(l, EVEN)):
+            occurs = (duplets_of(k, of_k) and duplets_of(l, of_l) for of_k, of_l in model.source)
+            if _has_parity(model, blur) and not any(occurs):
                 return _ZERO
             is_open = edges.is_open(k[0], l[0])
-            if not is_uncut(edges, k, l, blur, to_digits if is_open else to_floor):
+            if not is_uncut(edges, k, l, by, to_digits if is_open else to_floor):
                 return None
-            a, b = laws(k), laws(l)
-            value = a.values[0] * b.values[1]
-            error = a.error * (b.values[1] + b.error) + b.error * a.values[0] + value * aim
-            if not is_open or value + error < floor:
+            of_k, of_l = laws(k), laws(l)
+            products = of_k.values[0] * of_l.values[1], of_k.values[1] * of_l.values[0]
+            value = sum(map(mul, plane.shares, products))
+            size_k, size_l = (max(x.values[:2]) for x in (of_k, of_l))
+            error = of_k.error * (size_l + of_l.error) + of_l.error * size_k + value * aim
+            if is_open * (value + error) + by.left_out < floor:
                 return _ZERO
+            if not is_open:
+                return None
+            error += by.left_out
             # Past the end of the laws, under the floor, a bin would lack its digits.
             return quotient(Bounded(value, error), success) if error <= 30 * aim * value else None
 
@@ -170,9 +190,11 @@ def along_axis(
         return Region(counts)
 
     def is_possible(counts: range) -> bool:
-        if edges.is_exact and blur == IDEAL and not duplets_of(counts, EVEN if arm == "l" else ODD):
-            return False  # the other parity alone occurs
-        if arm != model.preselect:
+        arms = {"k": [0], "l": [1]}.get(arm, [0, 1])
+        occurs = (duplets_of(counts, sum(laws[at] for at in arms) % 2) for laws in model.source)
+        if _has_parity(model, blur) and not any(occurs):
+            return False
+        if arm != model.preselect or model.setup.noise:
             return True
         depth = 5 - float(gmpy2.log(FLOOR * success.value))
         farthest = max(-counts[0], counts[-1]) + 2 * blur.half_width

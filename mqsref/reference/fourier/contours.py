@@ -19,7 +19,7 @@ from gmpy2 import mpc, mpfr
 from mqsref.reference.digits import Real, real
 from mqsref.reference.fourier.edges import Edges
 from mqsref.reference.fourier.tagged_laws import Complex
-from mqsref.reference.model import TOTAL_PARITY, Model
+from mqsref.reference.model import Model
 
 # A bent contour leans by this much from the unit circle. A steeper one would pass too close to the
 # singularities on the real axis.
@@ -34,13 +34,13 @@ class Contour(NamedTuple):
     far_tags: int = 0  # so many, at the end, lie about t = -1
 
 
-def _step(model: Model, log_tag: Complex, threshold: int) -> Complex:
-    """K(t). If the filter sees the beam, F(-t) is F(t) but for the sign of the total's parity. The
-    second quadrant then repeats the first, and is folded onto it here."""
+def _step(model: Model, parity: int, log_tag: Complex, threshold: int) -> Complex:
+    """K(t). If the filter sees every photon, F(-t) is F(t) but for the sign of the total's
+    `parity`. The second quadrant then repeats the first, and is folded onto it here."""
     tag, power = gmpy2.exp(log_tag), gmpy2.exp((1 - threshold) * log_tag)
-    if not model.sees_beam:
+    if not model.sees_all:
         return power / (tag - 1)
-    return power * (1 / (tag - 1) + (-1) ** (threshold + TOTAL_PARITY) / (tag + 1))
+    return power * (1 / (tag - 1) + (-1) ** (threshold + parity) / (tag + 1))
 
 
 class Circle(NamedTuple):
@@ -58,13 +58,15 @@ class Circle(NamedTuple):
         return self.first_angles + self.last_angles
 
 
-def circle_contour(model: Model, circle: Circle) -> Contour:
+def circle_contour(model: Model, circle: Circle, parity: int) -> Contour:
     half = circle.period // 2
     tags, weights = [mpc(1)], [mpc(circle.constant + sum(sign for sign, _ in circle.steps) / 2)]
     for j in (*range(circle.first_angles), *range(half - circle.last_angles, half)):
         log_tag = mpc(0, gmpy2.const_pi() * (2 * j + 1) / circle.period)
         tags.append(gmpy2.exp(log_tag))
-        weights.append(sum(sign * _step(model, log_tag, at) for sign, at in circle.steps) / half)
+        weights.append(
+            sum(sign * _step(model, parity, log_tag, at) for sign, at in circle.steps) / half
+        )
     return Contour(tags, weights, sum(tag.real < 0 for tag in tags))
 
 
@@ -79,8 +81,27 @@ def _angles(period: int, room: float, ratio: float, gap: float) -> int:
     return _rounded_up(math.asin(min(sine, 1.0)) * period / math.pi + 0.5, 4) if sine else 0
 
 
-def circle_for(model: Model, edges: Edges, k: range, l: range, depth: float) -> Circle:
-    """For these cells, to e^-depth of what they would be with no filter."""
+def _angles_within(period: int, phase: float, ratio: float, gap: float, sees_beam: bool) -> int:
+    """How many of them come before alpha has turned by this phase. It goes as 1 / (1 - ratio t),
+    and times t if the filter sees the beam. Behind a tap it turns back, but by then it is small."""
+
+    def turned(angle: float) -> float:
+        along = gap + 2 * ratio * math.sin(angle / 2) ** 2
+        return math.atan2(ratio * math.sin(angle), along) + angle * sees_beam
+
+    angles = 1
+    while (angle := 2 * math.pi * angles / period) < math.pi / 2:
+        if turned(angle) > phase:
+            return angles
+        angles = _rounded_up(angles + 0.5, 4)
+    return period
+
+
+def circle_for(
+    model: Model, edges: Edges, k: range, l: range, depth: float, widest_phase: float = math.inf
+) -> Circle:
+    """For these cells, to e^-depth of what they would be with no filter. Noise leaves nothing of a
+    law that turns by more than `widest_phase` from one count to the next."""
     reach, rate, edge = edges.reach(k[-1] + l[-1], depth), edges.seen_per_detected, edges.detected
     lowest, highest = (k[0] + l[0], k[-1] + l[-1]) if edges.is_sum else (k[0] - l[-1], k[-1] - l[0])
     # The difference filter keeps P(d >= T) + 1 - P(d >= 1 - T).
@@ -102,12 +123,13 @@ def circle_for(model: Model, edges: Edges, k: range, l: range, depth: float) -> 
     # |F(t) / F(1)| is about the larger of |alpha(t)| and |beta(t)|, over alpha(1), to this power.
     room = (depth + 2) / max(k[0] + l[0], 0.01)
     first = _angles(period, room, edges.q, edges.p)
-    if model.sees_beam:
+    first = min(first, _angles_within(period, widest_phase, edges.q, edges.p, model.sees_beam))
+    if model.sees_all:
         return Circle(period, min(first, period // 4), 0, tuple(cutting), constant)
-    # Behind a tap with little loss, beta makes a second peak at t = -1.
+    # If few photons go unselected, beta makes a second peak at t = -1.
+    _, detected_share, selected = model.chances
     seen, rest = (
-        float(gmpy2.sqrt(model.z) * real(x))
-        for x in (model.chances.seen, 1 - model.chances.selected)
+        float(gmpy2.sqrt(model.z) * real(x)) for x in (selected - detected_share, 1 - selected)
     )
     gap = edges.p * (1 - rest)  # 1 - u at t = 1, where 1 + u at t = -1 is larger by 2 rest
     first = min(first, period // 2)
@@ -117,12 +139,14 @@ def circle_for(model: Model, edges: Edges, k: range, l: range, depth: float) -> 
         max(seen, 1e-300) / (1 + rest),
         (gap + 2 * rest) / (1 + rest),
     )
+    if widest_phase < math.inf:  # behind a tap, that peak alternates with the count
+        last = min(last, _angles_within(period, widest_phase, 0, 1, True)) * model.sees_beam
     return Circle(period, first, min(last, period // 2 - first), tuple(cutting), constant)
 
 
 def widened(model: Model, circle: Circle) -> Circle:
     """With all the angles, if it has most of them."""
-    every = circle.period // (4 if model.sees_beam else 2)
+    every = circle.period // (4 if model.sees_all else 2)
     return (
         circle._replace(first_angles=every, last_angles=0) if circle.angles > every / 2 else circle
     )
@@ -167,21 +191,42 @@ def bent_for(threshold: int, start: float, pole: float, powers: range, depth: fl
     return Bent(start, first, panels, 4 * math.ceil((depth / 2 + 5 + powers[-1] / 6) / 4))
 
 
-def bent_contour(model: Model, bent: Bent) -> Contour:
-    quarter, direction = gmpy2.const_pi() / 2, mpc(_LEAN, 1)
-    ends = [mpfr(0), *(min(mpfr(bent.first_panel) * 2**at, quarter) for at in range(bent.panels))]
+def bent_contour(model: Model, bent: Bent, parity: int) -> Contour:
+    lengths = (mpfr(bent.first_panel) * 2**at for at in range(bent.panels))
+    angles = [mpfr(0), *(min(x, gmpy2.const_pi() / 2) for x in lengths)]
+    corners = [mpc(bent.start + _LEAN * angle, angle) for angle in angles]
+    return path_contour(model, corners, bent.nodes, parity)
+
+
+def leaning_corners(
+    start: Complex, first_panel: float, threshold: int, depth: float
+) -> list[Complex]:
+    """Of a path from this log t on, until t^-T is spent or the quadrant ends."""
+    corners, length, room = [], mpfr(first_panel), gmpy2.const_pi() / 2 - start.imag
+    while room > 0:
+        corners.append(start + mpc(_LEAN, 1) * min(length, room))
+        if length >= room or _LEAN * length * threshold > depth:
+            break
+        length *= 2
+    return corners
+
+
+def path_contour(model: Model, corners: Sequence[Complex], nodes: int, parity: int) -> Contour:
+    """A Gauss rule between each two corners, which are values of log t in the first quadrant."""
+    pi = gmpy2.const_pi()
     tags: list[Complex] = []
     weights: list[Complex] = []
-    for begin, end in itertools.pairwise(ends):
-        for node, weight in _gauss_legendre(bent.nodes, gmpy2.get_context().precision):
-            log_tag = bent.start + direction * (begin + (end - begin) * node)
-            measure = direction * (end - begin) * weight / mpc(0, 2 * quarter)
+    for begin, end in itertools.pairwise(corners):
+        for node, weight in _gauss_legendre(nodes, gmpy2.get_context().precision):
+            log_tag, measure = begin + (end - begin) * node, (end - begin) * weight / mpc(0, pi)
             on_path: Sequence[tuple[Complex, Complex]] = [(log_tag, measure)]
-            if not model.sees_beam:  # the mirror image in the imaginary axis of t
-                mirrored = mpc(log_tag.real, 2 * quarter - log_tag.imag)
+            if not model.sees_all:  # the mirror image in the imaginary axis of t
+                mirrored = mpc(log_tag.real, pi - log_tag.imag)
                 on_path = [*on_path, (mirrored, measure.conjugate())]
             tags += [gmpy2.exp(point) for point, _ in on_path]
-            weights += [share * _step(model, point, model.threshold) for point, share in on_path]
+            weights += [
+                share * _step(model, parity, point, model.threshold) for point, share in on_path
+            ]
     if model.preselect == "difference":  # P(-d >= T) is the same sum for F(1 / t)
         tags, weights = tags + [1 / tag for tag in tags], weights * 2
     return Contour([mpc(1), *tags], [mpc(0), *weights])

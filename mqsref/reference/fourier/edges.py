@@ -32,10 +32,8 @@ class Edges:
 
     def __init__(self, model: Model) -> None:
         root, unselected = gmpy2.sqrt(model.z), real(1 - model.chances.selected)
-        if model.sees_beam:
-            ratio = root * real(1 - model.chances.detected)
-        else:
-            ratio = root * real(model.chances.seen) / (1 - root * unselected)
+        only_seen = real(model.chances.selected - model.chances.detected)
+        ratio = root * only_seen / (1 - root * unselected)
         seen_per_detected = ratio / (1 - ratio) + model.sees_beam
         self.is_exact = model.sees_beam and ratio == 0  # the filter sees just what is detected
         self.q, self.p = max(float(ratio), 1e-200), float(1 - ratio)
@@ -52,7 +50,8 @@ class Edges:
             )
 
     def is_open(self, k: int, l: int) -> bool:
-        """Of a cell that is far from every edge."""
+        """Of a cell that is far from every edge. One at a negative count reads that at 0."""
+        k, l = max(k, 0), max(l, 0)
         return not self.all or (k + l if self.is_sum else abs(k - l)) >= self.detected
 
     def spread(self, total: float) -> float:

@@ -26,7 +26,9 @@ from mqsref.reference.fourier.fixed_laws import FixedLaws
 from mqsref.reference.fourier.packing import scaled
 from mqsref.reference.fourier.tagged_laws import TaggedLaws, photon_at
 from mqsref.reference.fourier.totals import rare_digits
+from mqsref.reference.fourier.wide_noise import WideNoise
 from mqsref.reference.model import Model
+from mqsref.reference.reach import rate_of
 
 # Under this many angles, the circle is taken without a look at the bent contour.
 FEW_ANGLES = 200
@@ -41,7 +43,7 @@ class Filter(NamedTuple):
 
     kind: Circle | Bent
     digits: int
-    gaussian: Gaussian | None
+    gaussian: Gaussian | WideNoise | None
 
 
 class LawsOnContour:
@@ -49,9 +51,13 @@ class LawsOnContour:
 
     def __init__(self, model: Model, on: Filter) -> None:
         kind, digits, gaussian = on
-        contour = (
-            circle_contour(model, kind) if isinstance(kind, Circle) else bent_contour(model, kind)
-        )
+        contours = {
+            parity: circle_contour(model, kind, parity)
+            if isinstance(kind, Circle)
+            else bent_contour(model, kind, parity)
+            for parity in map(sum, model.products)
+        }
+        contour = next(iter(contours.values()))  # they differ only in their weights
         of_k = TaggedLaws(model, photon_at(model, contour.tags), digits)
         self.of_k = self.of_l = FixedLaws(of_k, contour.far_tags, gaussian, digits)
         # On the circle, the laws at 1 / t are the conjugates of those at t.
@@ -60,16 +66,28 @@ class LawsOnContour:
         if model.preselect != "sum" and isinstance(kind, Bent):
             of_l = TaggedLaws(model, photon_at(model, partner_tags(model, contour)), digits)
             self.of_l, a_factors = FixedLaws(of_l, 0, gaussian, digits), of_l.a_factors
-        # The law a is in arm k for p, and in arm l for q.
-        self.weights = [
-            scaled(list(map(mul, contour.weights, x)), self.of_k.bits)
-            for x in (of_k.a_factors, a_factors)
-        ]
+        self.weights = {}
+        for laws in model.products:
+            weights = contours[sum(laws)].weights
+            for is_a, factors in zip(laws, (of_k.a_factors, a_factors), strict=True):
+                weights = list(map(mul, weights, factors)) if is_a else weights
+            self.weights[laws] = scaled(weights, self.of_k.bits)
         self.a_factor = of_k.a_factors[0].real
 
     @property
     def bytes(self) -> int:
         return sum(x.bytes for x in {self.of_k, self.of_l})
+
+
+def smeared_digits(model: Model, half_width: int) -> int:
+    """The closed form of a smeared law is scaled to the lowest count that it reads. The weight of
+    that is small, and under noise smaller than any fall of the law."""
+    if not model.setup.noise:
+        return 4
+    fall = min(
+        half_width * rate_of(model, detected=True), (half_width / float(model.setup.noise)) ** 2 / 2
+    )
+    return 4 + math.ceil(fall / math.log(10))
 
 
 def _cache_of(most_bytes: int) -> LRUCache[Any, Any]:
@@ -84,9 +102,9 @@ class Filters:
         self._contours: LRUCache[Filter, LawsOnContour] = _cache_of(of_contours)
         self._laws: LRUCache[tuple[Filter, tuple[int, ...], int], Batch] = _cache_of(of_laws)
 
-    def circle(self, k: range, l: range, depth: float) -> Circle:
-        """For these cells, to e^-depth of what they would be with no filter."""
-        return circle_for(self._model, self._edges, k, l, depth)
+    def circle(self, k: range, l: range, depth: float, widest_phase: float = math.inf) -> Circle:
+        """See `circle_for`."""
+        return circle_for(self._model, self._edges, k, l, depth, widest_phase)
 
     def may_bend(self, k: range, l: range, depth: float) -> bool:
         return self._edges.q > 0.9 and max(k[-1], l[-1]) | 31 < max(96, 2 * depth)
@@ -100,9 +118,11 @@ class Filters:
                 return self.on(bent, depth)
         return self.on(circle, depth)
 
-    def on(self, kind: Circle | Bent, depth: float, gaussian: Gaussian | None = None) -> Filter:
+    def on(
+        self, kind: Circle | Bent, depth: float, gaussian: Gaussian | WideNoise | None = None
+    ) -> Filter:
         digits = math.ceil(depth / math.log(10)) + 2
-        of_blur = 4 if gaussian else 0  # its outer weights are small
+        of_blur = smeared_digits(self._model, gaussian.half_width) if gaussian else 0
         return Filter(kind, digits + rare_digits(self._model, digits) + of_blur, gaussian)
 
     def contour(self, on: Filter) -> LawsOnContour:

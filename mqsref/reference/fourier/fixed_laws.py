@@ -34,6 +34,7 @@ from mqsref.reference.fourier.packing import (
     slots_for,
 )
 from mqsref.reference.fourier.tagged_laws import AtEachTag, Branch, TaggedLaws, table_end
+from mqsref.reference.fourier.wide_noise import LawsNearAxis, WideNoise
 
 _KEPT_POWERS = 600  # by each branch
 _KEPT_ORDERS = 4  # of a blurred series: the one in use, two before it and one after
@@ -59,10 +60,12 @@ class _BlurredSeries:
     """The coefficients of phi psi ratio^half_width. They are asked for in order, but for a step
     back of two, and only the latest are kept."""
 
-    def __init__(self, branch: Branch, gaussian: Gaussian, bits: int) -> None:
+    def __init__(self, branch: Branch, gaussian: Gaussian | WideNoise, bits: int) -> None:
         self._branch, self._bits, self._slots = branch, bits, Slots(2 * len(branch.ratios), bits)
         self._distances = range(-gaussian.half_width, gaussian.half_width + 1)
-        self._weights = gaussian.table  # times the binomial coefficients of the next term of psi
+        self._gaussian = gaussian
+        # Times the binomial coefficients of the next term of psi.
+        self._weights = gaussian.table if isinstance(gaussian, Gaussian) else []
         self._psi: list[AtEachTag] = []
         self._series: dict[int, AtEachTag] = {}
         self._carried = [mpc(0)] * len(branch.ratios)
@@ -78,6 +81,9 @@ class _BlurredSeries:
             power = products(power, ratios, self._bits)
 
     def _extend_psi(self) -> None:
+        if isinstance(self._gaussian, WideNoise):
+            self._psi.append(self._gaussian.psi(self._branch.ratios, self._psi))
+            return
         units, factors = [], []
         for order in range(len(self._psi), len(self._psi) + _ORDERS_AT_ONCE):
             units.append(unit := max(map(abs, self._weights)) * gmpy2.exp2(-self._bits))
@@ -119,7 +125,9 @@ class _BlurredSeries:
 class _FixedBranch:
     """A term of its series is held in one long number, for all the tags and all the laws."""
 
-    def __init__(self, branch: Branch, gaussian: Gaussian | None, bits: int, step: Real) -> None:
+    def __init__(
+        self, branch: Branch, gaussian: Gaussian | WideNoise | None, bits: int, step: Real
+    ) -> None:
         """A law that lies s counts further is given in `step`^s times the unit."""
         self._branch, self._bits, self._gaussian = branch, bits, gaussian
         self._half_width = gaussian.half_width if gaussian else 0
@@ -217,7 +225,7 @@ class FixedLaws:
     """Each branch is taken apart for the tags about 1 and those about -1, where it may be small."""
 
     def __init__(
-        self, laws: TaggedLaws, far_tags: int, gaussian: Gaussian | None, digits: int
+        self, laws: TaggedLaws, far_tags: int, gaussian: Gaussian | WideNoise | None, digits: int
     ) -> None:
         self._laws, self._gaussian, self._digits = laws, gaussian, digits
         self.bits, self._half_width = bits_of(digits), gaussian.half_width if gaussian else 0
@@ -235,13 +243,15 @@ class FixedLaws:
         self._slots, self._of_laws = Slots(2 * count, self.bits), Slots(2 * count, self.bits, LAWS)
         self._table = laws.table()
         self._rows: list[tuple[Whole, Real]] = []  # packed, with their units
+        self._near_axis: LawsNearAxis | None = None
 
     @property
     def bytes(self) -> int:
         """About how many it holds."""
         of_table = len(self._rows) * self._tags * self._slots.entry_width // 4
         of_branches = sum(x.bytes for _, own in self._groups for x in own)
-        return 30 * self._tags * _COMPLEX_BYTES + of_table + of_branches
+        of_arc = self._near_axis.bytes if self._near_axis else 0
+        return 30 * self._tags * _COMPLEX_BYTES + of_table + of_branches + of_arc
 
     def _row(self, k: int) -> tuple[Whole, Real]:
         while len(self._rows) <= k:
@@ -256,7 +266,12 @@ class FixedLaws:
         return self._closed_form(2 * duplet, 2 * base)
 
     def _from_table(self, k: int) -> AtDuplet:
-        if self._gaussian:
+        if isinstance(self._gaussian, WideNoise):
+            if self._near_axis is None:
+                self._near_axis = LawsNearAxis(self._gaussian, self._laws.photons, self._digits)
+            even, odd = self._near_axis.at(k), self._near_axis.at(k + 1)
+            laws = [even[0], odd[0], even[1], odd[1]]
+        elif self._gaussian:
             laws = [self._read(self._gaussian, k + at, shift) for shift in (0, 1) for at in (0, 1)]
         else:
             rows = (self._row(k + step) for step in range(3))
@@ -272,7 +287,7 @@ class FixedLaws:
             x * self._row(k)[1] * k**shift
             for x, k in zip(gaussian.weights(cell), rows, strict=True)
         ]
-        unit = max(weights) / (1 << self.bits)
+        unit = (max(weights, default=0) or mpfr(1)) / (1 << self.bits)
         parts = self._slots.combined(
             (mpz(x / unit) for x in weights), (self._row(k)[0] for k in rows)
         )

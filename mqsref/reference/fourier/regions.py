@@ -1,5 +1,6 @@
 """Sums of the cells over a part of the plane: along each row, and then over the rows."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import combinations, pairwise
@@ -45,7 +46,7 @@ def _row_sums(plane: Plane, region: Region, end: int, duplet: int, allowed: Real
     row, values, error = row_at(plane, duplet, allowed, region.for_indicators), [], 0
     for parity in (0, 1):
         k = 2 * duplet + parity
-        found = row.sum(common(region.l_at(k), range(end)))
+        found = row.sum(common(region.l_at(k), range(plane.smearing.lowest, end)))
         diagonal = row.sum(range(k, k + 1)) if region.for_indicators else zeros(6)
         p, q, root = found.values[3 * parity : 3 * parity + 3]
         values += [p, q, root * region.for_indicators, diagonal.values[3 * parity]]
@@ -62,7 +63,7 @@ class _Line(NamedTuple):
 
 
 def _lines(plane: Plane, region: Region) -> Iterator[_Line]:
-    width = plane.half_width
+    width = 0 if plane.smearing.is_noise else plane.half_width
     yield _Line(Edge(0, width), is_singular=True)
     for end in (region.l.start, region.l.stop):
         yield _Line(Edge(0, end))
@@ -80,20 +81,24 @@ def _lines(plane: Plane, region: Region) -> Iterator[_Line]:
 
 def _features(plane: Plane, region: Region, depth: float) -> Iterator[Feature]:
     """The sums along the rows change abruptly where two lines cross within the region."""
-    width, edges = plane.half_width, plane.edges
-    yield Feature(width, is_singular=True)
+    by, edges = plane.smearing, plane.edges
+    # Noise has no abrupt ends. It widens the axis and the filter's edge instead.
+    spread, sigma = (by.half_width, float(by.sigma)) if by.is_noise else (0, 0.0)
+    yield Feature(by.half_width - spread, spread, sigma, is_singular=True)
     for one, other in combinations(_lines(plane, region), 2):
         if one.place.slope == other.place.slope:
             continue
         k = (other.place.offset - one.place.offset) // (one.place.slope - other.place.slope)
         l, is_wide = one.place.at(k), one.is_filters or other.is_filters
-        if max(abs(k), abs(l)) > 2**61:
+        if max(abs(k), abs(l)) > 2**59:
             continue
         half = edges.half_width(max(k, 0), l, depth) if is_wide else 0
+        is_singular = one.is_singular or other.is_singular
+        half += spread * (2 if is_wide else is_singular)
         nearby = region.l_at(k)
-        if k + half >= 0 and nearby.start - 2 * half - 2 <= l <= nearby.stop + 2 * half + 2:
-            scale = edges.scale(k + l) if is_wide else 0.0
-            yield Feature(k, half, scale, one.is_singular or other.is_singular)
+        if k + half >= by.lowest and nearby.start - 2 * half - 2 <= l <= nearby.stop + 2 * half + 2:
+            scale = math.hypot(edges.scale(k + l) if is_wide else 0.0, sigma)
+            yield Feature(k, half, scale, is_singular)
 
 
 def _sum_over_rows(
@@ -108,12 +113,13 @@ def sum_region(accuracy: Accuracy, region: Region, tolerance: Real, mapper: Mapp
     """To about `tolerance`, before the division by success. Each stretch of rows is one task."""
     with plane_at(accuracy) as plane:
         end = plane.extent(tolerance / 16)
-        total = Values(zeros(WIDTH).values, tolerance / 16)
-        k = common(region.k, range(end))
+        total = Values(zeros(WIDTH).values, tolerance / 16 + plane.smearing.left_out)
+        counts = range(plane.smearing.lowest, end)
+        k, first_l = common(region.k, counts), max(region.l.start, counts.start)
         if region.slope > 0:
-            k = common(k, range(region.l.start - region.offsets.stop, end - region.offsets.start))
+            k = common(k, range(first_l - region.offsets.stop, end - region.offsets.start))
         elif region.slope < 0:
-            k = common(k, range(region.offsets.start - end, region.offsets.stop - region.l.start))
+            k = common(k, range(region.offsets.start - end, region.offsets.stop - first_l))
         if not k:
             return total
         features = set(_features(plane, region, float(-gmpy2.log(tolerance))))

@@ -4,12 +4,13 @@ success.
 Each l has six components: p = p(k, l), q = p(l, k) and sqrt(p q), at the even k and then at the
 odd. Far from the filter's edges a cell is a product of two laws, or 0. Near them it is sampled:
 
-    with no blur or a narrow one, by a Fourier sum;
+    with no blur, a narrow one or noise, by a Fourier sum, or near both axes from `corner`;
     with a wide blur, from the row that is blurred along k alone, and that from the rows across it.
 """
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ import gmpy2
 from gmpy2 import mpfr
 
 from mqsref.reference.digits import Real
-from mqsref.reference.fourier.blur import NARROW
+from mqsref.reference.fourier.blur import NARROW, Gaussian
 from mqsref.reference.fourier.curves import (
     Curve,
     Feature,
@@ -28,10 +29,11 @@ from mqsref.reference.fourier.curves import (
     point_by_point,
     zeros,
 )
-from mqsref.reference.fourier.plane import Plane, root_error
+from mqsref.reference.fourier.plane import ALL_COUNTS, Plane, root_error
 from mqsref.reference.fourier.shares import CurveOfCells, Laws
 from mqsref.reference.fourier.tag_sums import Cells, CellSampler, FourierCells, read_by
 from mqsref.reference.fourier.tagged_laws import table_end
+from mqsref.reference.fourier.wide_noise import WideNoise
 
 WIDTH = 6
 
@@ -46,11 +48,11 @@ class Cut(NamedTuple):
     depth: float
 
 
-def _merged(stretches: Iterable[range]) -> list[range]:
-    """In whole duplets, from 0 on."""
+def _merged(stretches: Iterable[range], lowest: int = 0) -> list[range]:
+    """In whole duplets, from the `lowest` count on."""
     merged: list[range] = []
     for stretch in sorted(stretches, key=lambda x: x.start):
-        start, stop = max(stretch.start // 2 * 2, 0), stretch.stop + stretch.stop % 2
+        start, stop = max(stretch.start // 2 * 2, lowest), stretch.stop + stretch.stop % 2
         if merged and start <= merged[-1].stop:
             merged[-1] = range(merged[-1].start, max(stop, merged[-1].stop))
         elif start < stop:
@@ -91,7 +93,9 @@ def _cut_for(plane: Plane, k: range, size: Real, tolerance: Real) -> Cut:
     deepest, mass = _cut_at(plane, k, depth_for(mpfr(1))), mpfr(0)
     for stretch in deepest.stretches:
         first = stretch.start // 2
-        if first in plane.laws.duplets:
+        if plane.smearing.is_noise:  # its tails reach the bulk of the laws from afar
+            mass += 1
+        elif first in plane.laws.duplets:
             mass += 2 * max(plane.laws.single(first).at(first)) * (stretch.stop - stretch.start)
     return _cut_at(plane, k, depth_for(min(mass, 1))) if deepest.stretches else deepest
 
@@ -106,34 +110,42 @@ class Row:
         cut: Cut,
         sample: Sampler,
         tolerance: Real,
+        with_roots: bool = False,
     ) -> None:
         """`own` has the laws at the duplet of k, and `laws` those along l."""
         self._plane, self._duplet, self._own, self._laws, self.cut = plane, duplet, own, laws, cut
         longest = max(plane.longest, 2 * plane.half_width)
-        end, scale = 2 * laws.duplets.stop, plane.edges.scale(2 * duplet)
+        self._counts = range(2 * laws.duplets.start, 2 * laws.duplets.stop)
+        scale = plane.edges.scale(2 * duplet)
         self._curves = {
             stretch: CurveOfCells(
                 sample, breakpoints_for(stretch, cut.features, longest), tolerance / 4, laws, scale
             )
-            for stretch in (common(x, range(end)) for x in cut.stretches)
+            for stretch in (common(x, self._counts) for x in cut.stretches)
             if stretch
         }
         # What the filter rejects of the open cells, and keeps of the closed ones.
         self._left_out = tolerance / 8 if plane.edges.all and not plane.edges.is_exact else mpfr(0)
+        # The root of a sum of two products is no product, so it needs a curve of its own.
+        self._open_curve = None
+        if with_roots and not plane.model.has_rank_one:
+            cells = point_by_point(partial(_open_cells, plane, own, laws))
+            self._open_curve = Curve(_sampler(cells, True), WIDTH, laws.breakpoints, tolerance / 4)
 
     def _open(self) -> Iterator[range]:
         ends = [
-            0,
+            self._counts.start,
             *(end for x in self._curves for end in (x.start, x.stop)),
-            2 * self._laws.duplets.stop,
+            self._counts.stop,
         ]
         for start, stop in zip(ends[::2], ends[1::2], strict=True):
             if start < stop and self._plane.edges.is_open(2 * self._duplet, (start + stop) // 2):
                 yield range(start, stop)
 
     def _times_own(self, laws: Values) -> Values:
-        (a, b, root), own = laws.values, self._own.values
-        values = [x * y for x, y in zip(own, (b, a, root) * 2, strict=True)]
+        (c, b, root), own, values = laws.values, self._own.values, []
+        for own_c, own_b, own_root in (own[:3], own[3:]):
+            values += [*_mixed(self._plane, own_c * b, own_b * c), own_root * root]
         return Values(values, max(own) * laws.error + self._own.error * max(laws.values))
 
     def reduce(self, counts: range, of_curve: Callable[[Curve, range], Values]) -> Values:
@@ -141,7 +153,11 @@ class Row:
         total = zeros(WIDTH)
         for stretch in self._open():
             if part := common(stretch, counts):
-                total = total.plus(self._times_own(of_curve(self._laws, part)))
+                total = total.plus(
+                    of_curve(self._open_curve, part)
+                    if self._open_curve
+                    else self._times_own(of_curve(self._laws, part))
+                )
         for stretch, curve in self._curves.items():
             if part := common(stretch, counts):
                 total = total.plus(of_curve(curve, part))
@@ -154,6 +170,7 @@ class Row:
     def blurred(self, cell: int) -> Values:
         """What the filter leaves out is not in its error: the sum over these cells has that."""
         gaussian = self._plane.gaussian
+        assert isinstance(gaussian, Gaussian)
         return self.reduce(
             gaussian.reads(cell), lambda curve, part: gaussian.blurred(curve, cell, part)
         )
@@ -190,19 +207,39 @@ def _own_laws(laws: Curve, duplet: int) -> Values:
     return Values(piece.at(duplet), piece.error)
 
 
+def _mixed(plane: Plane, with_c_in_k: Real, with_c_in_l: Real) -> tuple[Real, Real]:
+    """p and q."""
+    straight, turned = plane.shares
+    if not turned:
+        return with_c_in_k, with_c_in_l
+    return (
+        straight * with_c_in_k + turned * with_c_in_l,
+        turned * with_c_in_k + straight * with_c_in_l,
+    )
+
+
+def _open_cells(plane: Plane, own: Values, laws: Laws, of_l: int, _: Real) -> Cells:
+    """An unsmeared law has its own relative accuracy at each count, and so has the cell."""
+    other = _own_laws(laws, of_l)
+    error = max(own.values) * other.error + own.error * max(other.values)
+    for l, k in product((0, 3), repeat=2):
+        (c, b), (other_c, other_b) = own.values[k : k + 2], other.values[l : l + 2]
+        p, q = _mixed(plane, c * other_b, b * other_c)
+        if plane.half_width:
+            yield p, error, q, error
+        else:
+            yield p, p * plane.relative, q, q * plane.relative
+
+
 def _exact_cells(plane: Plane, duplet: int, own: Values) -> CellSampler:
     """If the filter sees just what is detected, a cell is wholly kept or wholly rejected."""
 
-    def cells(of_l: int, _: Real) -> Cells:
-        other = _own_laws(plane.laws, of_l)
-        error = max(own.values) * other.error + own.error * max(other.values)
-        for l, k in product((0, 1), repeat=2):
-            (a, b), (other_a, other_b) = (
-                own.values[3 * k : 3 * k + 2],
-                other.values[3 * l : 3 * l + 2],
-            )
-            kept = plane.edges.is_open(2 * duplet + k, 2 * of_l + l)
-            yield kept * a * other_b, kept * error, kept * b * other_a, kept * error
+    def cells(of_l: int, allowed: Real) -> Cells:
+        places = product((2 * of_l, 2 * of_l + 1), (2 * duplet, 2 * duplet + 1))
+        for (l, k), cell in zip(
+            places, _open_cells(plane, own, plane.laws, of_l, allowed), strict=True
+        ):
+            yield cell if plane.edges.is_open(k, l) else (mpfr(0),) * 4
 
     return point_by_point(cells)
 
@@ -216,7 +253,9 @@ def unblurred_row(plane: Plane, duplet: int, tolerance: Real, with_roots: bool =
         if plane.edges.is_exact
         else FourierCells(plane, duplet, cut.stretches, cut.depth)
     )
-    return Row(plane, duplet, own, plane.laws, cut, _sampler(cells, with_roots), tolerance)
+    return Row(
+        plane, duplet, own, plane.laws, cut, _sampler(cells, with_roots), tolerance, with_roots
+    )
 
 
 def _cells_across(plane: Plane, duplet: int) -> CellSampler:
@@ -241,10 +280,9 @@ def _is_narrow(plane: Plane, k: range, cut: Cut) -> bool:
     width, reads = plane.half_width, [read_by(x, plane.half_width) for x in cut.stretches]
     angles = max((plane.filters.circle(k, l, cut.depth).angles for l in reads), default=0)
     is_near_axis = min(x.start for x in (k, *reads)) < table_end(0, width)
-    return (
-        width <= NARROW
-        and angles * (max(width / 200, 1) if is_near_axis else 1) <= _MOST_BLURRED_ANGLES
-    )
+    return (width <= NARROW or plane.smearing.is_noise) and angles * (
+        max(width / 200, 1) if is_near_axis else 1
+    ) <= _MOST_BLURRED_ANGLES
 
 
 def _blurred_twice(
@@ -263,24 +301,62 @@ def _blurred_twice(
     return point_by_point(cells)
 
 
+def _under_wide_noise(plane: Plane, duplet: int, cut: Cut) -> CellSampler:
+    """No stretch of the cut may reach across the half width."""
+    width = plane.half_width
+    by_tags = FourierCells(plane, duplet, cut.stretches, cut.depth, width)
+    rows = cache(lambda: [plane.corner.row(2 * duplet + parity) for parity in (0, 1)])
+
+    def in_corner(of_l: int, _: Real) -> Cells:
+        for l, row in product((2 * of_l, 2 * of_l + 1), rows()):
+            p, q = plane.corner.cells(row, l)
+            yield p, plane.corner.error, q, plane.corner.error
+
+    def cells(duplets: range, allowed: Real) -> Iterator[Cells]:
+        is_in_corner = 2 * max(duplet, duplets.start) < width
+        return (point_by_point(in_corner) if is_in_corner else by_tags)(duplets, allowed)
+
+    return cells
+
+
+def _smeared_cut(plane: Plane, duplet: int, along_k: Cut) -> Cut:
+    """A blur shows each feature at both of its ends, and noise widens it."""
+    by, width = plane.smearing, plane.half_width
+    stretches = _merged(
+        (range(x.start - width, x.stop + width) for x in along_k.stretches), by.lowest
+    )
+    if not by.is_noise:
+        features = [
+            x._replace(centre=place)
+            for x in along_k.features
+            for place in {x.centre - width, x.centre + width, width - x.centre}
+        ]
+        return Cut(stretches, features, along_k.depth)
+    edges, k, sigma = plane.edges, max(2 * duplet, 0), float(by.sigma)
+    features = [Feature(0, width, sigma, is_singular=True)]
+    for edge in edges.all:
+        half = edges.half_width(k + width, edge.at(k), along_k.depth) + 2 * width
+        scale = math.hypot(edges.scale(k + max(edge.at(k), 0)), sigma)
+        features.append(Feature(edge.at(k), half, scale))
+    if 2 * duplet < width:
+        sides = range(by.lowest, width), range(width, ALL_COUNTS.stop)
+        stretches = [part for x in stretches for side in sides if (part := common(x, side))]
+    return Cut(stretches, features, along_k.depth)
+
+
 def blurred_row(plane: Plane, duplet: int, tolerance: Real, with_roots: bool) -> Row:
     width, own = plane.half_width, _own_laws(plane.blurred_laws, duplet)
     k = read_by(range(2 * duplet, 2 * duplet + 2), width)
     along_k = _cut_for(plane, k, max(own.values), tolerance / 2)
-    cut = Cut(
-        _merged(read_by(x, width) for x in along_k.stretches),
-        [
-            x._replace(centre=place)
-            for x in along_k.features
-            for place in {x.centre - width, x.centre + width, width - x.centre}
-        ],
-        along_k.depth,
-    )
-    if _is_narrow(plane, k, cut):
-        cells: CellSampler = FourierCells(plane, duplet, cut.stretches, cut.depth, width)
+    cut = _smeared_cut(plane, duplet, along_k)
+    if isinstance(plane.gaussian, WideNoise):
+        cells = _under_wide_noise(plane, duplet, cut)
+    elif _is_narrow(plane, k, cut):
+        cells = FourierCells(plane, duplet, cut.stretches, cut.depth, width)
     else:
         cells = _blurred_twice(plane, duplet, own, along_k, tolerance / 8)
-    return Row(plane, duplet, own, plane.blurred_laws, cut, _sampler(cells, with_roots), tolerance)
+    sample = _sampler(cells, with_roots)
+    return Row(plane, duplet, own, plane.blurred_laws, cut, sample, tolerance, with_roots)
 
 
 def row_at(plane: Plane, duplet: int, tolerance: Real, with_roots: bool) -> Row:

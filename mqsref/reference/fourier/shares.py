@@ -69,7 +69,7 @@ class Weights:
 
 
 class Laws(Curve):
-    """With no filter. The components are a, b and the root of their product."""
+    """With no filter. The components are c, b and the root of their product."""
 
     def __init__(self, sample: Sampler, breakpoints: Sequence[int], relative: Real) -> None:
         super().__init__(sample, 3, breakpoints, 0, relative)

@@ -10,6 +10,7 @@ import gmpy2
 from gmpy2 import mpfr
 
 from mqsref.reference.digits import Real
+from mqsref.reference.fourier.blur import Gaussian
 from mqsref.reference.fourier.contours import widened
 from mqsref.reference.fourier.curves import common
 from mqsref.reference.fourier.duplet_laws import Factors
@@ -18,6 +19,8 @@ from mqsref.reference.fourier.packing import GUARD_BITS, Scaled, Whole, products
 from mqsref.reference.fourier.plane import Plane
 from mqsref.reference.fourier.polynomials import leja_duplets
 from mqsref.reference.fourier.tagged_laws import table_end
+from mqsref.reference.fourier.wide_noise import WideNoise
+from mqsref.reference.model import EVEN, ODD, Laws, mixed, transposed
 
 # At one duplet of l: p, its error, q and its error, for each parity of l and within that of k.
 Cells = Iterable[tuple[Real, Real, Real, Real]]
@@ -59,7 +62,7 @@ class FourierCells:
         self._rounding = gmpy2.mpz(1) << GUARD_BITS + math.ceil(depth / math.log(2))
         self._shared: dict[range, Filter | None] = {}
         self._blocks: dict[tuple[Filter, int], list[Cells]] = {}
-        self._latest: tuple[Filter, list[_OfK]] | None = None
+        self._latest: tuple[Filter, dict[Laws, list[_OfK]]] | None = None
 
     def _alike(self, l: range) -> range:
         """Cells share a contour as long as k + l stays within a power of 4, or under a blur
@@ -72,7 +75,13 @@ class FourierCells:
 
     def _filter_over(self, l: range) -> Filter | None:
         """None if it would have too many angles."""
-        circle = self._filters.circle(self._k, read_by(l, self._half_width), self._depth)
+        read = read_by(l, self._half_width)
+        if self._half_width and isinstance(noise := self._plane.gaussian, WideNoise):
+            # One of the two counts is far from its axis, and its noise acts in full.
+            phase = math.sqrt(2 * (self._depth + 2)) / float(noise.sigma)
+            circle = self._filters.circle(self._k, read, self._depth, phase)
+            return self._filters.on(circle, self._depth, noise)
+        circle = self._filters.circle(self._k, read, self._depth)
         if self._half_width:
             if l.start < table_end(0, self._half_width):  # tables are costly, and so better few
                 circle = widened(self._plane.model, circle)
@@ -93,28 +102,42 @@ class FourierCells:
         """A law errs by e^-depth of this: of its value at the first tag, and by its rounding."""
         return (abs(first) + self._rounding) * unit
 
-    def _of_k(self, on: Filter) -> Iterator[_OfK]:
-        """What multiplies b at l for p, and then a at l for q; each at the even k and the odd."""
+    def _of_k(self, on: Filter) -> dict[Laws, list[_OfK]]:
+        """For each product, what multiplies its law in arm l, at the even k and at the odd one."""
         contour = self._filters.contour(on)
-        bits, relative = contour.of_k.bits, contour.a_factor * gmpy2.exp(-mpfr(self._depth))
-        laws = self._filters.at_k(on, self._duplet).laws()
-        for pair, weights in zip((laws[2:], laws[:2]), contour.weights, strict=True):
-            for parts, unit in pair:
+        bits, of_k = contour.of_k.bits, self._filters.at_k(on, self._duplet).laws()
+        found: dict[Laws, list[_OfK]] = {laws: [] for laws in contour.weights}
+        for laws, weights in contour.weights.items():
+            relative = contour.a_factor ** sum(laws) * gmpy2.exp(-mpfr(self._depth))
+            for parts, unit in of_k[2:] if laws[0] == ODD else of_k[:2]:
                 weighted = Scaled(
                     products(parts, weights.parts, bits), unit * weights.unit * (1 << bits)
                 )
                 error = relative * self._size(parts[0], unit)
-                yield _OfK(Factors(weighted, contour.conjugates), error)
+                found[laws].append(_OfK(Factors(weighted, contour.conjugates), error))
+        return found
 
     def _at(self, on: Filter, duplets: tuple[int, ...], base: int) -> Iterator[Cells]:
         if self._latest is None or self._latest[0] != on:
-            self._latest = on, list(self._of_k(on))
-        of_k, (b, a) = self._latest[1], self._filters.at_l(on, duplets, base).laws()
-        p, q = [b.dots(x.factors) for x in of_k[:2]], [a.dots(x.factors) for x in of_k[2:]]
-        of_a, of_b = (list(map(self._size, x.at_first_tag, x.units)) for x in (a, b))
-        for even in range(0, 2 * len(duplets), 2):
+            self._latest = on, self._of_k(on)
+        of_l = dict(zip((EVEN, ODD), self._filters.at_l(on, duplets, base).laws(), strict=True))
+        sizes = {law: list(map(self._size, x.at_first_tag, x.units)) for law, x in of_l.items()}
+        # By the parity of k: the cells at each l, and then their errors.
+        by_product = {
+            laws: [
+                of_l[laws[1]].dots(x.factors) + [x.error * size for size in sizes[laws[1]]]
+                for x in of_k
+            ]
+            for laws, of_k in self._latest[1].items()
+        }
+        source, counts = self._plane.model.source.items(), 2 * len(duplets)
+        p, q = (
+            [mixed((weight, by_product[turn(laws)][k]) for laws, weight in source) for k in (0, 1)]
+            for turn in (lambda laws: laws, transposed)
+        )
+        for even in range(0, counts, 2):
             yield [
-                (p[k][l], of_k[k].error * of_b[l], q[k][l], of_k[2 + k].error * of_a[l])
+                (p[k][l], p[k][counts + l], q[k][l], q[k][counts + l])
                 for l in (even, even + 1)
                 for k in (0, 1)
             ]
@@ -138,7 +161,7 @@ class FourierCells:
                 own = self._filters.cheapest(self._k, range(2 * point, 2 * point + 2), self._depth)
                 yield from self._at(own, (point,), duplets.start)
         elif (
-            on.gaussian
+            isinstance(on.gaussian, Gaussian)
             and 2 * duplets.start < table_end(on.digits, self._half_width)
             and len(duplets) <= _LONGEST_IN_BLOCKS
         ):

@@ -34,11 +34,11 @@ AtEachTag = list[Complex]
 def photon_at(model: Model, tags: Sequence[Complex]) -> list[tuple[Complex, Complex]]:
     """A and B, for each value of t."""
     seen, detected = real(model.chances.seen), real(model.chances.detected)
+    unselected = real(1 - model.chances.selected)
     if model.sees_beam:
-        lost = real(1 - model.chances.detected)
-        return [(lost * t, detected * t) for t in tags]
-    lost = real(1 - model.chances.selected)
-    return [(lost + seen * t, mpc(detected)) for t in tags]
+        only_seen = real(model.chances.seen - model.chances.detected)
+        return [(unselected + only_seen * t, detected * t) for t in tags]
+    return [(unselected + seen * t, mpc(detected)) for t in tags]
 
 
 @lru_cache(maxsize=4096)
@@ -94,7 +94,7 @@ class TaggedLaws:
     def __init__(
         self, model: Model, photons: Sequence[tuple[Complex, Complex]], digits: int
     ) -> None:
-        root = gmpy2.sqrt(model.z)
+        self.photons, root = photons, gmpy2.sqrt(model.z)
         us = [root * a for a, _ in photons]
         alphas = [root * b / (1 - u) for u, (_, b) in zip(us, photons, strict=True)]
         minus_betas = [-root * b / (1 + u) for u, (_, b) in zip(us, photons, strict=True)]

@@ -12,16 +12,14 @@ import gmpy2
 from mqsref.reference.digits import Bounded, Real, quotient, real, working_to
 from mqsref.reference.fourier.contours import bent_contour, bent_for, partner_tags
 from mqsref.reference.fourier.tagged_laws import AtEachTag, Complex, TaggedLaws, photon_at
-from mqsref.reference.model import Model
+from mqsref.reference.model import EVEN, ODD, Laws, Model
 from mqsref.reference.reach import rate_of
 
 Orders = tuple[int, int]
 
 
-def _derivatives(
-    model: Model, tags: Sequence[Complex], highest: int
-) -> tuple[list[AtEachTag], list[AtEachTag]]:
-    """Those of a and of b, over the factorials of their orders and the powers of eta."""
+def _derivatives(model: Model, tags: Sequence[Complex], highest: int) -> dict[int, list[AtEachTag]]:
+    """Those of each law, over the factorials of their orders and the powers of eta."""
     eta_free = [tag if model.sees_beam else 1 for tag in tags]
     photons = [(a + b, mark) for (a, b), mark in zip(photon_at(model, tags), eta_free, strict=True)]
     laws = TaggedLaws(model, photons, 1)
@@ -30,23 +28,28 @@ def _derivatives(
         [(order + 1) * x * y for x, y in zip(of_b[order + 1], laws.a_factors, strict=True)]
         for order in range(highest + 1)
     ]
-    return of_a, of_b
+    return {ODD: of_a, EVEN: of_b}
 
 
 def _kept_sums(model: Model, orders: Sequence[Orders], depth: float) -> list[Real]:
     highest, pole = max(map(sum, orders)), rate_of(model, detected=False)
     # The path starts near the saddle point, so that a small success does not cancel.
     start = pole - min(pole / 2, (highest + 2) / model.threshold)
-    contour = bent_contour(
-        model, bent_for(model.threshold, start, pole, range(1, highest + 3), depth)
-    )
-    of_a, _ = _derivatives(model, contour.tags, highest)
-    _, of_b = _derivatives(model, partner_tags(model, contour), highest)
+    bent = bent_for(model.threshold, start, pole, range(1, highest + 3), depth)
+    contours = {x: bent_contour(model, bent, x) for x in {sum(laws) for laws in model.source}}
+    contour = next(iter(contours.values()))  # they differ only in their weights
+    of_k = _derivatives(model, contour.tags, highest)
+    of_l = _derivatives(model, partner_tags(model, contour), highest)
+
+    def kept(laws: Laws, p: int, q: int) -> Real:
+        terms = zip(contours[sum(laws)].weights, of_k[laws[0]][p], of_l[laws[1]][q], strict=True)
+        return sum((w * x * y).real for w, x, y in terms)
+
     return [
         math.factorial(p)
         * math.factorial(q)
         * real(model.chances.detected) ** (p + q)
-        * sum((w * x * y).real for w, x, y in zip(contour.weights, of_a[p], of_b[q], strict=True))
+        * sum(weight * kept(laws, p, q) for laws, weight in model.source.items())
         for p, q in orders
     ]
 
@@ -86,5 +89,5 @@ def rare_digits(model: Model, digits: int) -> int:
 
 def cancelled_digits(model: Model, digits: int) -> int:
     """1 - u is as small as 1 / m, and a count or a threshold multiplies a logarithm's rounding."""
-    of_counts = abs(gmpy2.log10(model.m)) + math.log10(1 + model.threshold) / 2
+    of_counts = abs(gmpy2.log10(model.m or 1)) + math.log10(1 + model.threshold) / 2
     return math.ceil(float(of_counts)) + rare_digits(model, digits) + 4

@@ -4,8 +4,8 @@ import os
 import queue
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
@@ -16,21 +16,23 @@ from mqsref.errors import InputError
 from mqsref.files import sweep_csv
 from mqsref.files.atomic import FilePath, is_stream, require_writable, writing
 from mqsref.files.journal import Journal, journal_for
+from mqsref.files.layouts import column_of
 from mqsref.files.text import file_error
+from mqsref.inputs.fields import FIELDS
 from mqsref.inputs.machine import usable_cores
 from mqsref.inputs.numbers import Number, rejection, whole
 from mqsref.inputs.options import How, Progress, blur_name, blurs_from, how_from
 from mqsref.inputs.progressions import Values
-from mqsref.inputs.setup import FIELDS
 from mqsref.notes import NO_OPENMP, Kind, Note
 from mqsref.processes import WorkerLostError
 from mqsref.workflows.sweeps import plans, workers
 from mqsref.workflows.sweeps.earlier_rows import (
     EarlierRows,
-    holds_a_sweep,
+    joint_lab_columns,
     labels_in,
     require_this_sweep,
     rows_in,
+    stored_header,
     with_further_rows,
 )
 from mqsref.workflows.sweeps.points import Cells, Point, rows_without_values, with_only
@@ -63,6 +65,12 @@ def sweep(
     threshold: Values | None = None,
     tap: Values | None = None,
     loss: Values | None = None,
+    injection: Values | None = None,
+    angle: Values | None = None,
+    loss_before: Values | None = None,
+    tap_efficiency: Values | None = None,
+    efficiency: Values | None = None,
+    noise: Values | None = None,
     table: FilePath | None = None,
     resolutions: Values | None = None,
     blur: str = "normalised",
@@ -136,7 +144,8 @@ def write_sweep(
         for name in ("tol", "method", "digits")
         if how_options[name] is not None
     }
-    plan = _plan_of(settings, **options)
+    plan_with = partial(_plan_of, settings, **options)
+    plan = plan_with(as_text=())
     done = 0
 
     def report(within_point: float) -> None:
@@ -150,17 +159,23 @@ def write_sweep(
     if not isinstance(extend, bool):
         raise rejection("extend", "True or False", extend)
     identity = {name: settings.get(name) for name in ("tol", "method", "digits")}
-    identity["points"] = plan.digest
     with pool as started, journal_for(path) as journal:
+        plan = _as_stored(plan, plan_with, stored_header(path), journal.header())
+        identity["points"] = plan.digest
         if extend:
             _take_over_other_points(path, plan, journal, identity)
-        stamp, is_there = _stamp_of(path), holds_a_sweep(path)
+        stamp, stored = _stamp_of(path), stored_header(path)
+        lab, is_there = joint_lab_columns(path, stored, _header_of(plan)), stored is not None
         if is_there and not extend:
-            require_this_sweep(path, plan)
+            require_this_sweep(path, plan, lab)
         kinds = Counter(map(_kind_of, sweep_csv.text_rows(path) if is_there else ()))
         is_finished = is_there and not extend and not kinds["failed"]
-        earlier = EarlierRows(rows_in(path, plan) if is_there and not is_finished else [], plan)
-        journal.resume(identity, plan.count, sweep_csv.COLUMNS, plan.labels, sweep_csv.is_final)
+        earlier = EarlierRows(
+            rows_in(path, plan) if is_there and not is_finished else [], plan, lab
+        )
+        journal.resume(
+            identity, plan.count, _header_of(plan).columns, plan.labels, sweep_csv.is_final
+        )
         warn(plan.notes + ([] if journal.is_locked else [_NO_LOCK]))
         if is_finished:
             return _outcome(plan, plan.count, kinds)
@@ -176,8 +191,31 @@ def write_sweep(
         return _outcome(plan, reused, _write(path, earlier, journal))
 
 
+def _header_of(plan: plans.Plan) -> sweep_csv.Header:
+    return sweep_csv.Header(plan.labels, list(sweep_csv.columns_with(plan.lab)))
+
+
+def _as_stored(
+    plan: plans.Plan,
+    plan_with: Callable[..., plans.Plan],
+    output: sweep_csv.Header | None,
+    of_journal: Mapping[str, Any],
+) -> plans.Plan:
+    """A table's column stays text if the output has it as text, as one of release 0.1.0 does. The
+    kept points of that release have no headings, and are known by their digest."""
+    labels = output.labels if output else []
+    if as_text := set(plan.counted).intersection(map(column_of, labels)):
+        return plan_with(as_text=as_text)
+    if plan.counted and of_journal.get("format_version") == 1:
+        with suppress(InputError):
+            if (earlier := plan_with(as_text=plan.counted)).digest == of_journal.get("points"):
+                return earlier
+    return plan
+
+
 def _plan_of(
     settings: Mapping[str, str],
+    as_text: Collection[str],
     table: FilePath | None,
     resolutions: Values | None,
     margins: Values | None,
@@ -197,7 +235,7 @@ def _plan_of(
             f"`table` gives the setups, so leave `{given[0]}` out, or make it a column"
         )
     else:
-        plan = plans.table_plan(table, template)
+        plan = plans.table_plan(table, template, as_text)
     plan.notes.extend(blur_cautions(blurs_from(detectors["resolution"], blur)))
     return plan
 
@@ -235,10 +273,15 @@ def _take_over_other_points(
 ) -> None:
     """Those of an unfinished sweep go into the output first, so that no break can lose them."""
     if further := journal.rows_of_other_points(identity, plan.labels):
-        rows = with_further_rows(rows_in(path, plan) if holds_a_sweep(path) else [], further)
-        labels = labels_in(rows)
+        stored = stored_header(path)
+        kept = sweep_csv.Header(
+            [x for x in further[0] if x not in journal.columns], list(journal.columns)
+        )
+        lab = joint_lab_columns(path, stored, kept)
+        rows = with_further_rows(rows_in(path, plan) if stored else [], further, lab)
+        labels = labels_in(rows, lab)
         with writing(path, "path") as file:
-            sweep_csv.write_rows(file, labels, rows, _are_ascii(labels, rows))
+            sweep_csv.write_rows(file, labels, lab, rows, _are_ascii(labels, rows))
         journal.clear()
 
 
@@ -310,7 +353,7 @@ def _write(path: FilePath, earlier: EarlierRows, journal: Journal) -> Counter[st
 
     is_ascii = _are_ascii(earlier.labels, chain(earlier.rows, journal.rows()))
     with writing(path, "path") as file:
-        sweep_csv.write_rows(file, earlier.labels, counted(), is_ascii)
+        sweep_csv.write_rows(file, earlier.labels, earlier.lab, counted(), is_ascii)
     return kinds
 
 

@@ -1,21 +1,24 @@
 """The points of a sweep, from ranges or from a table. All input is checked before any work."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
+from mqsref.files.lab_columns import counted_columns, read_setups
 from mqsref.files.layouts import key_of
 from mqsref.files.row_rule import Schema
 from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
-from mqsref.files.sweep_csv import COLUMNS
-from mqsref.files.tables import Row, Table, read_table
+from mqsref.files.sweep_csv import COLUMNS, lab_cells
+from mqsref.files.tables import Row, Table
+from mqsref.inputs.fields import FIELDS, FILTERS, OF_LAB, OF_PAPER
 from mqsref.inputs.numbers import brief, decimal_text, rejection, shown, to_decimal
-from mqsref.inputs.options import blur_name, blurs_from, read_outs_from
+from mqsref.inputs.options import blur_name, blurs_from, read_outs_from, require_no_blur_with_noise
 from mqsref.inputs.progressions import MOST_POINTS, Swept, Values, swept_from, too_many
-from mqsref.inputs.setup import FIELDS, FILTERS, Setup
+from mqsref.inputs.setup import Setup, complement_of
 from mqsref.notes import Kind, Note
 from mqsref.quantities import DETECTOR_LISTS
 from mqsref.workflows.sweeps.identity import digest_of_grid, digest_of_table
@@ -23,7 +26,7 @@ from mqsref.workflows.sweeps.points import Cells, Point
 
 MOST_DETECTORS = 10_000
 
-_DEFAULTS = {name: field.default for name, field in FIELDS.items() if field.default}
+_DEFAULTS = {name: field.default for name, field in OF_PAPER.items() if field.default}
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,10 @@ class Plan:
     count: int
     point_at: Callable[[int], Point]
     digest: str  # of all that makes its points
+    lab: list[str]  # the laboratory's options that it uses, each of which every point has
     labels: list[str] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    counted: list[str] = field(default_factory=list)  # its table's columns of such options
 
 
 def text_of(value: object) -> str:
@@ -41,12 +46,34 @@ def text_of(value: object) -> str:
     return str(value).lower() if number is None else decimal_text(number)
 
 
-def _checked(options: Mapping[str, Any]) -> Cells:
+def _checked(options: Mapping[str, Any], detectors: Mapping[str, list[str]]) -> Cells:
     """That no event of m = 0 reaches a threshold is a refusal of one point, and no bad input."""
     given = {name: value for name, value in options.items() if value is not None}
     raised: dict[str, Any] = {name: 1 for name in "mg" if to_decimal(given.get(name)) == 0}
-    Setup(**given | raised)
-    return _DEFAULTS | {name: text_of(x) for name, x in given.items()}
+    noise = Setup(**given | raised).noise
+    require_no_blur_with_noise(
+        noise, blurs_from(detectors["resolution"] if noise else (), "normalised")
+    )
+    return {name: text_of(x) for name, x in given.items()}
+
+
+def _used_options(setups: Iterable[Cells]) -> list[str]:
+    """Those of the laboratory that are not always at their defaults."""
+    used = {
+        name
+        for setup in setups
+        for name in setup.keys() & OF_LAB.keys()
+        if setup[name] != OF_LAB[name].default
+    }
+    return [name for name in OF_LAB if name in used]
+
+
+def _whole_setup(given: Cells, lab: list[str]) -> Cells:
+    """With a cell for each column of the setup that has a default."""
+    cells = _DEFAULTS | {name: text for name, text in given.items() if name not in OF_LAB}
+    if "efficiency" in given:
+        cells["loss"] = text_of(complement_of(Decimal(given["efficiency"])))
+    return cells | lab_cells(cells | given, lab)
 
 
 def _detector_texts(column: str, values: Iterable[Any], blur: str) -> list[str]:
@@ -94,25 +121,30 @@ def grid_plan(options: Mapping[str, Any], template: Point) -> Plan:
     base: dict[str, Any] = {name: axis[0] for name, axis in axes.items()}
     if isinstance(thresholds := axes.get("threshold"), Swept):
         base["threshold"] = max(thresholds.telling())
-    for name, axis in axes.items():
-        for value in axis.telling() if isinstance(axis, Swept) else axis:
-            _checked(base | {name: value})
+    lab = _used_options(
+        _checked(base | {name: value}, template.detectors)
+        for name, axis in axes.items()
+        for value in (axis.telling() if isinstance(axis, Swept) else axis)
+    )
+    # An option at its default leaves the sweep the same.
+    axes = {x: axis for x, axis in axes.items() if x in (*OF_PAPER, *lab) or len(axis) > 1}
 
     def point_at(index: int) -> Point:
-        setup = dict(_DEFAULTS)
+        setup = {}
         for name, axis in reversed(axes.items()):
             index, place = divmod(index, len(axis))
             setup[name] = text_of(axis[place])
-        return template._replace(setup=setup)
+        return template._replace(setup=_whole_setup(setup, lab))
 
-    return Plan(count, point_at, digest_of_grid(axes, template))
+    return Plan(count, point_at, digest_of_grid(axes, template), lab)
 
 
-def table_plan(path: FilePath, template: Point) -> Plan:
-    """One point for each row. Its own detectors come after those of the `template`."""
+def table_plan(path: FilePath, template: Point, as_text: Collection[str] = ()) -> Plan:
+    """One point for each row. Its own detectors come after those of the `template`. The columns
+    `as_text` are copied, whatever their names."""
     numeric = (*SETUP_NUMBERS, *DETECTOR_LISTS)
     words = (*FILTERS, "normalised", "normalized", "printed", "nan")
-    table = read_table(path, Schema((*numeric, "preselect", "blur"), numeric, words))
+    table = read_setups(path, Schema((*numeric, "preselect", "blur"), numeric, words), as_text)
     others = dict.fromkeys([*table.other_columns, *(x for row in table.rows for x in row.others)])
     ours = [name for name in others if key_of(name) in COLUMNS]
     labels = [name for name in others if name not in ours]
@@ -126,14 +158,16 @@ def table_plan(path: FilePath, template: Point) -> Plan:
     if labels:
         copied = f"copied the column(s) {', '.join(map(shown, labels[:20]))} as mere text"
         notes.append(Note(Kind.PASSED_OVER, copied))
-    return Plan(len(points), points.__getitem__, digest_of_table(labels, points), labels, notes)
+    lab = _used_options(point.setup for point in points)
+    points = [point._replace(setup=_whole_setup(point.setup, lab)) for point in points]
+    digest = digest_of_table(labels, points)
+    return Plan(len(points), points.__getitem__, digest, lab, labels, notes, counted_columns(table))
 
 
 def _point_of(
     table: Table, row: Row, numbers: dict[str, Any], labels: list[str], template: Point
 ) -> Point:
     try:
-        setup = _checked(setup_options(row, numbers))
         blur = blur_name(row.cells.get("blur", template.blur))
         detectors = {
             column: _detector_texts(
@@ -141,6 +175,7 @@ def _point_of(
             )
             for column, shared in template.detectors.items()
         }
+        setup = _checked(setup_options(row, numbers), detectors)
     except InputError as error:
         raise table.located(row, error) from None
     return Point(setup, blur, detectors, template.how, [row.others.get(x, "") for x in labels])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from mqsref.api.indicators import Evaluation, evaluate
 from mqsref.errors import MqsrefError, RefusedError
 from mqsref.estimates import Estimates
-from mqsref.files.sweep_csv import FORMAT_VERSION
+from mqsref.inputs.fields import format_version_for
 from mqsref.inputs.numbers import decimal_text
 from mqsref.inputs.options import Progress, blurs_from, how_from, read_outs_from
 from mqsref.inputs.setup import Setup
@@ -33,7 +33,7 @@ def asked_cells(point: Point) -> Iterator[Cells]:
     shared = point.setup | {
         name: point.how[name] for name in ("tol", "digits") if name in point.how
     }
-    shared |= {"version": __version__, "format_version": str(FORMAT_VERSION)}
+    shared |= {"version": __version__, "format_version": str(format_version_for(point.setup))}
     yield shared
     for column in DETECTOR_LISTS:
         for value in point.detectors[column]:
