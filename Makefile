@@ -69,7 +69,8 @@ try-wheel: wheel
 
 stress: sanitize
 	$(PYTEST) --dist load --hypothesis-profile thorough tests/test_parsers.py tests/test_memory.py \
-		tests/test_fourier.py tests/test_tables_of_setups.py tests/test_run.py tests/test_large_m.py
+		tests/test_fourier.py tests/test_tables_of_setups.py tests/test_run.py tests/test_large_m.py \
+		tests/test_lab.py
 	"$(BIN)/python" -m validation.stress $(STRESS)
 
 # In a copy, which leaves the checkout's own library fast. Python leaks on purpose at its exit, so
@@ -78,7 +79,7 @@ SANITIZERS = -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-saniti
 EVERY_ALLOCATION = tests/test_memory.py::test_each_failed_allocation_is_a_refusal_and_leaks_nothing
 SANITIZED ?= $(EVERY_ALLOCATION) tests/test_run.py tests/test_distribution.py tests/test_large_m.py \
 	tests/test_read_outs.py tests/test_formulas.py tests/test_mqsvis.py tests/test_audit.py \
-	tests/test_faint_sources.py
+	tests/test_faint_sources.py tests/test_lab.py
 
 sanitize: $(VENV)/tools all
 	rm -rf build/sanitized

@@ -8,6 +8,8 @@ import sys
 from fractions import Fraction
 from pathlib import Path
 
+from mqsref.quantities import DETECTOR_LISTS
+
 ROOT = Path(__file__).resolve().parent.parent
 KNOWN = json.loads((ROOT / "tests/data/known_values.json").read_text())
 ON_PATH = os.environ | {"PATH": os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]}
@@ -25,9 +27,9 @@ def error_of(name, value, truth):
 def expected_values(case):
     """A known case's answers, under the names of Result.items()."""
     expected = dict(case["expect"])
-    for index, entry in enumerate(expected.pop("blurred", [])):
-        for name in ("visibility", "distinguishability"):
-            expected[f"blurred[{index}].{name}"] = entry[name]
+    for kind, listed in DETECTOR_LISTS.items():
+        for index, entry in enumerate(expected.pop(listed, [])):
+            expected |= {f"{listed}[{index}].{name}": entry[name] for name in entry.keys() - {kind}}
     if "blurred_distinguishability" in expected:
         expected["blurred[0].distinguishability"] = expected.pop("blurred_distinguishability")
     return expected

@@ -16,6 +16,7 @@ from tests.helpers import address_space
 BEAM = Setup(m=2, preselect="difference", threshold=3, loss=0.2)
 TAPPED = Setup(m=2, preselect="sum", threshold=3, tap=0.3, loss=0.1)
 LARGE = Setup(m=1e4, preselect="difference", threshold=5000, loss=0.2)
+LAB = Setup(m=1, preselect="sum", threshold=2, injection=0.5, angle=20, noise=0.3)
 DETECTORS = {"resolutions": [2], "margins": [2], "clicks": [3]}
 
 
@@ -23,6 +24,9 @@ def calls():
     """Between them they reach every allocation of the kernel."""
     yield partial(mqsref.run, LARGE, tol=1e-3)
     yield partial(mqsref.run, Setup(m=2, loss=0.2), resolutions=[300], method="adaptive", tol=1e-3)
+    yield partial(mqsref.run, LAB, method="tiles", tol=1e-3)
+    yield partial(mqsref.run, Setup(m=1, noise=5), method="adaptive", tol=1e-3)
+    yield lambda: mqsref.distribution(LAB, marginal="sum", counts=2, method="adaptive").p.tolist()
     for setup in (BEAM, TAPPED):
         yield partial(mqsref.moment, setup, 2, 1)
         for method in ("tiles", "adaptive"):

@@ -2,6 +2,7 @@
 m."""
 
 import random
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -57,6 +58,64 @@ def test_both_routes_give_the_same_thirty_digits(both_routes, seed):
     options = [{"margins": [3]}, {"clicks": [2]}, {"resolutions": [1.5]}][seed % 3]
     results = both_routes(lambda: mqsref.run(small_setup(seed), digits=30, threads=1, **options))
     assert_same_digits(*([x for _, x in result.items()] for result in results), 30)
+
+
+LAB = {
+    "injection": {"injection": 0.4},
+    "angle": {"injection": 0.4, "angle": 20, "loss_before": 0.2},
+    "lossless": {"injection": 0.4, "angle": 110, "loss": 0},
+    "no injection": {"injection": 0, "tap": 0.3, "tap_efficiency": 0.5},
+    "noise": {"noise": 0.4, "angle": 10},
+}
+
+
+def in_laboratory(name):
+    return Setup(**{"m": 0.2, "preselect": "difference", "threshold": 2, "loss": 0.3} | LAB[name])
+
+
+@pytest.mark.parametrize("name", LAB)
+def test_both_routes_agree_in_the_laboratory(both_routes, name):
+    def values():
+        setup, options = in_laboratory(name), {"digits": 14, "threads": 1}
+        cells = mqsref.distribution(setup, k=[-bool(setup.noise), 3], l=[0, 1, 4], **options)
+        result = mqsref.run(setup, clicks=[2], **options)
+        return [
+            *(x for _, x in result.items()),
+            *cells.p.flat,
+            mqsref.moment(setup, 2, 2, digits=14),
+        ]
+
+    assert_same_digits(*both_routes(values), 14)
+
+
+# Between them: the corner of the plane, laws near one axis, and the closed form far from both.
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"m": 0.5, "threshold": 2, "noise": 7, "injection": 0.7},
+        {"m": 300, "threshold": 900, "noise": 7, "preselect": "sum", "loss_before": 0.1},
+        {"m": 1e13, "threshold": 14 * 10**12, "noise": 1e12},
+        {"m": 1e4, "threshold": 10**3, "noise": 500, "tap": 0.1},
+    ][: None if IS_THOROUGH else 1],
+    ids=str,
+)
+def test_wide_noise_agrees_with_the_kernel(monkeypatch, given):
+    monkeypatch.setattr(routes, "_SMALL_WORK", -np.inf)
+    setup, digits = (
+        Setup(**{"preselect": "difference", "loss": 0.3} | given),
+        12 if IS_THOROUGH else 4,
+    )
+    truths = dict(mqsref.run(setup).items())
+    assert_close(mqsref.run(setup, digits=digits, threads=1), truths, 10.0 ** (1 - digits))
+
+
+@pytest.mark.parametrize(
+    ("noise", "k", "l"), [(1e11, 122 * 10**11, 10**12), (1e11, 112 * 10**11, -(10**11))]
+)
+def test_noisy_cells_on_the_edge_at_large_m(noise, k, l):
+    setup = replace(HUGE, noise=noise, injection=0.4)
+    kernel, exact = (mqsref.distribution(setup, k=k, l=l, digits=x, threads=1) for x in (None, 15))
+    assert kernel.p.item() == pytest.approx(float(exact.p.item()), rel=kernel.relative_error, abs=0)
 
 
 def test_a_broad_law_of_seen_counts_takes_the_bent_contour(both_routes):

@@ -144,7 +144,9 @@ def test_a_sweep_that_was_begun_today_resumes_under_other_columns(monkeypatch):
     options = store.SWEEPS["ranges"] | {"path": "today.csv"}
     with pytest.raises(KeyboardInterrupt):
         mqsref.sweep(**options, progress=store.stop_halfway)
-    monkeypatch.setattr(sweep_csv, "COLUMNS", (*sweep_csv.COLUMNS[:8], "purity", *sweep_csv.COLUMNS[8:]))
+    monkeypatch.setattr(
+        sweep_csv, "COLUMNS", (*sweep_csv.COLUMNS[:8], "purity", *sweep_csv.COLUMNS[8:])
+    )
     mqsref.sweep(**options)
     assert_still_offers(plain(texts_of("today.csv")), plain(texts_of("finished_ranges.csv")))
 

@@ -17,8 +17,11 @@ from validation.stress.runner import verdicts
 
 @pytest.mark.parametrize("tap", [None, 0.3])
 @pytest.mark.parametrize("threshold", [0, 7, 8])
-def test_the_closed_forms_are_the_references(threshold, tap):
-    setup = Setup(m=0.1, preselect="sum", threshold=threshold, tap=tap, loss=0.2)
+@pytest.mark.parametrize(
+    "lab", [{}, {"injection": 0.4, "angle": 20, "loss_before": 0.3, "noise": 0.2}]
+)
+def test_the_closed_forms_are_the_references(threshold, tap, lab):
+    setup = Setup(m=0.1, preselect="sum", threshold=threshold, tap=tap, loss=0.2, **lab)
     truth, known = mqsref.run(setup, digits=25), identities.closed_forms(setup)
     assert len(known) >= 3
     assert max(error_of(name, x, getattr(truth, name)) for name, x in known.items()) < 1e-24

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from validation import accuracy, errata, paper_claims, reproduction
+from validation import accuracy, errata, paper_claims, reproduction, walrus
 from validation.report import Report
 
 
@@ -15,6 +15,7 @@ def main() -> int:
     reproduction.report_on(report)
     errata.report_on(report)
     paper_claims.report_on(report)
+    walrus.report_on(report)
     accuracy.report_on(report, quick)
     return report.exit_status()
 

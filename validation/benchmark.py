@@ -116,6 +116,41 @@ RATIOS = {
     "with a click / without, m = 1e13": (f"mqsref run {_HUGE}", "--click 2e13", "", None, 2),
 }
 
+# A run, and a noise for it with the resolution that is 3 times as wide.
+_LABORATORIES = {
+    "m = 1000": (_PAPER, 50),
+    "m = 1000, tiles": (f"{_PAPER} --method tiles", 50),
+    "m = 1e13": (f"mqsref run {_HUGE}", 10**11),
+}
+for _size, (_run, _sigma) in _LABORATORIES.items():
+    RATIOS |= {
+        f"{option} / without, {_size}": (_run, option, "", None, 2)
+        for option in ("--injection 0.4", "--angle 20", "--loss-before 0.1")
+    }
+    RATIOS[f"--noise / --resolution, {_size}"] = (
+        _run,
+        f"--noise {_sigma}",
+        f"--resolution {3 * _sigma}",
+        None,
+        2,
+    )
+
+# These two do the same work on both sides. The limit allows for the timing's scatter.
+RATIOS["both efficiencies / the equivalent setup"] = (
+    "mqsref run -m 1e13 --preselect difference --threshold 1e12",
+    "--tap 0.2 --tap-efficiency 0.5 --efficiency 0.45",
+    "--tap 0.1 --loss 0.6",
+    None,
+    1.2,
+)
+RATIOS["the laboratory's defaults / without"] = (
+    f"mqsref run {_HUGE}",
+    "--injection 1 --angle 0 --loss-before 0 --noise 0",
+    "",
+    None,
+    1.2,
+)
+
 MOST_OVERHEAD_MS = 5
 
 

@@ -66,7 +66,7 @@ def _run(part: _Part, count: int, seed: int, report: Report) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.stress", description=__doc__)
     parser.add_argument("--count", type=int, default=1000, help="of setups: 0, or 3 or more")
-    parser.add_argument("--audits", type=int, default=100, help="how many whole audits follow")
+    parser.add_argument("--audits", type=int, default=130, help="how many whole audits follow")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--case", type=int, help="run only this setup, in this process")
     parser.add_argument("--audit", type=int, help="run only this audit, in this process")

@@ -13,12 +13,14 @@ from mqsref.inputs.options import How
 from mqsref.inputs.setup import m_of
 from mqsref.method import ForSums
 from validation.report import Report
-from validation.stress.cases import Case, drawn_count, drawn_setup, log_uniform
+from validation.stress.cases import Case, drawn_count, drawn_setup, in_laboratory, log_uniform
 from validation.stress.trials import Verdict
 
 MOST_SECONDS = 3600
 
+_OF_PAPER = 100  # the audits after these have the laboratory's options
 _BLURRED_EVERY = 17  # six of a hundred
+_NOISY_EVERY = 5
 _LEAST_LOG10_SUCCESS = -100  # the reference's limit
 
 # The columns of the table, with the names that begin each one's values.
@@ -35,13 +37,18 @@ def audit_case_at(index: int, seed: int) -> Case:
     while True:
         try:
             setup = drawn_setup(draw, m)
+            if index >= _OF_PAPER:
+                setup = in_laboratory(draw, setup, m)
             sums = method_for(setup, ForSums(), How()).sums()
         except MqsrefError:  # an impossible setup, or one past the kernel's reach
             continue
-        if sums["log10_success_probability"].value > _LEAST_LOG10_SUCCESS:
+        is_noisy = index >= _OF_PAPER and index % _NOISY_EVERY == 0
+        if sums["log10_success_probability"].value > _LEAST_LOG10_SUCCESS and is_noisy == bool(
+            setup.noise
+        ):
             break
     options: dict[str, list[float]] = {}
-    if index % _BLURRED_EVERY == _BLURRED_EVERY - 3:
+    if index % _BLURRED_EVERY == _BLURRED_EVERY - 3 and not setup.noise:
         options["resolutions"] = [draw.choice([1.5, 15, 150])]
     elif draw.random() < 0.15:
         typical = sums["mean"].value / 4
@@ -55,7 +62,7 @@ def audit_verdict(case: Case) -> Verdict:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MqsrefWarning)  # the estimates say the same
         # Any `digits` has every value checked, to no fewer digits than the estimates need.
-        digits = 1 if "resolutions" in case.options else None
+        digits = 1 if "resolutions" in case.options or case.setup.noise else None
         audit = mqsref.audit(case.setup, **case.options, digits=digits, threads=1, seed=case.seed)
     verdict.faults += [f"{name} was not checked" for name in audit.unchecked]
     for entry in audit.quantities:

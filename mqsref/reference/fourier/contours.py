@@ -123,7 +123,9 @@ def circle_for(
     # |F(t) / F(1)| is about the larger of |alpha(t)| and |beta(t)|, over alpha(1), to this power.
     room = (depth + 2) / max(k[0] + l[0], 0.01)
     first = _angles(period, room, edges.q, edges.p)
-    first = min(first, _angles_within(period, widest_phase, edges.q, edges.p, model.sees_beam))
+    if widest_phase < math.inf:  # noisy laws are costly, and so better on few contours
+        most = _angles_within(period, widest_phase, edges.q, edges.p, model.sees_beam)
+        first = min(_rounded_up(first, 1), most)
     if model.sees_all:
         return Circle(period, min(first, period // 4), 0, tuple(cutting), constant)
     # If few photons go unselected, beta makes a second peak at t = -1.
