@@ -15,7 +15,7 @@ import mqsref
 from mqsref import Setup
 from tests.helpers import ON_PATH, ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page, language):
@@ -87,10 +87,14 @@ def test_figures_in_the_text():
     (margin,) = mqsref.run(Setup(m=10, loss=0.9), margins=[8]).margins
     rare = mqsref.run(Setup(m=5, preselect="sum", threshold=10000)).log10_success_probability
     untapped, tapped = (by_difference(5, 10, tap=x).success_probability for x in (None, 0.01))
+    noisy = mqsref.run(Setup(m=100, loss=0.97, noise=20))
+    (blurred,) = mqsref.run(Setup(m=100, loss=0.97), resolutions=[60]).blurred
+    perfect = mqsref.run(Setup(g=4.4, efficiency=0.02, noise=20)).visibility
     sentences = {
         "tutorial.md": [
             f"keeps {paper.success_probability:.0%} of the events. Their visibility is "
-            f"{paper.visibility:.3f} and their distinguishability {paper.distinguishability:.3f}."
+            f"{paper.visibility:.3f} and their distinguishability {paper.distinguishability:.3f}.",
+            f"down from {perfect:.2f} to {0.4 * perfect:.2f}.",
         ],
         "model.md": [
             f"keeps {untapped:.2f} of the events with no tap, and {tapped:.0e} with a tap",
@@ -98,6 +102,7 @@ def test_figures_in_the_text():
             f"{preselected.visibility:.4f} | keeps {margin.conclusive:.4f}, with visibility "
             f"{margin.visibility:.4f}",
             f"({10 ** (rare % 1):.2f}e{rare // 1:.0f} for m = 5",
+            f"{noisy.visibility:.3f} with noise and {blurred.visibility:.3f} with the blur",
         ],
         "mqsvis.md": [f"the whole plane has {by_difference(5, 2).mean:.2f}."],
     }

@@ -104,7 +104,8 @@ def test_a_bad_range_is_refused_before_any_work():
     "text",
     [
         "m,tap,Injection,angle,loss-before,Tap efficiency,efficiency\n2,0.1,0.4,-30,0.2,0.5,0.9\n",
-        "m;tap;injection (%);angle;loss_before;tap_efficiency;efficiency\n2;0,1;40;\u221230\u00b0;0,2;50%;0,9\n",
+        "m;tap;injection (%);angle;loss_before;tap_efficiency;efficiency\n"
+        "2;0,1;40;\u221230\u00b0;0,2;50%;0,9\n",
         "m   tap   injection   angle   loss before   tap efficiency   efficiency\n"
         "2   0.1   0.4         -30     0.2           0.5              0.9\n",
     ],

@@ -102,7 +102,7 @@ JOBS = {
 _SMALL_SWEEP = "mqsref sweep -m 1:5:0.004 --preselect difference --threshold 2 --loss 0.1 -o a.csv"
 
 # The time of one command over that of another, start-up aside, and its least and largest value.
-RATIOS = {
+RATIOS: dict[str, tuple[str, str, str, float | None, float | None]] = {
     "one thread / two, m = 1000": (
         f"{_PAPER} --resolution 15",
         "--threads 1",

@@ -120,6 +120,8 @@ def setup_text(options: Mapping[str, Any]) -> str:
     """Of those options that are given."""
     shown = {name: number_text(x) for name, x in options.items() if x is not None}
     parts = [f"{name} = {shown.pop(name)}" for name in "mg" if name in shown]
+    if "efficiency" in shown:  # it says the same
+        shown.pop("loss", None)
     preselect, threshold = shown.pop("preselect", None), shown.pop("threshold", None)
     if preselect == "none":
         parts.append("no filter")
