@@ -213,7 +213,9 @@ def leaning_corners(
     return corners
 
 
-def path_contour(model: Model, corners: Sequence[Complex], nodes: int, parity: int) -> Contour:
+def path_contour(
+    model: Model, corners: Sequence[Complex], nodes: int, parity: int, is_mirrored: bool = True
+) -> Contour:
     """A Gauss rule between each two corners, which are values of log t in the first quadrant."""
     pi = gmpy2.const_pi()
     tags: list[Complex] = []
@@ -222,7 +224,7 @@ def path_contour(model: Model, corners: Sequence[Complex], nodes: int, parity: i
         for node, weight in _gauss_legendre(nodes, gmpy2.get_context().precision):
             log_tag, measure = begin + (end - begin) * node, (end - begin) * weight / mpc(0, pi)
             on_path: Sequence[tuple[Complex, Complex]] = [(log_tag, measure)]
-            if not model.sees_all:  # the mirror image in the imaginary axis of t
+            if is_mirrored and not model.sees_all:  # in the imaginary axis of t
                 mirrored = mpc(log_tag.real, pi - log_tag.imag)
                 on_path = [*on_path, (mirrored, measure.conjugate())]
             tags += [gmpy2.exp(point) for point, _ in on_path]

@@ -81,8 +81,7 @@ class Plane:
 
     @cached_property
     def corner(self) -> Corner:
-        assert isinstance(self.gaussian, WideNoise)
-        return Corner(self.gaussian, self.edges)
+        return _latest.corner_of(self.model.setup, self.smearing, gmpy2.get_context().precision)
 
     @cached_property
     def _untagged(self) -> TaggedLaws:
@@ -162,11 +161,17 @@ def root_error(root: Real, largest_p: Real, largest_q: Real) -> Real:
     return rise + rise
 
 
+def _corner_of(setup: Setup, by: Smearing, bits: int) -> Corner:
+    """It is costly, and single cells on several planes share it. `bits` is the precision."""
+    return Corner(WideNoise(Model(setup), by))
+
+
 class _Latest(threading.local):
     """A plane grows as it is used, so each thread has its own."""
 
     def __init__(self) -> None:
         self.plane_of = lru_cache(maxsize=1)(Plane)
+        self.corner_of = lru_cache(maxsize=3)(_corner_of)
 
 
 _latest = _Latest()
@@ -174,6 +179,7 @@ _latest = _Latest()
 
 def forget_plane() -> None:
     _latest.plane_of.cache_clear()
+    _latest.corner_of.cache_clear()
     gc.collect()  # its curves refer to it
 
 
