@@ -309,6 +309,15 @@ def test_negative_counts_are_framed_and_drawn(marginal):
     assert mqsref.plot_distribution(found, ax=Figure().add_subplot()).get_xlim()[0] < -30
 
 
+def test_a_map_is_cropped_at_both_ends_and_has_room_for_its_title():
+    setup = Setup(m=1, noise=1e12, injection=0.123456789, angle=12.3456789, loss_before=0.123456789)
+    figure = Figure(layout="constrained")
+    ax = mqsref.plot_distribution(mqsref.distribution(setup), ax=figure.add_subplot())
+    assert ax.get_xlim() == pytest.approx((-2.6e12, 2.6e12), rel=0.05)
+    figure.draw_without_rendering()
+    assert ax.title.get_window_extent().y1 <= figure.bbox.y1
+
+
 def test_noise_on_a_histogram_at_large_m():
     """Its mean stays, and the noise of both arms adds to its variance."""
     setup = Setup(m=1e12, loss=0.5, injection=0.5, noise=1e12)

@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import mqsref
 from mqsref import InputError, MqsrefWarning, Setup
 from mqsref.files.saved_sweeps import read_sweep
 from mqsref.files.sweep_csv import COLUMNS_OF_FORMAT_1
+from mqsref.workflows.sweeps import driver
 from tests.helpers import command
 from tests.releases.v0_1_0 import store
 
@@ -106,6 +108,10 @@ def test_a_bad_range_is_refused_before_any_work():
         "m,tap,Injection,angle,loss-before,Tap efficiency,efficiency\n2,0.1,0.4,-30,0.2,0.5,0.9\n",
         "m;tap;injection (%);angle;loss_before;tap_efficiency;efficiency\n"
         "2;0,1;40;\u221230\u00b0;0,2;50%;0,9\n",
+        "m,tap,injection,Angle [\u00b0],loss_before,tap_efficiency,efficiency,noise (photons)\n"
+        "2,0.1,0.4,-30,0.2,0.5,0.9,0\n",
+        "m  tap  injection  angle (deg)  loss_before  tap_efficiency  efficiency\n"
+        "2  0.1  0.4        -30          0.2          0.5             0.9\n",
         "m   tap   injection   angle   loss before   tap efficiency   efficiency\n"
         "2   0.1   0.4         -30     0.2           0.5              0.9\n",
     ],
@@ -155,9 +161,28 @@ def test_text_stands_beside_an_option_that_counts():
     ]
 
 
-def test_a_word_among_the_numbers_is_an_error():
+@pytest.mark.parametrize("cell", ["low", "5%", "-1"])
+def test_a_bad_cell_among_the_numbers_is_an_error(cell):
     with pytest.raises(InputError, match="row 3, column noise"):
-        mqsref.sweep(table=written("m,noise\n1,2\n1,low\n"))
+        mqsref.sweep(table=written(f"m,noise\n1,2\n1,{cell}\n"))
+
+
+@pytest.mark.parametrize("is_finished", [True, False])
+@pytest.mark.parametrize(("name", "cell"), [("efficiency", 85), ("angle", 400), ("noise", 2)])
+def test_an_old_sweep_resumes_though_its_column_is_no_valid_option(
+    monkeypatch, name, cell, is_finished
+):
+    options = {"table": written(f"m,{name}\n1,{cell}\n2,{cell}\n3,{cell}\n"), "resolutions": [3]}
+    with pytest.raises(InputError, match=name):
+        mqsref.sweep(**options)
+    with monkeypatch.context() as as_released, suppress(KeyboardInterrupt):
+        as_released.setattr(driver, "_as_stored", lambda plan_with, _: plan_with(as_text=[name]))
+        mqsref.sweep(**options, path="a.csv", progress=None if is_finished else store.stop_halfway)
+    assert Path("a.csv").exists() == is_finished
+    rows = mqsref.sweep(**options, path="a.csv")
+    assert [(x[name], x["mean"]) for x in rows[::2]] == [(str(cell), x) for x in (5, 9, 13)]
+    with pytest.warns(MqsrefWarning, match="only copied"):
+        mqsref.plot_sweep("a.csv", x=name, ax=Figure().add_subplot())
 
 
 @pytest.mark.parametrize("stage", ["finished", "unfinished"])

@@ -63,5 +63,7 @@ def _sampled(begin: int, end: int, most_cells: int) -> Axis:
     bins = _binned(begin, end, None, most_cells)
     if bins.bin <= 2:
         return bins
-    middle = bins.bin // 4 * 2
-    return Axis(range(bins.starts[0] + middle, bins.end, bins.bin), 2)
+    middle = bins.starts[0] + bins.bin // 4 * 2
+    if middle < begin < 0:  # narrow noise does not reach it
+        middle += bins.bin
+    return Axis(range(middle, bins.end, bins.bin), 2)

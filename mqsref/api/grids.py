@@ -76,7 +76,9 @@ def distribution(
         if given is not None
     }
     _require_size(axes)
-    cautions = blur_cautions([detector]) + parity_cautions(axes, "use an odd step, or `bin`")
+    cautions = blur_cautions([detector])
+    if setup.noise < 1:  # or it leaves next to nothing of parity
+        cautions += parity_cautions(axes, "use an odd step, or `bin`")
     framed = sorted(asked.keys() - axes.keys())
     if marginal in DIAGONALS:
         of_histogram = ForHistogram(marginal, axes.get("counts"), detector)

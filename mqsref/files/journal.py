@@ -98,16 +98,12 @@ class Journal:
             }
             self._append(_MAGIC + json.dumps(header).encode() + b"\n")
 
-    def header(self) -> dict[str, Any]:
-        """Empty if there is none."""
-        return _header_in(self._first_line())
-
     def rows_of_other_points(
         self, identity: Mapping[str, object], labels: Sequence[str]
     ) -> list[Row]:
         """If it holds a sweep that differs only in those. Where release 0.1.0 did not name its
         labels, they are taken for these."""
-        theirs = self.header()
+        theirs = _header_in(self._first_line())
         if _difference(theirs, identity) != _OTHER_POINTS:
             return []
         start, self.columns = self._file.tell(), theirs["columns"]
@@ -256,6 +252,15 @@ def _locked(path: str, output: FilePath) -> tuple[BinaryIO, bool]:
         if os.fstat(descriptor).st_nlink > 0:  # or the sweep that held it has just ended
             return file, True
         file.close()
+
+
+def kept_header(output: FilePath) -> dict[str, Any]:
+    """Of the points beside this output; empty if there is none. It takes no lock."""
+    path = os.path.realpath(output) + SUFFIX
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return {}
+    with open(path, "rb") as file:
+        return _header_in(file.readline(_LONGEST_HEADER))
 
 
 @contextmanager

@@ -36,17 +36,17 @@ def _texts(table: Table, name: str) -> list[str]:
     return [text for row in table.rows for text in of_row(row) if text.lower() not in EMPTY]
 
 
-def _contradicts_loss(table: Table) -> bool:
+def _row_that_contradicts_loss(table: Table) -> Row | None:
     for row in table.rows:
         if "efficiency" in row.cells and (loss := row.cells.keys() & {"loss", "r"}):
             with suppress(InputError):  # a cell that is no number gets its own error later
                 shares = (table.reading(row, x).value for x in ("efficiency", min(loss)))
                 if exact_context().add(*shares) != 1:
-                    return True
-    return False
+                    return row
+    return None
 
 
-def counted_columns(table: Table) -> list[str]:
+def _counted(table: Table) -> list[str]:
     return [name for name in OF_LAB if name in table.notations]
 
 
@@ -68,21 +68,21 @@ def read_setups(path: FilePath, schema: Schema, as_text: Collection[str] = ()) -
     for name in present:
         if versions == {1}:
             reasons[name] = "this table is a sweep's file of format 1"
-        elif name in as_text:
-            reasons[name] = "the output has it as text: choose another, to have it count"
         elif not any(is_number(x.removesuffix(DEGREE)) for x in _texts(table, name)):
             reasons[name] = "it holds no number"
-    if counted_columns(table) != [name for name in present if name not in reasons]:
+        elif name in as_text:
+            reasons[name] = "the output has it as text: to have it count, choose another output"
+    if _counted(table) != [name for name in present if name not in reasons]:
         table = read_table(path, _without(schema, reasons))
-    if _contradicts_loss(table):
-        reasons["efficiency"] = "it contradicts the loss"
+    if row := _row_that_contradicts_loss(table):
+        reasons["efficiency"] = f"it contradicts the loss: in row {row.line} their sum is not 1"
         table = read_table(path, _without(schema, reasons))
 
     notes = [
         Note(Kind.PASSED_OVER, f"the column {shown(name)} is text and no option, since {why}")
         for name, why in reasons.items()
     ]
-    if (counted := counted_columns(table)) and not versions:
+    if (counted := _counted(table)) and not versions:
         names = listed(map(shown, counted))
         text = (
             f"the column(s) {names} count as part of the setup, which in mqsref 0.1.0 they did not"

@@ -18,6 +18,7 @@ TRAILING_COMMENT = re.compile(r"(^|\s)(#|//)(\s.*|$)", re.DOTALL)
 
 _DELIMITERS = ",;\t|"
 _PERCENT = re.compile(r"(?:in\s)?[(\[/]?%[)\]]?$")
+_UNITS = {"angle": "deg|degrees|\u00b0", "noise": "photons"}
 _WORD = re.compile(r'"[^"]{0,2500}"|[^ ]+')
 _PHRASE = re.compile(r"[^ ]+(?: [^ ]+)*")
 _SMALL_WORDS = {"and", "of", "the", "for", "each", "is", "are", "with", "against", "its"}
@@ -29,7 +30,12 @@ def key_of(name: str) -> str:
 
 
 def column_of(heading: str) -> str:
-    return key_of(_PERCENT.sub("", heading))
+    """Without a percent sign, or the unit that the option has anyway."""
+    key = key_of(_PERCENT.sub("", heading))
+    for name, units in _UNITS.items():
+        if re.fullmatch(rf"{name}_?(in_)?[(\[/]?_?({units})[)\]]?", key):
+            return name
+    return key
 
 
 class Cell(NamedTuple):

@@ -73,6 +73,8 @@ class Table:
 
     def reading(self, row: Row, column: str, is_share: bool = False) -> Reading:
         text = row.cells[column].removesuffix(DEGREE if column == "angle" else "")
+        if column in ("angle", "noise") and "%" in text:
+            raise self.error(row, "it is no share, and so has no percentage", column)
         try:
             return self.notations[column].read(text, is_share or column in _SHARES)
         except InputError as error:

@@ -52,7 +52,8 @@ OF_PAPER = {
         lambda x: None if x is None else exact("m", x, "a number from 0 to 1e13", 0, LARGEST_M),
         "real",
         "M",
-        "Size of the state, m = sinh^2 g, from 0 to 1e13. It holds 4m+1 photons on average.",
+        "Size of the state, m = sinh^2 g, from 0 to 1e13. With the photon injected, it holds "
+        "4m+1 photons on average.",
         label="size of the state, $m$",
     ),
     "g": Field(

@@ -85,7 +85,8 @@ def _range_from_text(option: str, text: str, default_step: int, lowest: int) -> 
         if not parts[2].lower().startswith("x"):
             return range(first, last + 1, whole(option, parts[2], 1, FARTHEST_CELL))
     except InputError:
-        raise rejection(option, _ACCEPTS, text) from None
+        signs = " (negative ones need `noise`)" * (lowest == 0 and parts[0].startswith("-"))
+        raise rejection(option, _ACCEPTS + signs, text) from None
     accepts = "a geometric range from 1 or more, by a factor of at least 1.001"
     if first <= 0:
         raise rejection(option, accepts, text)

@@ -146,7 +146,9 @@ def set_title(ax: Axes, curves: Sequence[Any], *lines: str) -> None:
             curve.set_label(", ".join(named + [x for x in own if x not in shared]) or "as titled")
         ax.legend(fontsize="small")
         lines = (", ".join(shared),)
-    ax.set_title("\n".join(textwrap.fill(line, 68) for line in lines if line), fontsize="medium")
+    text = "\n".join(textwrap.fill(line, 68) for line in lines if line)
+    # It clears the axis's power of ten. Left to move by itself, it may move off the figure.
+    ax.set_title(text, fontsize="medium", y=1, pad=16)
 
 
 def checked_picture(path: FilePath) -> str:

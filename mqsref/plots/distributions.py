@@ -114,8 +114,8 @@ def _framed(density: Any, lines: list[_Line], frame: _Frame) -> tuple[Any, list[
         allowed = frame.tail * shares.sum()
         first = int(np.searchsorted(np.cumsum(shares), allowed))
         last = len(shares) - int(np.searchsorted(np.cumsum(shares[::-1]), allowed))
-        first, last = 0 if first < last - first else first - 1, min(last + 1, len(shares))
-        first = max(first, 0)
+        shows_axis = lines[axis].centres[0] >= 0 and first < last - first
+        first, last = 0 if shows_axis else max(first - 1, 0), min(last + 1, len(shares))
         size = -(-(last - first) // frame.most_cells)
         if size > 1 or (last - first > frame.most_stripes and _alternates(shares[first:last])):
             size += size % 2

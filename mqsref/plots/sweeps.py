@@ -59,6 +59,9 @@ def plot_sweep(
     numeric = [name for name in columns if name not in TEXTS]
     x, y, by = _column("x", x, numeric), _column("y", y, numeric), _column("by", by, columns)
     _mention_refusals(rows)
+    for name in sorted(OF_LAB.keys() & {x, y, by} - set(_setup_columns(rows))):
+        text = f"the column {name!r} was only copied into this sweep, and had no effect on it"
+        warn_of([Note(Kind.MISLEADING, text)])
     all_options = (*_setup_columns(rows), *DETECTOR_LISTS, "blur")
     x = x or _default_x(rows, [name for name in all_options if name not in (y, by)])
     y = y or _default_y(rows, x)

@@ -60,12 +60,10 @@ def _sum_of(
 
     def at(region: Region, tolerance: Real, more_digits: int) -> Bounded:
         places = 40 * (math.ceil(-gmpy2.log10(tolerance)) // 40 + 2)
-        found = sum_region(
-            Accuracy(setup, smearing_for(setup, blur, tolerance), digits + more_digits, places),
-            region,
-            tolerance,
-            in_this_process(),
-        )
+        # Noise is cut at one of a few depths, so that the regions share what depends on that.
+        by = smearing_for(setup, blur, gmpy2.exp10(gmpy2.log10(tolerance) // 8 * 8 + 0.5))
+        accuracy = Accuracy(setup, by, digits + more_digits, places)
+        found = sum_region(accuracy, region, tolerance, in_this_process())
         return Bounded(found.values[part], found.error)
 
     def resolved(region: Region, size: Real) -> Bounded:

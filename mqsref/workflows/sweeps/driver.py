@@ -15,10 +15,10 @@ from mqsref.api.common import blur_cautions, warn_of
 from mqsref.errors import InputError
 from mqsref.files import sweep_csv
 from mqsref.files.atomic import FilePath, is_stream, require_writable, writing
-from mqsref.files.journal import Journal, journal_for
+from mqsref.files.journal import Journal, journal_for, kept_header
 from mqsref.files.layouts import column_of
 from mqsref.files.text import file_error
-from mqsref.inputs.fields import FIELDS
+from mqsref.inputs.fields import FIELDS, OF_LAB
 from mqsref.inputs.machine import usable_cores
 from mqsref.inputs.numbers import Number, rejection, whole
 from mqsref.inputs.options import How, Progress, blur_name, blurs_from, how_from
@@ -144,8 +144,11 @@ def write_sweep(
         for name in ("tol", "method", "digits")
         if how_options[name] is not None
     }
+    if not isinstance(path, str | os.PathLike):
+        raise rejection("path", "a file's name", path)
+    require_writable(path, "path")
     plan_with = partial(_plan_of, settings, **options)
-    plan = plan_with(as_text=())
+    plan = plan_with(as_text=()) if options["table"] is None else _as_stored(plan_with, path)
     done = 0
 
     def report(within_point: float) -> None:
@@ -153,15 +156,11 @@ def write_sweep(
             how.progress((done + within_point) / plan.count)
 
     pool = _workers(jobs, scheduler, how, how_options["threads"] is not None, report, warn)
-    if not isinstance(path, str | os.PathLike):
-        raise rejection("path", "a file's name", path)
-    require_writable(path, "path")
     if not isinstance(extend, bool):
         raise rejection("extend", "True or False", extend)
     identity = {name: settings.get(name) for name in ("tol", "method", "digits")}
+    identity["points"] = plan.digest
     with pool as started, journal_for(path) as journal:
-        plan = _as_stored(plan, plan_with, stored_header(path), journal.header())
-        identity["points"] = plan.digest
         if extend:
             _take_over_other_points(path, plan, journal, identity)
         stamp, stored = _stamp_of(path), stored_header(path)
@@ -195,22 +194,17 @@ def _header_of(plan: plans.Plan) -> sweep_csv.Header:
     return sweep_csv.Header(plan.labels, list(sweep_csv.columns_with(plan.lab)))
 
 
-def _as_stored(
-    plan: plans.Plan,
-    plan_with: Callable[..., plans.Plan],
-    output: sweep_csv.Header | None,
-    of_journal: Mapping[str, Any],
-) -> plans.Plan:
+def _as_stored(plan_with: Callable[..., plans.Plan], path: FilePath) -> plans.Plan:
     """A table's column stays text if the output has it as text, as one of release 0.1.0 does. The
     kept points of that release have no headings, and are known by their digest."""
-    labels = output.labels if output else []
-    if as_text := set(plan.counted).intersection(map(column_of, labels)):
+    output, kept = stored_header(path), kept_header(path)
+    if as_text := OF_LAB.keys() & map(column_of, output.labels if output else ()):
         return plan_with(as_text=as_text)
-    if plan.counted and of_journal.get("format_version") == 1:
+    if kept.get("format_version") == 1:
         with suppress(InputError):
-            if (earlier := plan_with(as_text=plan.counted)).digest == of_journal.get("points"):
+            if (earlier := plan_with(as_text=OF_LAB)).digest == kept.get("points"):
                 return earlier
-    return plan
+    return plan_with(as_text=())
 
 
 def _plan_of(

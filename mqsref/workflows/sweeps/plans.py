@@ -8,7 +8,7 @@ from typing import Any
 
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
-from mqsref.files.lab_columns import counted_columns, read_setups
+from mqsref.files.lab_columns import read_setups
 from mqsref.files.layouts import key_of
 from mqsref.files.row_rule import Schema
 from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
@@ -37,7 +37,6 @@ class Plan:
     lab: list[str]  # the laboratory's options that it uses, each of which every point has
     labels: list[str] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
-    counted: list[str] = field(default_factory=list)  # its table's columns of such options
 
 
 def text_of(value: object) -> str:
@@ -161,7 +160,7 @@ def table_plan(path: FilePath, template: Point, as_text: Collection[str] = ()) -
     lab = _used_options(point.setup for point in points)
     points = [point._replace(setup=_whole_setup(point.setup, lab)) for point in points]
     digest = digest_of_table(labels, points)
-    return Plan(len(points), points.__getitem__, digest, lab, labels, notes, counted_columns(table))
+    return Plan(len(points), points.__getitem__, digest, lab, labels, notes)
 
 
 def _point_of(
