@@ -68,9 +68,7 @@ try-wheel: wheel
 	.ci/try-wheel "$(BIN)/python" dist/*.whl
 
 stress: sanitize
-	$(PYTEST) --dist load --hypothesis-profile thorough tests/test_parsers.py tests/test_memory.py \
-		tests/test_fourier.py tests/test_tables_of_setups.py tests/test_run.py tests/test_large_m.py \
-		tests/test_lab.py
+	$(PYTEST) --dist load --hypothesis-profile thorough
 	"$(BIN)/python" -m validation.stress $(STRESS)
 
 # In a copy, which leaves the checkout's own library fast. Python leaks on purpose at its exit, so

@@ -6,6 +6,7 @@ from mqsref import Setup
 from mqsref.cli.main import commands
 from mqsref.inputs.options import IDEAL
 from mqsref.kernel import cells, method
+from tests import effort
 from tests.helpers import command, json_of
 
 SMALL = "-m 0.5 --preselect difference --threshold 2 --loss 0.1 --resolution 1.5"
@@ -34,7 +35,7 @@ def test_the_samples_follow_the_seed():
 
 
 def test_a_costly_blur_is_counted_as_unchecked_with_the_command_that_would_check_it():
-    line = "audit -m 1e13 --preselect sum --threshold 1e13 --resolution 1e12 --tol 1e-4 --strict"
+    line = "audit -m 30 --preselect sum --threshold 30 --resolution 1e4 --tol 1e-4 --strict"
     finished = command(f"mqsref {line}")
     assert finished.returncode == 2
     counts, words = finished.stdout.splitlines()[-1].split(": ")
@@ -88,7 +89,7 @@ def test_a_slightly_wrong_indicator_fails(monkeypatch):
     ]
 
 
-@pytest.mark.parametrize(("m", "loss"), [(1000, 0.2), (10**13, 0)])
+@pytest.mark.parametrize(("m", "loss"), effort.first(1, [(1000, 0.2), (10**13, 0)]))
 def test_a_visibility_that_is_off_by_1e_11_fails_at_large_m(monkeypatch, m, loss):
     honest = method.KernelMethod.values
 

@@ -12,6 +12,7 @@ import mqsref
 from mqsref import InputError
 from mqsref.files import tables
 from mqsref.workflows.claims import read_claims
+from tests.effort import costly
 from tests.helpers import ROOT, assert_refused, command
 
 SAMPLE = ROOT / "tests/data/claims.csv"
@@ -294,6 +295,7 @@ def test_exit_codes_and_json(table):
     assert "reference: for the whole plane" in finished.stderr
 
 
+@costly
 def test_twenty_digits_are_decided_at_any_m(table):
     """With no filter and no loss, the visibility tends to 2 / pi."""
     exact = mqsref.run(mqsref.Setup(m=1e13), digits=25).visibility

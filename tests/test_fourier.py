@@ -12,7 +12,7 @@ import mqsref
 from mqsref import MqsrefWarning, RefusedError, Setup
 from mqsref.reference import routes, sums
 from mqsref.reference.fourier import blur, rows
-from tests.effort import IS_THOROUGH
+from tests.effort import costly, first
 from tests.helpers import KNOWN, assert_close, assert_within_estimates
 
 pytestmark = pytest.mark.filterwarnings("ignore:the printed blur")
@@ -53,7 +53,7 @@ def assert_same_digits(one, other, digits):
         assert abs(x - y) <= abs(x) * 2 * Decimal(10) ** (1 - digits), (x, y)
 
 
-@pytest.mark.parametrize("seed", range(6 if IS_THOROUGH else 4))
+@pytest.mark.parametrize("seed", first(2, [1, 3, 0, 2, 4, 5]))
 def test_both_routes_give_the_same_thirty_digits(both_routes, seed):
     options = [{"margins": [3]}, {"clicks": [2]}, {"resolutions": [1.5]}][seed % 3]
     results = both_routes(lambda: mqsref.run(small_setup(seed), digits=30, threads=1, **options))
@@ -77,7 +77,7 @@ def in_laboratory(name):
 def test_both_routes_agree_in_the_laboratory(both_routes, name):
     def values():
         setup, options = in_laboratory(name), {"digits": 14, "threads": 1}
-        cells = mqsref.distribution(setup, k=[-bool(setup.noise), 3], l=[0, 1, 4], **options)
+        cells = mqsref.distribution(setup, k=[-bool(setup.noise), 2, 3], l=[0, 1, 4], **options)
         result = mqsref.run(setup, clicks=[2], **options)
         return [
             *(x for _, x in result.items()),
@@ -89,6 +89,7 @@ def test_both_routes_agree_in_the_laboratory(both_routes, name):
 
 
 # Between them: the corner of the plane, laws near one axis, and the closed form far from both.
+@costly
 @pytest.mark.parametrize(
     "given",
     [
@@ -96,21 +97,40 @@ def test_both_routes_agree_in_the_laboratory(both_routes, name):
         {"m": 300, "threshold": 900, "noise": 7, "preselect": "sum", "loss_before": 0.1},
         {"m": 1e13, "threshold": 14 * 10**12, "noise": 1e12},
         {"m": 1e4, "threshold": 10**3, "noise": 500, "tap": 0.1},
-    ][: None if IS_THOROUGH else 1],
+    ],
     ids=str,
 )
 def test_wide_noise_agrees_with_the_kernel(monkeypatch, given):
     monkeypatch.setattr(routes, "_SMALL_WORK", -np.inf)
-    setup, digits = (
-        Setup(**{"preselect": "difference", "loss": 0.3} | given),
-        12 if IS_THOROUGH else 4,
-    )
+    setup = Setup(**{"preselect": "difference", "loss": 0.3} | given)
     truths = dict(mqsref.run(setup).items())
-    assert_close(mqsref.run(setup, digits=digits, threads=1), truths, 10.0 ** (1 - digits))
+    assert_close(mqsref.run(setup, digits=12, threads=1), truths, 1e-11)
 
 
 @pytest.mark.parametrize(
-    ("noise", "k", "l"), [(1e11, 122 * 10**11, 10**12), (1e11, 112 * 10**11, -(10**11))]
+    "given",
+    first(
+        2,
+        [
+            {"m": 1000, "threshold": 300, "tap": 0.1, "loss": 0.98, "injection": 0.4},
+            {"m": 0.5, "threshold": 2, "preselect": "sum", "injection": 0.7, "angle": 20},
+            {"m": 3, "threshold": 2, "loss_before": 0.3},
+        ],
+    ),
+    ids=str,
+)
+def test_cells_near_both_axes_under_wide_noise(monkeypatch, given):
+    monkeypatch.setattr(routes, "_SMALL_WORK", -np.inf)
+    setup, cells = (
+        Setup(**{"preselect": "difference", "noise": 30} | given),
+        {"k": 40, "l": [-20, 9]},
+    )
+    kernel, exact = (mqsref.distribution(setup, **cells, digits=x, threads=1) for x in (None, 7))
+    np.testing.assert_allclose(kernel.p, exact.p.astype(float), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("noise", "k", "l"), first(1, [(1e11, 112 * 10**11, -(10**11)), (1e11, 122 * 10**11, 10**12)])
 )
 def test_noisy_cells_on_the_edge_at_large_m(noise, k, l):
     setup = replace(HUGE, noise=noise, injection=0.4)
@@ -124,7 +144,9 @@ def test_a_broad_law_of_seen_counts_takes_the_bent_contour(both_routes):
     assert_same_digits(*([x for _, x in result.items()] for result in results), 12)
 
 
-@pytest.mark.parametrize(("setup", "resolution"), [(small_setup(0), 2.5), (small_setup(5), 30)])
+@pytest.mark.parametrize(
+    ("setup", "resolution"), first(1, [(small_setup(0), 2.5), (small_setup(5), 30)])
+)
 def test_the_sums_of_a_wide_blur(both_routes, monkeypatch, setup, resolution):
     monkeypatch.setattr(rows, "NARROW", 0)
     monkeypatch.setattr(blur, "NARROW", 0)
@@ -167,7 +189,7 @@ def test_both_routes_give_the_same_moments(both_routes, seed):
     )
 
 
-@pytest.mark.parametrize("seed", [0, 3, 4])
+@pytest.mark.parametrize("seed", first(1, [3, 0, 4]))
 def test_a_histogram_is_the_sum_of_the_plain_cells(seed):
     setup = small_setup(seed)
     grid = mqsref.distribution(setup, k="0:120", l="0:120", digits=20).p
@@ -193,8 +215,8 @@ def test_histograms_of_a_photon_or_none(setup):
     np.testing.assert_allclose(kernel, exact.astype(float), rtol=1e-13)
 
 
-# Each takes a minute of one core, so only `make stress` has them all.
-@pytest.mark.parametrize("case", KNOWN["precise_large"][: None if IS_THOROUGH else 1])
+@costly
+@pytest.mark.parametrize("case", KNOWN["precise_large"])
 def test_twenty_digits_at_large_m(case):
     result = mqsref.run(Setup(**case["setup"]), digits=20)
     assert_close(result, case["expect"], case["tolerance"])
@@ -202,17 +224,20 @@ def test_twenty_digits_at_large_m(case):
 
 @pytest.mark.parametrize(
     "given",
-    [
-        {"threshold": 10**13},
-        {"threshold": 10**13, "loss": 1e-9},
-        {"threshold": 10**13, "loss": "0.999999999999"},
-        {"threshold": 10**13, "loss": 1e-13},  # parity survives
-        {"threshold": 2, "loss": 0.3},
-        {"threshold": 10**15, "loss": 0.3, "preselect": "sum"},
-        {"threshold": 3, "tap": 1e-13, "loss": 0.3},
-        {"threshold": 10**12, "tap": 0.1, "preselect": "sum"},
-        {"threshold": 10**13, "loss": 1},
-    ],
+    first(
+        5,
+        [
+            {"threshold": 10**13},
+            {"threshold": 10**13, "loss": 1},
+            {"threshold": 10**13, "loss": 1e-13},  # parity survives
+            {"threshold": 3, "tap": 1e-13, "loss": 0.3},
+            {"threshold": 10**12, "tap": 0.1, "preselect": "sum"},
+            {"threshold": 10**13, "loss": 1e-9},
+            {"threshold": 10**13, "loss": "0.999999999999"},
+            {"threshold": 2, "loss": 0.3},
+            {"threshold": 10**15, "loss": 0.3, "preselect": "sum"},
+        ],
+    ),
     ids=str,
 )
 def test_the_corners_agree_with_the_kernel(given):
@@ -244,9 +269,9 @@ def test_distributions_at_large_m_agree_with_the_kernel(options):
 
 def test_moments_at_any_m():
     found = dict(mqsref.run(HUGE).items())
-    first, second = (mqsref.moment(HUGE, power, 0) for power in (1, 2))
-    assert isinstance(first, float)
-    assert (first, second - first**2) == pytest.approx(
+    mean, square = (mqsref.moment(HUGE, power, 0) for power in (1, 2))
+    assert isinstance(mean, float)
+    assert (mean, square - mean**2) == pytest.approx(
         (found["mean_k"], found["variance_k"]), rel=1e-13
     )
     # With no filter, k is the thinned odd law, whose mean is 3m + 1.

@@ -14,7 +14,7 @@ from scipy.integrate import quad
 import mqsref
 from mqsref import InputError, Setup
 from tests import dense
-from tests.effort import IS_THOROUGH
+from tests.effort import IS_THOROUGH, costly
 from tests.helpers import (
     KNOWN,
     assert_close,
@@ -294,7 +294,7 @@ def test_an_audit_is_complete():
     assert "cells at negative counts (1)" in audit.coverage["sampled"]
 
 
-@pytest.mark.skipif(not IS_THOROUGH, reason="its samples take ten seconds")
+@costly
 def test_an_audit_of_costly_noise_names_the_command_that_completes_it():
     finished = command("mqsref audit -m 1e9 --preselect sum --threshold 1e9 --loss 0.1 --noise 1e5")
     assert finished.stdout.splitlines()[-1].endswith("--noise 1e5 --digits 20")

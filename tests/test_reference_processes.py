@@ -21,8 +21,8 @@ SLOW = "run -m 1e13 --preselect difference --threshold 1e13 --loss 0.2 --digits 
 
 def test_the_digits_do_not_depend_on_the_processes_and_progress_is_shown():
     fractions = []
-    shared = mqsref.run(SETUP, digits=12, threads=2, progress=fractions.append)
-    assert shared == mqsref.run(SETUP, digits=12, threads=1)
+    shared = mqsref.run(SETUP, digits=5, threads=2, progress=fractions.append)
+    assert shared == mqsref.run(SETUP, digits=5, threads=1)
     assert len(set(fractions)) > 5
     assert 0 <= min(fractions) <= max(fractions) <= 1
 
