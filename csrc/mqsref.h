@@ -99,7 +99,7 @@ mqs_status mqs_series(const mqs_setup *setup, mqs_series_name name, int64_t coun
                       int64_t cutoff, double precision, double most_terms, mqs_series_sum *sums,
                       mqs_task *task);
 
-/* Success and moments from tables (series/normalisation.c, series/moments.c) */
+/* Success and moments from tables (series/normalisation.c, moments.c, power_means.c) */
 
 typedef enum { MQS_BEST_SUM, MQS_FINITE_SUM, MQS_INFINITE_SUM } mqs_normalisation;
 
@@ -114,6 +114,18 @@ mqs_status mqs_means_and_variances(const mqs_setup *setup, mqs_moments *moments,
 
 /* The mean of k^p l^q, for p + q <= 4. */
 mqs_status mqs_power_mean(const mqs_setup *setup, int p, int q, mqs_bounded *mean, mqs_task *task);
+
+/* The means of k (k - 1), l (l - 1) and k l, before any noise. */
+typedef struct {
+    mqs_bounded in_k, in_l, across;
+} mqs_pairs;
+
+mqs_status mqs_pair_means(const mqs_setup *setup, mqs_pairs *pairs, mqs_task *task);
+
+/* Of the two ideal states with no filter, and its absolute error (series/fidelity.c). Neither m nor
+ * a side of the chance may be 0. */
+mqs_status mqs_fidelity(mqs_xdouble m, mqs_chance detected, mqs_xdouble *fidelity, double *error,
+                        mqs_task *task);
 
 /* The size of a job (series/highest_counts.c) */
 
@@ -193,11 +205,13 @@ mqs_status mqs_tiles_marginal(const mqs_setup *setup, mqs_bounded success, mqs_b
 
 /* The same by adaptive summation, at any size of state. These need m > 0; the plane and the cells
  * need some chance of detection, and the sums a filter that rejects something
- * (adaptive/success_and_moments.c, adaptive/indicators.c, adaptive/grid.c). */
+ * (adaptive/success_and_moments.c, pair_means.c, indicators.c, grid.c). */
 
 mqs_status mqs_adaptive_success(const mqs_setup *setup, mqs_bounded *success, mqs_task *task);
 
 mqs_status mqs_adaptive_moments(const mqs_setup *setup, mqs_moments *moments, mqs_task *task);
+
+mqs_status mqs_adaptive_pair_means(const mqs_setup *setup, mqs_pairs *pairs, mqs_task *task);
 
 mqs_status mqs_adaptive_indicators(const mqs_setup *setup, mqs_bounded success, int64_t count,
                                    const mqs_blur *blurs, double tolerance,

@@ -45,7 +45,9 @@ __all__ = [
     "plot_paper",
     "plot_sweep",
     "run",
+    "sample",
     "save_distribution",
+    "solve",
     "sweep",
 ]
 
@@ -57,6 +59,8 @@ _HOMES = {
     "plot_distribution": "plots.distributions",
     "plot_paper": "plots.paper",
     "plot_sweep": "plots.sweeps",
+    "sample": "api.shots",
+    "solve": "workflows.solving.solution",
     "sweep": "workflows.sweeps.driver",
 } | dict.fromkeys(
     ["A", "B", "G", "Gbar", "f_i", "f_j", "gamma_squared", "moment", "normalisation"],
@@ -65,12 +69,14 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from mqsref.api.formulas import A, B, G, Gbar, f_i, f_j, gamma_squared, moment, normalisation
+    from mqsref.api.shots import sample
     from mqsref.plots.distributions import plot_distribution
     from mqsref.plots.paper import plot_paper
     from mqsref.plots.sweeps import plot_sweep
     from mqsref.workflows.auditing import audit
     from mqsref.workflows.checking import check
     from mqsref.workflows.cutoff_table import cutoffs
+    from mqsref.workflows.solving.solution import solve
     from mqsref.workflows.sweeps.driver import sweep
 else:
 

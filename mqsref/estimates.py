@@ -5,7 +5,14 @@ from typing import Any, NamedTuple
 
 from mqsref.errors import MqsrefError
 from mqsref.inputs.options import Detector, ReadOut
-from mqsref.inputs.setup import Setup, detects_nothing, is_own_transpose, is_unamplified
+from mqsref.inputs.setup import (
+    Setup,
+    acute_angle,
+    detects_nothing,
+    is_filtered,
+    is_own_transpose,
+    is_unamplified,
+)
 from mqsref.notes import Kind, Note, ValueName
 
 # Under this, the kernel takes a probability to have underflowed.
@@ -56,3 +63,21 @@ def is_never_conclusive(setup: Setup, read_out: ReadOut) -> bool:
 def never_conclusive(zero: object) -> Estimates:
     undefined = missing(Kind.UNDEFINED, "no event is conclusive")
     return {"conclusive": Estimate(zero, 0.0), "visibility": undefined}
+
+
+def are_arms_uncorrelated(setup: Setup) -> bool:
+    """With no filter, that needs only one arm to have the same law in all the source's products."""
+    has_fixed_arm = not setup.injection or acute_angle(setup) in (0, 90)
+    return has_fixed_arm and not is_filtered(setup)
+
+
+def quotient_by_zero(name: str) -> Estimate:
+    divisor = "a variance" if name == "correlation" else "a mean"
+    return missing(Kind.UNDEFINED, f"it is a quotient by {divisor} that is 0")
+
+
+def fidelity_obstacle(setup: Setup) -> Estimate | None:
+    if setup.threshold or setup.injection != 1 or acute_angle(setup):
+        needs = "no filter, an `injection` of 1 and an `angle` of 0"
+        return missing(Kind.NOT_OFFERED, f"the fidelity is known only with {needs}")
+    return None

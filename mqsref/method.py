@@ -9,6 +9,7 @@ from mqsref.estimates import Estimate, Estimates
 from mqsref.inputs.options import Blur, Detector, How, ReadOut
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
+from mqsref.quantities import QUANTITIES, USUAL, Family
 
 
 class ForFormulas:
@@ -22,8 +23,12 @@ class ForSums:
 class ForValues(NamedTuple):
     """A request for the values of `run`."""
 
-    blurs: Sequence[Blur]  # the different ones, from the ideal detector to the widest
+    blurs: Sequence[Blur]  # the different ones whose plane is needed, the narrowest first
     read_outs: Sequence[ReadOut] = ()
+    quantities: Sequence[str] = USUAL
+
+    def of(self, *families: Family) -> list[str]:
+        return [name for name in self.quantities if QUANTITIES[name].family in families]
 
 
 class ForCells(NamedTuple):
@@ -98,11 +103,8 @@ class Method(ABC):
 
     @abstractmethod
     def values(self, request: ForValues) -> dict[Detector, Estimates]:
-        """`indicators`, with `sums` among those of the ideal detector."""
-
-    @abstractmethod
-    def indicators(self, detectors: Sequence[Detector]) -> dict[Detector, Estimates]:
-        """What each detector gives of the plane. A blur among them is IDEAL, or does blur."""
+        """At least the quantities that are asked for; those of no detector are with IDEAL. A `chsh`
+        comes from the visibility, and is left out if the angle makes that too small."""
 
     @abstractmethod
     def sums(self) -> Estimates:

@@ -1,17 +1,31 @@
 """The one table of quantities. Results, JSON, columns, `check` and plot labels follow from it."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, Literal, NamedTuple
 
+from mqsref.errors import InputError
+from mqsref.inputs.numbers import rejection, shown
 from mqsref.inputs.options import IDEAL, Blur, Detector
 from mqsref.notes import ValueName
 
 # "mixed" is the error over max(1, |value|).
 Measure = Literal["absolute", "relative", "mixed"]
 
-# What is computed together. The first three give the values of `run`.
-Family = Literal["success", "moments", "plane", "normalisation", "series", "cell", "window", "term"]
+# What is computed together. The first six give the values of `run`.
+Family = Literal[
+    "success",
+    "moments",
+    "plane",
+    "ratios",
+    "bell",
+    "fidelity",
+    "normalisation",
+    "series",
+    "cell",
+    "window",
+    "term",
+]
 
 
 class Quantity(NamedTuple):
@@ -40,6 +54,15 @@ QUANTITIES = {
     "variance_l": Quantity("moments", "relative", _UNBLURRED, "variance of $l$"),
     "max_probability": Quantity("plane", "relative", _UNBLURRED, "largest $p(k, l)$"),
     "conclusive": Quantity("plane", "relative", _READ_OUTS, "conclusive share of the events"),
+    "fringe_visibility": Quantity("ratios", "absolute", ("ideal",)),
+    "correlation": Quantity("ratios", "absolute", ("ideal",), "correlation of $k$ and $l$"),
+    "g2_k": Quantity("ratios", "relative", ("ideal",), "$g^{(2)}_k$"),
+    "g2_l": Quantity("ratios", "relative", ("ideal",), "$g^{(2)}_l$"),
+    "g2_kl": Quantity("ratios", "relative", ("ideal",), "$g^{(2)}_{kl}$"),
+    "noise_reduction_factor": Quantity("ratios", "relative", ("ideal",)),
+    "chsh": Quantity("bell", "absolute", ("ideal", "resolution", *_READ_OUTS), "CHSH value, $S$"),
+    "fidelity": Quantity("fidelity", "absolute", ("ideal",)),
+    "bures_distance": Quantity("fidelity", "absolute", ("ideal",), "Bures distance"),
     "N2": Quantity("normalisation", "relative"),
     **dict.fromkeys(["G", "Gbar", "A", "B"], Quantity("series", "relative")),
     "p": Quantity("cell", "relative", ("ideal", "resolution")),
@@ -56,7 +79,28 @@ def names_in(*families: Family) -> tuple[str, ...]:
     return tuple(name for name, quantity in QUANTITIES.items() if quantity.family in families)
 
 
-OF_RUN = names_in("success", "moments", "plane")
+OF_RUN = names_in("success", "moments", "plane", "ratios", "bell", "fidelity")
+
+# Those that `run` gives if none is asked for.
+USUAL = names_in("success", "moments", "plane")
+
+
+def quantities_from(given: str | Iterable[str] | None) -> tuple[str, ...]:
+    """In the order of the table. A read-out always gives `conclusive`."""
+    if given is None:
+        return USUAL
+    entries = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if not entries or not all(isinstance(entry, str) for entry in entries):
+        raise rejection("quantities", "one or more names, such as ['visibility', 'chsh']", given)
+    names = {quantity_named(x, "all") for entry in entries for x in entry.split(",")}
+    return tuple(x for x in OF_RUN if x == "conclusive" or x in names or "all" in names)
+
+
+def quantity_named(text: str, *other_words: str) -> str:
+    name = text.strip().lower().replace("-", "_")
+    if name not in (known := (*OF_RUN, *other_words)):
+        raise InputError(f"the quantity {shown(text)} is none of {', '.join(known)}")
+    return name
 
 
 def _given_by(kind: str) -> tuple[str, ...]:
@@ -69,21 +113,29 @@ def _given_by(kind: str) -> tuple[str, ...]:
 GIVEN_BY = {kind: _given_by(kind) for kind in ("ideal", *DETECTOR_LISTS)}
 
 
+def given_by(kind: str, quantities: Collection[str]) -> list[str]:
+    return [name for name in GIVEN_BY[kind] if name in quantities]
+
+
 def indicators_of(detector: Detector) -> tuple[str, ...]:
     """The values that need a sum over the plane."""
     names = GIVEN_BY["ideal" if detector == IDEAL else detector.kind]
     return tuple(name for name in names if QUANTITIES[name].family == "plane")
 
 
-def value_names(detectors: Iterable[Detector]) -> dict[ValueName, Detector]:
+def value_names(
+    detectors: Iterable[Detector], quantities: Collection[str]
+) -> dict[ValueName, Detector]:
     """Each value of a result with these detectors, and the detector that is computed for it."""
-    names: dict[ValueName, Detector] = {ValueName(name): IDEAL for name in GIVEN_BY["ideal"]}
+    names: dict[ValueName, Detector] = {
+        ValueName(name): IDEAL for name in given_by("ideal", quantities)
+    }
     listed = Counter[str]()
     for detector in detectors:
         entry = f"{DETECTOR_LISTS[detector.kind]}[{listed[detector.kind]}]"
         listed[detector.kind] += 1
         computed = detector.effective if isinstance(detector, Blur) else detector
-        names |= {ValueName(name, entry): computed for name in GIVEN_BY[detector.kind]}
+        names |= {ValueName(name, entry): computed for name in given_by(detector.kind, quantities)}
     return names
 
 

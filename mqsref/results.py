@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -11,7 +11,7 @@ from mqsref.inputs.numbers import decimal_text, json_number
 from mqsref.inputs.options import Detector
 from mqsref.inputs.setup import Setup, format_version_of
 from mqsref.notes import ValueName
-from mqsref.quantities import DETECTOR_LISTS, GIVEN_BY
+from mqsref.quantities import DETECTOR_LISTS, GIVEN_BY, USUAL, given_by
 from mqsref.version import __version__
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ class Blurred(Generic[Real]):
     resolution: Decimal
     visibility: Real | None
     distinguishability: Real | None
+    chsh: Real | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,7 @@ class Margin(Generic[Real]):
     margin: int
     conclusive: Real | None
     visibility: Real | None
+    chsh: Real | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,21 +52,24 @@ class Click(Generic[Real]):
     click: int
     conclusive: Real | None
     visibility: Real | None
+    chsh: Real | None = None
 
 
 _ENTRIES: dict[str, Any] = {"resolution": Blurred, "margin": Margin, "click": Click}
 
 
-def arranged(numbers: Mapping[ValueName, Any], detectors: Sequence[Detector]) -> dict[str, Any]:
-    """The fields of Indicators, from a number for each value."""
-    fields = {name: numbers[ValueName(name)] for name in GIVEN_BY["ideal"]}
+def arranged(
+    numbers: Mapping[ValueName, Any], detectors: Sequence[Detector], quantities: tuple[str, ...]
+) -> dict[str, Any]:
+    """The fields of Indicators, from a number for each value that was asked for."""
+    fields = {name: numbers.get(ValueName(name)) for name in GIVEN_BY["ideal"]}
     for kind, listed in DETECTOR_LISTS.items():
         entries = []
         for at, detector in enumerate(x for x in detectors if x.kind == kind):
-            own = {name: numbers[ValueName(name, f"{listed}[{at}]")] for name in GIVEN_BY[kind]}
+            own = {name: numbers.get(ValueName(name, f"{listed}[{at}]")) for name in GIVEN_BY[kind]}
             entries.append(_ENTRIES[kind](**{kind: detector.setting}, **own))
         fields[listed] = tuple(entries)
-    return fields
+    return fields | {"quantities": quantities}
 
 
 def entries_of(indicators: Indicators[Any]) -> Iterator[tuple[str, str, Any]]:
@@ -77,7 +82,8 @@ def entries_of(indicators: Indicators[Any]) -> Iterator[tuple[str, str, Any]]:
 
 @dataclass(frozen=True, kw_only=True)
 class Indicators(Generic[Real]):
-    """One number for each quantity: its value, or its error estimate. None if there is none."""
+    """One number for each quantity: its value, or its error estimate. It is None if there is none,
+    or if it is not among the `quantities` that were asked for."""
 
     success_probability: Real | None
     log10_success_probability: Real | None
@@ -90,19 +96,31 @@ class Indicators(Generic[Real]):
     variance_k: Real | None
     variance_l: Real | None
     max_probability: Real | None
+    # A pickle of 0.1.0 lacks those that have defaults, and so finds them here.
+    fringe_visibility: Real | None = None
+    correlation: Real | None = None
+    g2_k: Real | None = None
+    g2_l: Real | None = None
+    g2_kl: Real | None = None
+    noise_reduction_factor: Real | None = None
+    chsh: Real | None = None
+    fidelity: Real | None = None
+    bures_distance: Real | None = None
     blurred: tuple[Blurred[Real], ...]
     margins: tuple[Margin[Real], ...]
     clicks: tuple[Click[Real], ...]
+    quantities: tuple[str, ...] = field(default=USUAL, repr=False)
 
     def items(self) -> Iterator[tuple[str, Real | None]]:
         """Each number with its name, such as "mean" or "blurred[0].visibility"."""
         for kind, detector, entry in entries_of(self):
-            for name in GIVEN_BY[kind]:
+            for name in given_by(kind, self.quantities):
                 yield str(ValueName(name, detector)), getattr(entry, name)
 
     def to_dict(self) -> dict[str, Any]:
         def values(kind: str, entry: object) -> dict[str, Any]:
-            return {name: json_value(getattr(entry, name)) for name in GIVEN_BY[kind]}
+            names = given_by(kind, self.quantities)
+            return {name: json_value(getattr(entry, name)) for name in names}
 
         document = values("ideal", self)
         for kind, listed in DETECTOR_LISTS.items():

@@ -19,7 +19,8 @@ def error_of(name, value, truth):
     """In the model's measure, and exactly."""
     value, truth = Fraction(value), Fraction(truth)
     gap = abs(value - truth)
-    if name.endswith(("visibility", "distinguishability")) or gap == 0:
+    absolute = ("visibility", "distinguishability", "correlation", "chsh", "fidelity", "distance")
+    if name.endswith(absolute) or gap == 0:
         return float(gap)
     return float(gap / (max(1, abs(truth)) if name.startswith("log10") else abs(truth)))
 

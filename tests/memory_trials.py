@@ -23,6 +23,8 @@ DETECTORS = {"resolutions": [2], "margins": [2], "clicks": [3]}
 def calls():
     """Between them they reach every allocation of the kernel."""
     yield partial(mqsref.run, LARGE, tol=1e-3)
+    for setup in (LARGE, BEAM, Setup(m=2, loss=0.2)):
+        yield partial(mqsref.run, setup, quantities="g2_k,fidelity")
     yield partial(mqsref.run, Setup(m=2, loss=0.2), resolutions=[300], method="adaptive", tol=1e-3)
     yield partial(mqsref.run, LAB, method="tiles", tol=1e-3)
     yield partial(mqsref.run, Setup(m=1, noise=5), method="adaptive", tol=1e-3)

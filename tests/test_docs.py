@@ -90,7 +90,11 @@ def test_figures_in_the_text():
     noisy = mqsref.run(Setup(m=100, loss=0.97, noise=20))
     (blurred,) = mqsref.run(Setup(m=100, loss=0.97), resolutions=[60]).blurred
     perfect = mqsref.run(Setup(g=4.4, efficiency=0.02, noise=20)).visibility
+    halved = mqsref.run(Setup(m=5, loss=0.5), quantities="fidelity,distinguishability")
     sentences = {
+        "quantities.md": [
+            f"is {1 - halved.fidelity:.4f}, and counting photons gives {halved.distinguishability:.4f}"
+        ],
         "tutorial.md": [
             f"keeps {paper.success_probability:.0%} of the events. Their visibility is "
             f"{paper.visibility:.3f} and their distinguishability {paper.distinguishability:.3f}.",

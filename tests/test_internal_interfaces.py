@@ -9,7 +9,7 @@ import pytest
 import mqsref
 from mqsref import RefusedError, Setup, results
 from mqsref.api.choice import method_for
-from mqsref.api.indicators import evaluate
+from mqsref.api.indicators import Asked, evaluate
 from mqsref.inputs.fields import FIELDS
 from mqsref.inputs.options import IDEAL, Blur, How, ReadOut
 from mqsref.inputs.ranges import Axis
@@ -31,7 +31,11 @@ def test_the_setup_has_the_fields_of_its_table():
 
 
 def test_results_have_the_quantities_of_their_table():
-    assert field_names(results.Indicators) == [*GIVEN_BY["ideal"], *DETECTOR_LISTS.values()]
+    assert field_names(results.Indicators) == [
+        *GIVEN_BY["ideal"],
+        *DETECTOR_LISTS.values(),
+        "quantities",
+    ]
     for kind, entry in zip(
         DETECTOR_LISTS, (results.Blurred, results.Margin, results.Click), strict=True
     ):
@@ -40,7 +44,7 @@ def test_results_have_the_quantities_of_their_table():
 
 def test_notes_say_what_they_are_about():
     setup, read_outs = Setup(m=0, loss=0.5), [ReadOut("margin", 1), ReadOut("margin", 2)]
-    notes = evaluate(setup, [Blur(0.5)], read_outs, How()).notes
+    notes = evaluate(setup, Asked([Blur(0.5)], read_outs), How()).notes
     assert [(note.kind, note.values) for note in notes] == [
         (Kind.MISLEADING, ()),
         (Kind.UNDEFINED, (ValueName("visibility", "margins[1]"),)),

@@ -14,7 +14,7 @@ LAYERS = [
     {"__init__"},
     {"workflows", "plots", "mqsvis"},
     {"api", "files"},
-    {"kernel", "reference"},
+    {"kernel", "reference", "simulation"},
     {"method", "results", "processes"},
     {"estimates", "quantities"},
     {"inputs"},

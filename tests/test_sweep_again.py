@@ -27,11 +27,11 @@ def computed(tmp_path, monkeypatch):
     class Log(list):
         faults = None
 
-    def evaluate(setup, blurs, read_outs, how):
+    def evaluate(setup, asked, how):
         if setup.m in log.faults:
             raise log.faults[setup.m]
-        log.append((setup.m, *(x.count for x in read_outs)))
-        return plain(setup, blurs, read_outs, how)
+        log.append((setup.m, *(x.count for x in asked.read_outs)))
+        return plain(setup, asked, how)
 
     log, plain = Log(), points.evaluate
     log.faults = {}

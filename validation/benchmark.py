@@ -30,6 +30,10 @@ _PAPER = "mqsref run -m 1000 --preselect difference --threshold 200 --loss 0.1"
 _AUDIT = _PAPER.replace("run", "audit")
 _HARD = "mqsref run -m 5e12 --preselect sum --threshold 4e13 --tap 0.97 --loss 7e-13"
 _HUGE = "-m 1e13 --preselect difference --threshold 1.4e13 --loss 0.2"
+_FOR_THRESHOLD = "mqsref solve --tap 0.1 --preselect difference --for threshold"
+_SAMPLE = (
+    "mqsref sample --preselect difference --tap 0.5 --loss 0.3 --injection 0.4 --noise 5 -o s.npz"
+)
 
 JOBS = {
     "paper": Job(_PAPER, 1, 200),
@@ -95,6 +99,28 @@ JOBS = {
     "digits-30-1e13": Job(f"mqsref run {_HUGE} --digits 30", 200, 500, repeats=1),
     "audit": Job(f"{_AUDIT} --strict", 60, 500, repeats=1),
     "audit-blur": Job(f"{_AUDIT} --resolution 150 --digits 20 --strict", 600, 500, repeats=1),
+    "fidelity": Job("mqsref run -m 1e8 --loss 0.5 --quantity fidelity", 3, 200),
+    "solve-success": Job(f"{_FOR_THRESHOLD} -g 4.4 --target success_probability=0.01", 2, 200),
+    "solve-success-1e13": Job(
+        f"{_FOR_THRESHOLD} -m 1e13 --injection 0.4 --target success_probability=0.01", 2, 200
+    ),
+    "solve-bell": Job(
+        "mqsref solve -m 1e6 --efficiency 0.02 --margin 20000 --for injection --target chsh=2",
+        15,
+        200,
+    ),
+    "solve-bell-1e13": Job(
+        f"mqsref solve {_HUGE} --for injection --target chsh=2", 15, 200, repeats=1
+    ),
+    "solve-visibility-1e13": Job(
+        f"{_FOR_THRESHOLD} -m 1e13 --loss 0.2 --injection 0.4 --target visibility=0.7",
+        15,
+        200,
+        repeats=1,
+    ),
+    "shots": Job(f"{_SAMPLE} -m 1000 --threshold 2200 --shots 1e6", 3, 200),
+    "shots-1e13": Job(f"{_SAMPLE} -m 1e13 --threshold 2.2e13 --shots 1e6", 3, 200),
+    "rare-shots": Job(f"{_SAMPLE} -m 1e13 --threshold 7.1e14 --shots 1e5", 30, 200, repeats=1),
     "tile": Job(f"mqsvis_tile 1000 200 0.1 {_N2} 1000 3 2 11 plot1.txt plot2.txt", 1, 100),
     "far-tile": Job(f"mqsvis_tile 1000 200 0.1 {_N2} 1000 21 20 11 plot1.txt plot2.txt", 1, 100),
 }
@@ -114,6 +140,14 @@ RATIOS: dict[str, tuple[str, str, str, float | None, float | None]] = {
     "one job / two, 1001 small setups": (_SMALL_SWEEP, "--jobs 1", "--jobs 2", 1.7, None),
     "with a margin / without, m = 1000": (_PAPER, "--margin 300", "", None, 2),
     "with a click / without, m = 1e13": (f"mqsref run {_HUGE}", "--click 2e13", "", None, 2),
+    "all quantities / the usual, m = 1000": (_PAPER, "--quantity all", "", None, 1.5),
+    "all quantities / the usual, m = 1e13": (
+        f"mqsref run {_HUGE} --angle 20",
+        "--quantity all",
+        "",
+        None,
+        1.5,
+    ),
 }
 
 # A run, and a noise for it with the resolution that is 3 times as wide.

@@ -1,4 +1,4 @@
-/* The mean of k^p l^q, from sums over the seen counts alone. */
+/* The mean of k^p l^q, and the mean numbers of pairs, from sums over the seen counts alone. */
 #include "model/noise.h"
 #include "series/moment_tables.h"
 
@@ -63,43 +63,78 @@ static mqs_status add_product(const moment_tables *tables, mqs_product product,
     return MQS_OK;
 }
 
-static mqs_status sum_powers(const moment_tables *tables, int p, int q, xdouble *laws[2],
+static mqs_status sum_source(const moment_tables *tables, const expansion of[2], xdouble *laws[2],
                              kept_total *total, const mqs_task *task)
 {
-    const model *model = &tables->model;
-    const expansion of[2] = {expansion_of(p, model->noise), expansion_of(q, model->noise)};
     *total = (kept_total){XD_ZERO, -HUGE_VAL};
     for (mqs_product product = 0; product < MQS_PRODUCTS; product++)
-        if (has_product(&model->source, PHI, product))
+        if (has_product(&tables->model.source, PHI, product))
             TRY(add_product(tables, product, of, laws, total, task));
     return MQS_OK;
 }
 
-static mqs_status find_mean(const moment_tables *tables, int p, int q, xdouble *laws[2],
-                            mqs_bounded *mean, const mqs_task *task)
+/* x (x - 1) ... (x - order + 1) */
+static expansion falling_power(int order)
+{
+    expansion found = {.power = order};
+    for (int lower = 0; lower < order; lower++) found.multiples[lower] = XD_ZERO;
+    found.multiples[order] = XD_ONE;
+    return found;
+}
+
+/* A function of k times one of l, and where its mean goes. */
+typedef struct {
+    expansion of[2];
+    mqs_bounded *mean;
+} observable;
+
+static mqs_status fill_means(const moment_tables *tables, const observable *all, int count,
+                             xdouble *laws[2], const mqs_task *task)
 {
     kept_total success, sum;
-    TRY(sum_powers(tables, 0, 0, laws, &success, task));
+    TRY(sum_source(tables, (expansion[]){falling_power(0), falling_power(0)}, laws, &success,
+                   task));
     if (xd_is_zero(success.value)) return MQS_BAD_INPUT;
-    TRY(sum_powers(tables, p, q, laws, &sum, task));
-    mean->value = xd_div(sum.value, success.value);
-    /* Two kept sums, and twice that for the operations that weigh their laws. */
-    mean->error = relative_to(success.log_left_out, success.value) +
-                  relative_to(sum.log_left_out, sum.value) +
-                  4.0 * kept_sum_rounding(&tables->laws) + 2.0 * NOISE_ERROR;
+    for (int at = 0; at < count; at++) {
+        TRY(sum_source(tables, all[at].of, laws, &sum, task));
+        /* Two kept sums, and twice that for the operations that weigh their laws. */
+        double error = relative_to(success.log_left_out, success.value) +
+                       relative_to(sum.log_left_out, sum.value) +
+                       4.0 * kept_sum_rounding(&tables->laws) + 2.0 * NOISE_ERROR;
+        *all[at].mean = (mqs_bounded){xd_div(sum.value, success.value), error};
+    }
     return MQS_OK;
+}
+
+/* They must all be of one degree. */
+static mqs_status find_means(const mqs_setup *setup, const observable *all, int count,
+                             const mqs_task *task)
+{
+    moment_tables tables;
+    int degree = all->of[MQS_ARM_K].power + all->of[MQS_ARM_L].power;
+    mqs_status status = fill_moment_tables(setup, degree, &tables, task);
+    xdouble *room = status == MQS_OK ? allocate_unset(2 * tables.length, sizeof(xdouble)) : NULL;
+    if (status == MQS_OK && !room) status = MQS_NO_MEMORY;
+    if (status == MQS_OK)
+        status = fill_means(&tables, all, count, (xdouble *[]){room, room + tables.length}, task);
+    free(room);
+    free_seen_laws(&tables.laws);
+    return status;
 }
 
 mqs_status mqs_power_mean(const mqs_setup *setup, int p, int q, mqs_bounded *mean, mqs_task *task)
 {
     if (p < 0 || q < 0 || p + q > HIGHEST_POWER) return MQS_BAD_INPUT;
-    moment_tables tables;
-    mqs_status status = fill_moment_tables(setup, p + q, &tables, task);
-    xdouble *room = status == MQS_OK ? allocate_unset(2 * tables.length, sizeof(xdouble)) : NULL;
-    if (status == MQS_OK && !room) status = MQS_NO_MEMORY;
-    if (status == MQS_OK)
-        status = find_mean(&tables, p, q, (xdouble *[]){room, room + tables.length}, mean, task);
-    free(room);
-    free_seen_laws(&tables.laws);
-    return status;
+    observable power = {{expansion_of(p, setup->noise), expansion_of(q, setup->noise)}, mean};
+    return find_means(setup, &power, 1, task);
+}
+
+mqs_status mqs_pair_means(const mqs_setup *setup, mqs_pairs *pairs, mqs_task *task)
+{
+    const observable all[] = {
+        {{falling_power(2), falling_power(0)}, &pairs->in_k},
+        {{falling_power(0), falling_power(2)}, &pairs->in_l},
+        {{falling_power(1), falling_power(1)}, &pairs->across},
+    };
+    return find_means(setup, all, 3, task);
 }

@@ -1,11 +1,14 @@
 """`run`: every indicator of a setup."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from decimal import Decimal
 from functools import partial
 from typing import Any, NamedTuple
 
 from mqsref.api.choice import method_for
 from mqsref.api.common import blur_cautions, tolerance_cautions, warn_of
+from mqsref.errors import InputError
 from mqsref.estimates import Estimate, Estimates, null_notes
 from mqsref.inputs.numbers import Number
 from mqsref.inputs.options import (
@@ -16,16 +19,21 @@ from mqsref.inputs.options import (
     ReadOut,
     blur_name,
     blurs_from,
-    detectors_of,
     how_from,
     read_outs_from,
     require_no_blur_with_noise,
 )
-from mqsref.inputs.setup import Setup, checked_setup
+from mqsref.inputs.setup import Setup, checked_setup, is_filtered
 from mqsref.method import ForValues
-from mqsref.notes import Note, ValueName
-from mqsref.quantities import value_names
+from mqsref.notes import Kind, Note, ValueName
+from mqsref.quantities import QUANTITIES, USUAL, quantities_from, value_names
 from mqsref.results import Indicators, Result, arranged
+
+Warn = Callable[[list[Note]], object]
+
+
+def _ignore(_: list[Note]) -> None:
+    pass
 
 
 def run(
@@ -35,6 +43,7 @@ def run(
     blur: str = "normalised",
     margins: Iterable[Number] = (),
     clicks: Iterable[Number] = (),
+    quantities: str | Iterable[str] | None = None,
     tol: Number | None = None,
     method: str = "auto",
     digits: Number | None = None,
@@ -47,6 +56,9 @@ def run(
     with that `blur` sees. Each of `margins` and `clicks` adds a read-out: the share of the kept
     events whose detected counts are conclusive, and the visibility among those.
 
+    `quantities` names what to compute, such as ["visibility", "chsh"] or "all". Left out, it is the
+    success, visibility, distinguishability, means, variances and largest probability.
+
     A `tol` is met or the call is refused; without one the aim is 1e-12, and a miss is a warning.
     With `digits` the reference does the work, and the values are Decimals. `progress` is called
     now and then with the fraction done.
@@ -54,18 +66,33 @@ def run(
     setup = checked_setup(setup)
     blurs, read_outs = blurs_from(resolutions, blur), read_outs_from(margins, clicks)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
-    found = evaluate(setup, blurs, read_outs, how, partial(warn_of, frames=2))
-    detectors: list[Detector] = [*blurs, *read_outs]
-    values = {name: estimate.value for name, estimate in found.estimates.items()}
-    errors = {name: estimate.error for name, estimate in found.estimates.items()}
-    return Result(
-        **arranged(values, detectors),
-        setup=setup,
-        blur=blur_name(blur),
-        error_estimates=Indicators(**arranged(errors, detectors)),
-        notes=tuple(map(str, found.notes)),
-        method=found.method,
-    )
+    asked = asked_from(blurs, read_outs, quantities)
+    return result_of(setup, asked, blur, evaluate(setup, asked, how, partial(warn_of, frames=2)))
+
+
+class Asked(NamedTuple):
+    """What is wanted of a setup."""
+
+    blurs: Sequence[Blur] = ()
+    read_outs: Sequence[ReadOut] = ()
+    quantities: tuple[str, ...] = USUAL
+
+    @property
+    def detectors(self) -> list[Detector]:
+        return [*self.blurs, *self.read_outs]
+
+    @property
+    def names(self) -> dict[ValueName, Detector]:
+        return value_names(self.detectors, self.quantities)
+
+
+def asked_from(
+    blurs: Sequence[Blur], read_outs: Sequence[ReadOut], quantities: str | Iterable[str] | None
+) -> Asked:
+    asked = Asked(blurs, read_outs, quantities_from(quantities))
+    if not asked.names:
+        raise InputError("the quantity conclusive needs a `margin` or a `click`")
+    return asked
 
 
 class Evaluation(NamedTuple):
@@ -76,23 +103,85 @@ class Evaluation(NamedTuple):
     method: str
 
 
-def evaluate(
-    setup: Setup,
-    blurs: Sequence[Blur],
-    read_outs: Sequence[ReadOut],
-    how: How,
-    warn: Callable[[list[Note]], object] = lambda _: None,
-) -> Evaluation:
+def result_of(setup: Setup, asked: Asked, blur: str, found: Evaluation) -> Result[Any]:
+    values = {name: estimate.value for name, estimate in found.estimates.items()}
+    errors = {name: estimate.error for name, estimate in found.estimates.items()}
+    return Result(
+        **arranged(values, asked.detectors, asked.quantities),
+        setup=setup,
+        blur=blur_name(blur),
+        error_estimates=Indicators(**arranged(errors, asked.detectors, asked.quantities)),
+        notes=tuple(map(str, found.notes)),
+        method=found.method,
+    )
+
+
+def evaluate(setup: Setup, asked: Asked, how: How, warn: Warn = _ignore) -> Evaluation:
     """`run` on checked input. All that `warn` is told is in the notes too."""
-    require_no_blur_with_noise(setup.noise, blurs)
-    request, names = ForValues(detectors_of(blurs), read_outs), value_names([*blurs, *read_outs])
+    require_no_blur_with_noise(setup.noise, asked.blurs)
+    return evaluation_of(setup, asked, how, *estimates_of(setup, asked.names, how, warn), warn)
+
+
+def evaluation_of(
+    setup: Setup,
+    asked: Asked,
+    how: How,
+    found: dict[ValueName, Estimate],
+    method: str,
+    warn: Warn = _ignore,
+) -> Evaluation:
+    """Holds the values to the tolerance, and adds the notes."""
+    worst = max(found, key=lambda name: found[name].error or 0.0)
+    cautions = blur_cautions(asked.blurs) + tolerance_cautions(
+        worst, found[worst].error or 0.0, how
+    )
+    warn(cautions)
+    remarks = _loophole_notes(setup, asked.names, found) + null_notes(found)
+    return Evaluation(found, cautions + remarks, method)
+
+
+def estimates_of(
+    setup: Setup,
+    names: Mapping[ValueName, Detector],
+    how: How,
+    warn: Warn = _ignore,
+) -> tuple[dict[ValueName, Estimate], str]:
+    """Just these values, whatever their errors, and the name of their method."""
+    if all(name.quantity in ("chsh", "conclusive") for name in names):
+        setup = replace(setup, angle=Decimal(0))
+    of_plane = {
+        x: own for x, own in names.items() if QUANTITIES[x.quantity].family in ("plane", "bell")
+    }
+    detectors = dict.fromkeys(of_plane.values())
+    request = ForValues(
+        sorted((x for x in detectors if isinstance(x, Blur)), key=lambda blur: blur.resolution),
+        [x for x in detectors if isinstance(x, ReadOut)],
+        list(dict.fromkeys(name.quantity for name in names)),
+    )
     method = method_for(setup, request, how)
     warn(null_notes(_named(method.nulls_foreseen(request), names)))  # now, and not after the rest
     found = _named(method.values(request), names)
-    worst = max(found, key=lambda name: found[name].error or 0.0)
-    cautions = blur_cautions(blurs) + tolerance_cautions(worst, found[worst].error or 0.0, how)
-    warn(cautions)
-    return Evaluation(found, cautions + null_notes(found), method.name)
+    if lacking := {name: x for name, x in names.items() if name not in found}:
+        # Near 45 degrees the visibility is too small to give the CHSH value.
+        found |= estimates_of(setup, lacking, how, warn)[0]
+    return {name: found[name] for name in names}, method.name
+
+
+def _loophole_notes(
+    setup: Setup, names: Mapping[ValueName, Detector], found: Mapping[ValueName, Estimate]
+) -> list[Note]:
+    turns = setup.preselect == "difference" and is_filtered(setup)
+    open_to_it = tuple(
+        name
+        for name, detector in names.items()
+        if name.quantity == "chsh" and (found[name].value or 0) > 2
+        if turns or isinstance(detector, ReadOut)
+    )
+    text = (
+        " above 2 is open to the detection loophole, since a difference filter or a read-out "
+        "turns with the analyser"
+    )
+    return [Note(Kind.MISLEADING, text, open_to_it)] if open_to_it else []
 
 
 def _named(

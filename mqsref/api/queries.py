@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 from mqsref.api.choice import method_for
 from mqsref.api.formulas import PRECISION
+from mqsref.api.indicators import estimates_of
 from mqsref.errors import RefusedError
 from mqsref.estimates import Estimate, Estimates
 from mqsref.inputs.numbers import wide_context
-from mqsref.inputs.options import IDEAL, Blur, How, ReadOut, detectors_of
+from mqsref.inputs.options import IDEAL, Blur, How, ReadOut
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
-from mqsref.method import ForCells, ForFormulas, ForSums, ForValues, Method, Request
-from mqsref.quantities import QUANTITIES, error_scale
+from mqsref.method import ForCells, ForFormulas, ForSums, Method, Request
+from mqsref.notes import ValueName
+from mqsref.quantities import OF_RUN, QUANTITIES, error_scale, indicators_of, names_in
 
 # Holds the longest number that is read, or that the reference gives, with room to spare.
 ARITHMETIC = wide_context(5000)
@@ -44,7 +46,7 @@ def _first_of_family(query: Query) -> Query:
     family = QUANTITIES[query.name].family
     if query.window is not None or family == "plane":
         return replace(query, name="visibility")
-    return replace(query, name="mean") if family in ("success", "moments") else query
+    return replace(query, name=names_in(family)[0]) if query.name in OF_RUN else query
 
 
 class Paths:
@@ -61,7 +63,7 @@ class Paths:
 
     def reference(self, query: Query, digits: int, fewest_digits: int | None = None) -> Enclosure:
         """`fewest_digits` will do for a value whose digits are costly."""
-        is_costly = query.window is None and QUANTITIES[query.name].family == "plane"
+        is_costly = query.window is None and QUANTITIES[query.name].family in ("plane", "bell")
         how = replace(
             self._how,
             method="auto",
@@ -99,12 +101,13 @@ class Paths:
 
         if query.window is not None:
             return method(ForFormulas()).window(query.window, blur)
-        if family == "plane":
-            request = ForValues(detectors_of([blur]), [query.read_out] if query.read_out else [])
+        if name in OF_RUN:
             detector = query.read_out or blur
-            return method(request).indicators([detector])[detector]
-        if family == "moments":
-            return method(ForSums()).sums()
+            together = indicators_of(detector) if family == "plane" else names_in(family)
+            found, _ = estimates_of(
+                query.setup, dict.fromkeys(map(ValueName, together), detector), how
+            )
+            return {own.quantity: estimate for own, estimate in found.items()}
         if family == "normalisation":
             return {name: method(ForSums()).normalisation()}
         if family == "cell":

@@ -15,11 +15,13 @@ from mqsref.cli.options import (
     blur_options,
     how_options,
     json_option,
+    quantity_option,
     read_out_options,
     setup_options,
     take_setup,
 )
 from mqsref.cli.wording import bound_text, setup_rows, value_text
+from mqsref.quantities import names_in
 
 if TYPE_CHECKING:
     from mqsref.workflows.auditing import Audit
@@ -36,6 +38,7 @@ _COVERAGE = {"whole": "Recomputed whole", "sampled": "Sampled", "not_covered": "
 @setup_options
 @blur_options("Repeat it for several detectors.")
 @read_out_options
+@quantity_option
 @how_options
 @click.option("--seed", metavar="N", default="0", help="Chooses the samples. Default: 0.")
 @click.option("--strict", is_flag=True, help="Exit 2 if a value of `run` is left unchecked.")
@@ -44,7 +47,7 @@ def audit(as_json: bool, strict: bool, **options: Any) -> int:
     """Compute a setup with the fast kernel and with the high-precision reference, and show the
     true error of each number beside the kernel's estimate. Exits 1 if an estimate did not hold.
 
-    Every unblurred value is recomputed. So is a blurred one if that takes under about a minute, or
+    Every value is recomputed; one with a blur or noise only if that takes under about a minute, or
     with --digits. Terms, series and cells are sampled.
     """
     setup = take_setup(options)
@@ -88,9 +91,10 @@ def _last_line(found: "Audit", had_digits: bool) -> str:
     if found.complete:
         return f"{line} 0 values of run were not checked."
     line += f" {len(found.unchecked)} values of run were not checked"
-    # Only a blur or noise is left out for its work. For any other value, `--digits` would not help.
-    is_smeared = found.setup.noise or all(name.startswith("blurred") for name in found.unchecked)
-    if had_digits or not is_smeared:
+    # Only these are left out for their work. For any other value, `--digits` would not help.
+    costly = ("blurred", *names_in("fidelity"))
+    is_costly = found.setup.noise or all(name.startswith(costly) for name in found.unchecked)
+    if had_digits or not is_costly:
         return f"{line}: they are beyond the reference's reach."
     return f"{line}; to check them: {_command_with_digits(found.digits)}"
 

@@ -21,7 +21,7 @@ from mqsref.notes import Note, spelled
 EXIT_DISAGREEMENT = 1
 EXIT_REFUSED = 2
 
-_FLAGS = {"path": "-o", "table": "--from"}
+_FLAGS = {"path": "-o", "table": "--from", "option": "--for", "quantities": "--quantity"}
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 30.0
 

@@ -4,7 +4,7 @@ import click
 
 import mqsref
 from mqsref.cli.console import print_notes, print_table, progress_bar
-from mqsref.cli.options import blur_options, how_options, setup_options, take_setup
+from mqsref.cli.options import blur_options, how_options, one_resolution, setup_options, take_setup
 from mqsref.cli.wording import bound_text, error_title, resolution_text, setup_rows
 from mqsref.files.distributions import checked_format
 
@@ -54,14 +54,10 @@ def distribution(output: str, resolutions: tuple[str, ...], **options: Any) -> N
     """Write the probability p(k,l) of detecting k and l photons in the two polarisations, among
     the events that the filter keeps. Every cell above 1e-280 has its full relative accuracy.
     """
-    setup = take_setup(options)
-    if len(resolutions) > 1:
-        raise mqsref.InputError("`resolution` may be given only once: a file holds one detector")
+    setup, resolution = take_setup(options), one_resolution(resolutions)
     checked_format(output, "path")
     with progress_bar("cells") as progress:
-        found = mqsref.distribution(
-            setup, resolution=next(iter(resolutions), None), progress=progress, **options
-        )
+        found = mqsref.distribution(setup, resolution=resolution, progress=progress, **options)
     with progress_bar("writing") as progress:
         mqsref.save_distribution(found, output, progress=progress)
     _print_summary(found, output)

@@ -11,6 +11,8 @@ from mqsref.cli.cutoffs import cutoffs
 from mqsref.cli.distribution import distribution
 from mqsref.cli.plot import plot
 from mqsref.cli.run import EXAMPLE, run
+from mqsref.cli.sample import sample
+from mqsref.cli.solve import solve
 from mqsref.cli.sweep import sweep
 from mqsref.errors import RefusedError
 from mqsref.inputs.numbers import shown
@@ -55,7 +57,7 @@ def _print_version(context: click.Context, _: click.Parameter, is_asked: bool) -
 
 @click.group(
     cls=_Commands,
-    commands=[run, distribution, cutoffs, audit, check, sweep, plot],
+    commands=[run, distribution, cutoffs, audit, check, sweep, solve, sample, plot],
     epilog=EXAMPLE,
     invoke_without_command=True,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

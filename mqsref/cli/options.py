@@ -6,8 +6,10 @@ from typing import Any, TypeVar
 import click
 
 from mqsref.cli.console import flag_of
+from mqsref.errors import InputError
 from mqsref.inputs.fields import FIELDS
 from mqsref.inputs.setup import Setup
+from mqsref.quantities import OF_RUN, USUAL, given_by
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -70,6 +72,17 @@ read_out_options = _together(
     ),
 )
 
+quantity_option = click.option(
+    "--quantity",
+    "quantities",
+    metavar="NAME",
+    multiple=True,
+    callback=lambda _, __, names: names or None,
+    help="Compute only this, such as visibility. Repeat it, give a list with commas, or give all. "
+    f"Left out, it is {', '.join(given_by('ideal', USUAL))}. The others are "
+    f"{', '.join(name for name in OF_RUN if name not in USUAL)}.",
+)
+
 how_options = _together(
     click.option(
         "--tol",
@@ -104,3 +117,9 @@ def take_setup(options: dict[str, Any]) -> Setup:
     """Removes the setup's options from the others."""
     given = {name: options.pop(name, None) for name in FIELDS}
     return Setup(**{name: value for name, value in given.items() if value is not None})
+
+
+def one_resolution(resolutions: tuple[str, ...]) -> str | None:
+    if len(resolutions) > 1:
+        raise InputError("`resolution` may be given only once: a file holds one detector")
+    return next(iter(resolutions), None)

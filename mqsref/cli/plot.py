@@ -17,10 +17,12 @@ Examples:
 """
 
 # The options that each kind of picture takes, besides --log.
-_SWEEP, _DISTRIBUTION = ("x", "y", "by", "log_x"), ("marginal",)
+_SWEEP, _DISTRIBUTION = ("x", "y", "by", "log_x"), ("marginal", "model")
 
 
-@click.command(epilog=EXAMPLE, short_help="Draw a sweep, a distribution or a figure of the paper.")
+@click.command(
+    epilog=EXAMPLE, short_help="Draw a sweep, a distribution, shots or a paper's figure."
+)
 @click.argument("file", required=False)
 @click.option(
     "--x", "-x", metavar="COLUMN", help="Of a sweep: by default the option with the most values."
@@ -42,6 +44,12 @@ _SWEEP, _DISTRIBUTION = ("x", "y", "by", "log_x"), ("marginal",)
     help="Of a distribution: draw the law of each count, and no map.",
 )
 @click.option(
+    "--model",
+    is_flag=True,
+    default=None,
+    help="Of shots: draw the distribution that is computed for their setup under them.",
+)
+@click.option(
     "--figure",
     metavar="gamma|f_i|cut",
     help="In place of FILE, a figure of the paper, for the setup below or one like the paper's: "
@@ -55,7 +63,9 @@ _SWEEP, _DISTRIBUTION = ("x", "y", "by", "log_x"), ("marginal",)
 def plot(
     file: str | None, figure: str | None, log: bool | None, output: str, **options: Any
 ) -> None:
-    """Draw FILE, which is the CSV of a sweep or the .npz or .csv of a distribution."""
+    """Draw FILE, which is the CSV of a sweep, the .npz or .csv of a distribution, or an .npz of
+    shots.
+    """
     from mqsref.files.distributions import is_distribution
     from mqsref.plots import canvas
 

@@ -8,12 +8,13 @@ from mqsref.cli.options import (
     blur_options,
     how_options,
     json_option,
+    quantity_option,
     read_out_options,
     setup_options,
     take_setup,
 )
 from mqsref.cli.wording import bound_text, error_title, resolution_text, setup_rows, value_text
-from mqsref.quantities import GIVEN_BY, QUANTITIES
+from mqsref.quantities import QUANTITIES, given_by
 from mqsref.results import entries_of
 
 EXAMPLE = """\b
@@ -26,6 +27,7 @@ Example:
 @setup_options
 @blur_options("Repeat it for several detectors.")
 @read_out_options
+@quantity_option
 @how_options
 @json_option
 def run(as_json: bool, **options: Any) -> None:
@@ -63,7 +65,10 @@ def _print_result(result: mqsref.Result[Any]) -> None:
         entries_of(result), entries_of(result.error_estimates), strict=True
     ):
         detector = _detector_text(kind, values)
-        rows += [_row(name, name + detector, values, errors) for name in GIVEN_BY[kind]]
+        rows += [
+            _row(name, name + detector, values, errors)
+            for name in given_by(kind, result.quantities)
+        ]
     blur = [("blur", result.blur)] if result.blurred else []
     print_table([*setup_rows(result.setup), *blur, ("method", result.method)])
     click.echo()

@@ -3,7 +3,13 @@ from typing import Any
 import click
 
 from mqsref.cli.console import print_notes, progress_bar
-from mqsref.cli.options import blur_options, how_options, read_out_options, setup_options
+from mqsref.cli.options import (
+    blur_options,
+    how_options,
+    quantity_option,
+    read_out_options,
+    setup_options,
+)
 from mqsref.errors import RefusedError
 from mqsref.notes import Kind
 
@@ -24,6 +30,7 @@ Examples:
 )
 @blur_options("Each one adds a row to every setup.")
 @read_out_options
+@quantity_option
 @how_options
 @click.option("--jobs", metavar="N", help="Work on N setups at once, which share the cores.")
 @click.option(

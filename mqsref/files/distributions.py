@@ -1,6 +1,7 @@
 """A distribution as .npz or .csv."""
 
 import json
+import math
 import os
 import re
 import warnings
@@ -18,6 +19,7 @@ from mqsref.inputs.setup import format_version_of
 from mqsref.results import Distribution
 
 _LINES_PER_WRITE = 50_000
+_BINS_OF_SHOTS = 100
 _AXES = ("k", "l", "counts")
 _CSV_HEADER = re.compile(rb"(k,l|k|l|sum|difference),p\r?\n")
 
@@ -91,6 +93,7 @@ class Grid(NamedTuple):
     axes: dict[str, Any]  # the first count of each cell, by the axis's name
     widths: dict[str, int]
     options: dict[str, Any]  # the setup and the detector
+    shots: Any = None  # k and l of each, if the density is their histogram
 
 
 def _grid(
@@ -136,6 +139,22 @@ def grid_of(distribution: Distribution) -> Grid:
     return _grid(distribution.p, axes, entries, distribution.setup.to_dict())
 
 
+def grid_of_shots(k: Any, l: Any, entries: Mapping[str, Any], setup: Mapping[str, Any]) -> Grid:
+    import numpy as np
+
+    axes, bins, places = {}, {}, []
+    for name, counts in (("k", k), ("l", l)):
+        first, last = int(counts.min()), int(counts.max())
+        width = (last - first) // _BINS_OF_SHOTS + 1
+        width += width % 2 if width > 1 else 0  # an odd bin would show stripes of parity
+        axes[name], bins[f"bin_{name}"] = np.arange(first - first % width, last + 1, width), width
+        places.append((counts - axes[name][0]) // width)
+    shape = [len(starts) for starts in axes.values()]
+    histogram = np.bincount(np.ravel_multi_index(places, shape), minlength=math.prod(shape))
+    described = {name: entries[name] for name in ("state", "resolution")}
+    return _grid(histogram / len(k), axes, described | bins, setup)._replace(shots=(k, l))
+
+
 def is_distribution(path: FilePath) -> bool:
     with suppress(OSError, ValueError), open(path, "rb") as file:
         start = file.read(20)
@@ -144,7 +163,7 @@ def is_distribution(path: FilePath) -> bool:
 
 
 def read_grid(path: FilePath) -> Grid:
-    """From a file that `save_distribution` wrote."""
+    """From a file that `save_distribution` wrote, or an .npz of shots."""
     import zipfile
     import zlib
 
@@ -180,7 +199,10 @@ def _read_npz(file: BinaryIO, path: FilePath) -> Grid:
     with np.load(file, allow_pickle=False) as entries:
         require_version(path, int(entries["format_version"]))
         axes = {name: entries[name] for name in _AXES if name in entries}
-        return _grid(entries["p"], axes, entries, json.loads(str(entries["setup"])))
+        setup = json.loads(str(entries["setup"]))
+        if "shots" in entries:
+            return grid_of_shots(axes["k"], axes["l"], entries, setup)
+        return _grid(entries["p"], axes, entries, setup)
 
 
 def _read_csv(file: BinaryIO, names: list[str]) -> Grid:

@@ -222,10 +222,10 @@ def _difference(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str:
     if theirs["format_version"] not in FORMAT_VERSIONS:
         return f"another format_version ({shown(theirs['format_version'])})"
     for name, value in ours.items():
-        if theirs[name] != value and name == "points":
+        if theirs.get(name) != value and name == "points":
             return _OTHER_POINTS
-        if theirs[name] != value:
-            found = " ".join(str(theirs[name] or "none").split())
+        if theirs.get(name) != value:
+            found = " ".join(str(theirs.get(name) or "none").split())
             return f"another {name} ({found:.40}, and now {value or 'none'})"
     return ""
 

@@ -12,12 +12,12 @@ from typing import Any, BinaryIO, NamedTuple
 from mqsref.files.atomic import FilePath
 from mqsref.files.text import file_error, require_version
 from mqsref.inputs.fields import FIELDS, OF_LAB, OF_PAPER, format_version_for
-from mqsref.inputs.numbers import decimal_text, json_number, to_decimal
+from mqsref.inputs.numbers import decimal_text, simplest, to_decimal
 from mqsref.inputs.setup import complement_of
-from mqsref.quantities import DETECTOR_LISTS, OF_RUN
+from mqsref.quantities import DETECTOR_LISTS, OF_RUN, USUAL
 
-FOUND = ("status", "reason", *OF_RUN, "max_error_estimate", "method")
-# Those that every sweep has. The laboratory's options that it uses follow the paper's.
+FOUND = ("status", "reason", *USUAL, "max_error_estimate", "method")
+# Those of a sweep of the usual quantities. The laboratory's options follow the paper's.
 COLUMNS = (*OF_PAPER, *DETECTOR_LISTS, "blur", *FOUND, "tol", "digits", "version", "format_version")
 _WORDS = (name for name, field in FIELDS.items() if field.kind == "word")
 TEXTS = (*_WORDS, "blur", "status", "reason", "method", "version")
@@ -42,8 +42,10 @@ def lab_columns(*names: Collection[str]) -> list[str]:
     return [name for name in OF_LAB if any(name in own for own in names)]
 
 
-def columns_with(lab: Sequence[str]) -> tuple[str, ...]:
-    return (*OF_PAPER, *lab, *COLUMNS[len(OF_PAPER) :])
+def columns_with(lab: Sequence[str], quantities: Sequence[str]) -> tuple[str, ...]:
+    rest = [name for name in COLUMNS[len(OF_PAPER) :] if name not in USUAL]
+    values_start = rest.index("reason") + 1
+    return (*OF_PAPER, *lab, *rest[:values_start], *quantities, *rest[values_start:])
 
 
 def lab_cells(row: Mapping[str, str], lab: Sequence[str]) -> dict[str, str]:
@@ -66,10 +68,18 @@ def as_text(cell: str) -> str:
     return "'" + cell if _FORMULA.match(cell) and not is_number else cell
 
 
+class Header(NamedTuple):
+    labels: list[str]  # the user's own columns
+    columns: list[str]
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return tuple(name for name in self.columns if name in OF_RUN)
+
+
 def write_rows(
     file: BinaryIO,
-    labels: Sequence[str],
-    lab: Sequence[str],
+    header: Header,
     rows: Iterable[Mapping[str, str]],
     is_ascii: bool,
 ) -> None:
@@ -78,7 +88,8 @@ def write_rows(
     text = io.TextIOWrapper(file, encoding="utf-8", errors="replace", newline="")
     try:
         writer = csv.writer(text, lineterminator="\n")
-        columns, version = columns_with(lab), str(format_version_for(lab))
+        (labels, columns), lab = header, lab_columns(header.columns)
+        version = str(format_version_for(lab))
         writer.writerow([*map(as_text, labels), *columns])
         for cells in rows:
             copied = (cells.get(name, "") for name in labels)
@@ -89,18 +100,13 @@ def write_rows(
         text.detach()
 
 
-class Header(NamedTuple):
-    labels: list[str]  # the user's own columns
-    columns: list[str]
-
-
 def header_of(path: FilePath) -> Header | None:
     """If the file is a sweep's, and was not saved in another form."""
     with suppress(OSError, ValueError, csv.Error), open(path, "rb") as file:
         line = file.readline(10**6).decode("utf-8-sig", errors="replace")
         names = next(csv.reader([line]), [])
         labels, ours = names[: names.index("m")], names[names.index("m") :]
-        if line.endswith(",format_version\n") and set(ours) >= set(COLUMNS_OF_FORMAT_1):
+        if line.endswith(",format_version\n") and {*ours, *USUAL} >= set(COLUMNS_OF_FORMAT_1):
             return Header([name.removeprefix("'") for name in labels], ours)
     return None
 
@@ -126,7 +132,7 @@ def text_rows(path: FilePath) -> Iterator[dict[str, str]]:
 def read_rows(path: FilePath) -> Iterator[dict[str, Any]]:
     """The same with numbers as numbers, and None for an empty cell."""
     own = header.columns if (header := header_of(path)) else []
-    numeric = set(own).intersection([*COLUMNS, *OF_LAB]).difference(TEXTS)
+    numeric = set(own).intersection([*COLUMNS, *OF_LAB, *OF_RUN]).difference(TEXTS)
     for cells in text_rows(path):
         row: dict[str, Any] = {name: cell or None for name, cell in cells.items()}
         try:
@@ -138,10 +144,9 @@ def read_rows(path: FilePath) -> Iterator[dict[str, Any]]:
 
 
 def _number(name: str, cell: str, has_digits: bool) -> Any:
-    if name in FOUND:
+    if name in (*FOUND, *OF_RUN):
         return Decimal(cell) if has_digits and name in OF_RUN else float(cell)
     number = to_decimal(cell)
     if number is None or abs(number.adjusted()) > 1000:
         raise ValueError
-    simple = json_number(number)
-    return number if isinstance(simple, str) else simple
+    return simplest(number)

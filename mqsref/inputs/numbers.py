@@ -163,3 +163,9 @@ def json_number(number: Decimal | int) -> int | float | str:
     if number == int(number):
         return int(number)
     return float(number) if Decimal(repr(float(number))) == number else decimal_text(number)
+
+
+def simplest(number: Decimal) -> int | float | Decimal:
+    """The plainest type that loses no digit."""
+    simple = json_number(number)
+    return number if isinstance(simple, str) else simple

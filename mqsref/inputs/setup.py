@@ -187,6 +187,12 @@ def is_unamplified(setup: Setup) -> bool:
     return not (setup.m or setup.g)
 
 
+def is_filtered(setup: Setup) -> bool:
+    """A filter that sees all of an odd total keeps everything at a threshold of 1."""
+    sees_odd_total = setup.injection == 1 and not (setup.tap or setup.loss_before)
+    return setup.threshold > sees_odd_total
+
+
 def detects_nothing(setup: Setup) -> bool:
     """Whether every kept event has k = l = 0, before any noise."""
     spent_on_filter = setup.tap is not None and setup.threshold == 1

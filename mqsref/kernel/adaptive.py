@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 # Under these, its chains of roundings are too long for the tolerance.
 _FINEST_OF_VALUES = 3e-13
 _FINEST_OF_CELLS = 1e-11
+_FINEST_OF_SUMS = 1e-13
+
+_SUMS_SECONDS = 0.015
 
 # Under this, the stand-in for a faint source would keep too many events with no injected photon.
 _LEAST_INJECTION = 1e-200
@@ -64,7 +67,8 @@ class Adaptive(KernelMethod):
             one_plane *= _planes_for(3 * float(self.setup.noise))
         if isinstance(request, ForCells):
             return Cost(one_plane * _planes_for(request.blur.half_width), _FINEST_OF_CELLS)
-        passes = [*request.blurs, *[IDEAL] * len(request.read_outs)]
+        if not (passes := [*request.blurs, *[IDEAL] * len(request.read_outs)]):
+            return Cost(_SUMS_SECONDS, _FINEST_OF_SUMS)
         return Cost(one_plane * sum(_planes_for(x.half_width) for x in passes), _FINEST_OF_VALUES)
 
     def _bins(self, marginal: str, blur: Blur) -> Callable[[float, Axis], "Cells"]:

@@ -25,10 +25,18 @@ def _squared_sine(degrees: Fraction) -> Fraction:
     return (x * quotient / unit) ** 2
 
 
+def _turned_share(setup: Setup) -> Fraction:
+    angle = acute_angle(setup)
+    return _squared_sine(angle) if angle <= 45 else 1 - _squared_sine(90 - angle)
+
+
+def cosine_of_twice_the_angle(setup: Setup) -> float:
+    return float(1 - 2 * _turned_share(setup))
+
+
 def product_weights(setup: Setup) -> list[Fraction]:
     """In the order of mqs_product."""
-    angle, injection = acute_angle(setup), Fraction(setup.injection)
-    turned = _squared_sine(angle) if angle <= 45 else 1 - _squared_sine(90 - angle)
+    turned, injection = _turned_share(setup), Fraction(setup.injection)
     return [injection * (1 - turned), injection * turned, 1 - injection]
 
 

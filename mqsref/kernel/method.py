@@ -3,14 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from mqsref.estimates import FLOOR, Estimate, Estimates
-from mqsref.inputs.options import IDEAL, Blur, Detector, ReadOut
+from mqsref.inputs.options import IDEAL, Blur, Detector, How, ReadOut
 from mqsref.inputs.ranges import Axis
 from mqsref.kernel import sums
-from mqsref.kernel.planes import plane_estimates
+from mqsref.kernel.planes import CHSH_PER_VISIBILITY, plane_estimates, with_chsh
 from mqsref.kernel.read_outs import read_out_estimates
 from mqsref.kernel.routines import Routines, require_plane_reach, smeared_reach
 from mqsref.method import ForCells, ForValues, Method, Probabilities, Request, Terms
@@ -35,16 +35,42 @@ class KernelMethod(Method):
     def _success(self) -> Any:
         return sums.success_of(self.routines, self.setup, self.how)
 
-    def values(self, request: ForValues) -> dict[Detector, Estimates]:
-        found = self.indicators([*request.blurs, *request.read_outs])
-        return found | {IDEAL: self.sums() | found[IDEAL]}
+    @cached_property
+    def _moments(self) -> Any:
+        return sums.moments_of(self.routines, self.setup, self.how)
 
-    def indicators(self, detectors: Sequence[Detector]) -> dict[Detector, Estimates]:
-        routines, setup, how = self.routines, self.setup, self.how
+    def values(self, request: ForValues) -> dict[Detector, Estimates]:
+        setup, how = self.setup, self.how
+        detectors: list[Detector] = [*request.blurs, *request.read_outs]
+        if request.of("bell"):
+            finer = replace(how, tolerance=how.tolerance / CHSH_PER_VISIBILITY)
+            planes = self._indicators(detectors, finer).items()
+            found = {x: with_chsh(setup, own, how) for x, own in planes}
+        else:
+            found = self._indicators(detectors, how)
+        ideal = found.setdefault(IDEAL, {})
+        if request.of("success"):
+            ideal |= sums.success_estimates(self._success)
+        if request.of("moments"):
+            ideal |= sums.moment_estimates(self._moments)
+        if names := request.of("ratios"):
+            from mqsref.kernel.ratios import ratio_estimates
+
+            pairs = cache(partial(sums.pairs_of, self.routines, setup, how))
+            ideal |= ratio_estimates(setup, names, self._moments, pairs)
+        if request.of("fidelity"):
+            from mqsref.kernel.fidelity import fidelity_estimates
+
+            ideal |= fidelity_estimates(setup, how)
+        return found
+
+    def _indicators(self, detectors: Sequence[Detector], how: How) -> dict[Detector, Estimates]:
+        """What each detector gives of the plane. A blur among them is IDEAL, or does blur."""
+        routines, setup = self.routines, self.setup
         blurs = [x for x in detectors if isinstance(x, Blur)]
         read_outs = [x for x in detectors if isinstance(x, ReadOut)]
         passes = -(-len(read_outs) // routines.read_outs_per_pass)
-        share = len(blurs) / (len(blurs) + passes)
+        share = len(blurs) / max(len(blurs) + passes, 1)
         summed = routines.stand_in(setup)
 
         def success() -> Any:
@@ -59,8 +85,7 @@ class KernelMethod(Method):
         return found | rest
 
     def sums(self) -> Estimates:
-        moments = sums.moment_estimates(self.routines, self.setup, self.how)
-        return sums.success_estimates(self._success) | moments
+        return sums.success_estimates(self._success) | sums.moment_estimates(self._moments)
 
     def _grids(self, with_progress: bool) -> "Grids":
         from mqsref.kernel.cells import Grids

@@ -1,14 +1,18 @@
 """Every indicator of the whole plane, by either method."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from mqsref.estimates import Estimate, Estimates, exact_zeros
 from mqsref.inputs.options import Blur, How
 from mqsref.inputs.setup import Setup, m_of
-from mqsref.kernel.binding import c_setup, call, ffi
+from mqsref.kernel.apparatus import cosine_of_twice_the_angle
+from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi
 from mqsref.kernel.routines import Routines, c_blur
 from mqsref.quantities import indicators_of
+
+CHSH_PER_VISIBILITY = math.sqrt(8)
 
 
 def _fallback(setup: Setup, blur: Blur, how: How) -> float:
@@ -66,3 +70,16 @@ def plane_estimates(
             routines, summed, success, missed, how.tolerance / routines.deepening, how
         )
     return {blur: _tidied(setup, blur, _estimates_of(blur, found[blur])) for blur in blurs}
+
+
+def with_chsh(setup: Setup, found: Estimates, how: How) -> Estimates:
+    """Adds it to a detector's values, unless the angle leaves too little of the visibility."""
+    value, error, _ = visibility = found["visibility"]
+    if error is None:
+        return found | {"chsh": visibility}
+    if not (cosine := cosine_of_twice_the_angle(setup)):
+        return found
+    chsh, error = value * CHSH_PER_VISIBILITY / cosine, error * CHSH_PER_VISIBILITY / abs(cosine)
+    error += 5 * ROUNDOFF * abs(chsh)  # two factors, two operations and the printed decimal
+    is_lost = error > how.tolerance and abs(cosine) < 1
+    return found if is_lost else found | {"chsh": Estimate(chsh + 0.0, error)}

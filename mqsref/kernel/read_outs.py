@@ -23,7 +23,7 @@ from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi
 from mqsref.kernel.routines import Routines, decay_of, highest_counts, smeared_reach
 from mqsref.kernel.sums import log_of
 from mqsref.notes import Kind
-from mqsref.quantities import GIVEN_BY
+from mqsref.quantities import indicators_of
 
 # A tail exceeds its geometric factor by a power of the count and of m, at most their squares: under
 # (1e15 * 1e13)^2, which is e to this power.
@@ -34,7 +34,7 @@ _LOST = missing(Kind.CANCELLATION, "conclusive is lost among the cutoffs")
 
 
 def _all_null(entry: ReadOut, null: Estimate) -> Estimates:
-    return dict.fromkeys(GIVEN_BY[entry.kind], null)
+    return dict.fromkeys(indicators_of(entry), null)
 
 
 def _log_guesses(setup: Setup, read_outs: Sequence[ReadOut], success: Any) -> dict[ReadOut, float]:

@@ -72,11 +72,19 @@ def success_estimates(success: Any) -> Estimates:
     }
 
 
-def moment_estimates(routines: Routines, setup: Setup, how: How) -> Estimates:
+def moments_of(routines: Routines, setup: Setup, how: How) -> Any:
     if highest_counts(setup)[0] > routines.longest_table:
-        moments = _sum(ADAPTIVE, lib.mqs_adaptive_moments, setup, result="mqs_moments", how=how)
-    else:
-        moments = _sum(TILES, lib.mqs_means_and_variances, setup, result="mqs_moments", how=how)
+        return _sum(ADAPTIVE, lib.mqs_adaptive_moments, setup, result="mqs_moments", how=how)
+    return _sum(TILES, lib.mqs_means_and_variances, setup, result="mqs_moments", how=how)
+
+
+def pairs_of(routines: Routines, setup: Setup, how: How) -> Any:
+    if highest_counts(setup)[0] > routines.longest_table:
+        return _sum(ADAPTIVE, lib.mqs_adaptive_pair_means, setup, result="mqs_pairs", how=how)
+    return _sum(TILES, lib.mqs_pair_means, setup, result="mqs_pairs", how=how)
+
+
+def moment_estimates(moments: Any) -> Estimates:
     return {name: _rounded(getattr(moments, name)) for name in names_in("moments")}
 
 

@@ -24,7 +24,9 @@ class Tiles(KernelMethod):
         """The highest detected count that the request reads."""
         _, detected = highest_counts(self.setup)
         if isinstance(request, ForValues):
-            widest = smeared_reach(self.setup, request.blurs[-1])
+            if not (request.blurs or request.read_outs):
+                return 0
+            widest = smeared_reach(self.setup, [IDEAL, *request.blurs][-1])
             return detected + max(farthest_count(self.setup, request.read_outs), widest)
         if isinstance(request, ForCells):
             ends = [axis.end for axis in request.axes.values()]

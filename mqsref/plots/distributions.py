@@ -1,13 +1,18 @@
 """A distribution as a map of p(k, l), or as its marginals."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mqsref.api import grids
+from mqsref.api.shots import Shots
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
-from mqsref.files.distributions import Grid, grid_of, read_grid
+from mqsref.files.distributions import Grid, grid_of, grid_of_shots, read_grid
+from mqsref.inputs.fields import FIELDS
 from mqsref.inputs.numbers import one_of
+from mqsref.inputs.setup import Setup
 from mqsref.plots.canvas import (
     COLOUR_MAP,
     Axes,
@@ -33,6 +38,7 @@ _MAP = {False: _Frame(80, 500, 5e-3), True: _Frame(80, 500, 1e-7)}
 _CURVE = {False: _Frame(120, 4096, 1e-3), True: _Frame(120, 4096, 1e-9)}
 
 _MOST_SATURATED = 0.2
+_MOST_DOTS = 2000
 
 
 class _Line(NamedTuple):
@@ -52,20 +58,23 @@ class _Line(NamedTuple):
 
 
 def plot_distribution(
-    distribution: Distribution | FilePath,
+    distribution: Distribution | Shots | FilePath,
     *,
     marginal: str | None = None,
     log: bool = False,
+    model: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draws a distribution, or a file of one, framed on its probability.
+    """Draws a distribution or the histogram of some shots, or a file of either, framed on its
+    probability.
 
     A grid becomes a map of p(k, l), or with `marginal` "k", "l" or "both", the sums of its cells
-    along the other axis. `log` makes the scale of the probability logarithmic.
+    along the other axis. `log` makes the scale of the probability logarithmic. With `model`,
+    shots are drawn over the distribution that is computed for their setup.
     """
-    grid = (
-        grid_of(distribution) if isinstance(distribution, Distribution) else read_grid(distribution)
-    )
+    grid = _grid_from(distribution)
+    if model and grid.shots is None:
+        raise InputError("`model` is only for shots, as sample writes them to an .npz")
     chosen = None if marginal is None else one_of("marginal", marginal, ("k", "l", "both"))
     if chosen not in (None, "both", *grid.axes):
         raise InputError(f"`marginal` {chosen} is not in this distribution")
@@ -74,7 +83,9 @@ def plot_distribution(
     ax = axes_or_new(ax)
     drawn = len(ax.lines)
     wide = [name for name, starts in grid.axes.items() if len(starts) > 1]
-    if chosen is None and len(wide) == 2:
+    if model:
+        remark = _draw_over_model(ax, grid, {None: "", "both": "kl"}.get(chosen, chosen or ""), log)
+    elif chosen is None and len(wide) == 2:
         remark = _draw_map(ax, grid, log)
     elif chosen is None or len(grid.axes) == 1:
         remark = _draw_cut(ax, grid, (wide or list(grid.axes))[0], log)
@@ -84,9 +95,15 @@ def plot_distribution(
         ax,
         ax.lines[drawn:],
         setup_text(grid.options) or "from a CSV: no setup, and each bin's p as it was saved",
-        remark,
+        ", ".join(filter(None, [grid.shots and f"{len(grid.shots[0])} shots", remark])),
     )
     return ax
+
+
+def _grid_from(source: Distribution | Shots | FilePath) -> Grid:
+    if isinstance(source, Shots):
+        return grid_of_shots(source.k, source.l, vars(source), source.setup.to_dict())
+    return grid_of(source) if isinstance(source, Distribution) else read_grid(source)
 
 
 def _line_of(starts: Any, width: int) -> _Line:
@@ -231,3 +248,32 @@ def _draw_marginals(ax: Axes, grid: Grid, names: list[str], log: bool) -> str:
     total = _shares(grid.density, lines, 0).sum()
     partial = f"from cells that stand for a total of {total:.2g}" * bool(abs(total - 1) > 0.005)
     return ", ".join(filter(None, [_draw_laws(ax, laws, log), partial]))
+
+
+def _draw_over_model(ax: Axes, shots: Grid, arms: str, log: bool) -> str:
+    """A map with the first shots as dots, or the model's curves in the shots' bins."""
+    options = shots.options
+    computed = partial(
+        grids.distribution,
+        Setup(**{name: x for name, x in options.items() if name in FIELDS}),
+        state=options["state"] or "phi",
+        resolution=options["resolution"],
+    )
+    if not arms:
+        _draw_map(ax, grid_of(computed()), log)
+        dots = [counts[:_MOST_DOTS] for counts in shots.shots]
+        ax.plot(*dots, ".", color="white", markersize=1.5, scalex=False, scaley=False)
+        return f"the dots are {len(dots[0])} of them, over the model"
+    for arm, style in zip(arms, unused_styles(ax, line_styles(len(arms))), strict=True):
+        starts, width, other = shots.axes[arm], shots.widths[arm], "l" if arm == "k" else "k"
+        centres = _line_of(starts, width).centres
+        bins: dict[str, Any] = {arm: starts.tolist(), "bin": width}
+        ax.plot(centres, computed(marginal=arm, **bins).p / width, label=f"$p({arm})$", **style)
+        found = shots.density.sum(axis="kl".index(other)) * shots.widths[other]
+        marks = {"color": style["color"], "markersize": 3, "label": f"shots, ${arm}$"}
+        ax.plot(centres[found > 0], found[found > 0], "os"[arm == "l"], **marks)
+    set_ticks(ax.xaxis, whole=True)
+    ax.set_yscale("log") if log else start_at_zero(ax)
+    ax.set(xlabel="photons detected", ylabel="probability of each count")
+    ax.legend()
+    return "over the model"

@@ -173,13 +173,13 @@ def _default_x(rows: list[Row], options: list[str]) -> str:
 
 
 def _default_y(rows: list[Row], x: str) -> str:
-    """The visibility is the one value that every detector gives."""
+    """Read-outs give no distinguishability, and a sweep may have only some quantities."""
     has_read_outs = any(row.get(name) is not None for row in rows for name in READ_OUTS)
-    return (
-        "visibility"
-        if x == "distinguishability" or (has_read_outs and x != "visibility")
-        else "distinguishability"
+    preferred = ["distinguishability", "visibility"][:: -1 if has_read_outs else 1]
+    given = (
+        name for name in (*preferred, *OF_RUN) if any(row.get(name) is not None for row in rows)
     )
+    return next((name for name in given if name != x), preferred[0])
 
 
 def _mention_refusals(rows: list[Row]) -> None:

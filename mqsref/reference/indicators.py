@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
+import gmpy2
 from gmpy2 import mpfr
 
 from mqsref.estimates import (
@@ -13,12 +14,15 @@ from mqsref.estimates import (
     never_conclusive,
 )
 from mqsref.inputs.options import IDEAL, Blur, Detector, How, ReadOut
+from mqsref.inputs.setup import acute_angle
 from mqsref.quantities import QUANTITIES
 from mqsref.reference import plane, routes
 from mqsref.reference.digits import (
     MOST_WORKING_DIGITS,
     Bounded,
     first_working_digits,
+    real,
+    rounding,
     to_digits,
     working_to,
 )
@@ -28,6 +32,9 @@ from mqsref.reference.fourier.plane import forget_plane
 from mqsref.reference.job import Job
 from mqsref.reference.model import Model
 from mqsref.reference.reach import BeyondReachError, digits_of_rarity, require_reach
+
+# Nearer to 45 degrees, the visibility has over a digit less of the CHSH value.
+_LEAST_TURN = 3
 
 
 class Routes(NamedTuple):
@@ -70,31 +77,44 @@ def _is_void(job: Job, detector: Detector) -> bool:
     return isinstance(detector, ReadOut) and is_never_conclusive(job.setup, detector)
 
 
-def indicators(job: Job, detectors: Sequence[Detector]) -> dict[Detector, Estimates]:
+def indicators(
+    job: Job, detectors: Sequence[Detector], names: Sequence[str]
+) -> dict[Detector, Estimates]:
     plain, by_fourier, refusals = routes_of(job, detectors)
     for refusal in refusals.values():
         raise refusal
-    found = {x: never_conclusive(Decimal(0)) for x in detectors if _is_void(job, x)}
+    void = never_conclusive(Decimal(0))
+    found = {x: void | {"chsh": void["visibility"]} for x in detectors if _is_void(job, x)}
     steps = len(by_fourier) + bool(plain)
     hows = (job.how.within(at / steps, (at + 1) / steps) for at in range(steps))
     if plain:
-        found |= _plain_indicators(job.of_plane, plain, next(hows))
-    return found | {x: _fourier_indicators(job.of_plane, x, next(hows)) for x in by_fourier}
+        found |= _plain_indicators(job.of_plane, plain, names, next(hows))
+    return found | {x: _fourier_indicators(job.of_plane, x, names, next(hows)) for x in by_fourier}
 
 
-def _with_zeros(job: Job, detector: Detector, found: plane.Indicators) -> plane.Indicators:
-    return found | dict.fromkeys(exact_zeros(job.setup, detector), Bounded(mpfr(0), mpfr(0)))
+def _asked(
+    job: Job, detector: Detector, names: Sequence[str], found: plane.Indicators
+) -> plane.Indicators:
+    found = found | dict.fromkeys(exact_zeros(job.setup, detector), Bounded(mpfr(0), mpfr(0)))
+    angle = acute_angle(job.setup)
+    if abs(angle - 45) >= _LEAST_TURN:
+        factor = gmpy2.sqrt(8) / gmpy2.cos(gmpy2.const_pi() * real(angle / 90))
+        value, error = (x * factor for x in found["visibility"])
+        found["chsh"] = Bounded(value, abs(error) + abs(value) * rounding())
+    return {name: x for name, x in found.items() if name in names}
 
 
 def _plain_indicators(
-    job: Job, detectors: Sequence[Detector], how: How
+    job: Job, detectors: Sequence[Detector], names: Sequence[str], how: How
 ) -> dict[Detector, Estimates]:
     def compute(working: int) -> dict[tuple[Detector, str], Bounded]:
         model = Model(job.setup)
         require_reach(plane.plane_work(model, detectors, working))
         found = plane.indicators(model, detectors, working, how.progress)
         return {
-            (x, name): value for x in found for name, value in _with_zeros(job, x, found[x]).items()
+            (x, name): value
+            for x in found
+            for name, value in _asked(job, x, names, found[x]).items()
         }
 
     guard = _guard(job, detectors)
@@ -104,7 +124,7 @@ def _plain_indicators(
     return {x: {name: value for (own, name), value in found.items() if own == x} for x in detectors}
 
 
-def _fourier_indicators(job: Job, detector: Detector, how: How) -> Estimates:
+def _fourier_indicators(job: Job, detector: Detector, names: Sequence[str], how: How) -> Estimates:
     guard, digits = _guard(job, [detector]), how.fewest_digits or job.digits
     rarity = guard if isinstance(detector, ReadOut) else 0
 
@@ -112,8 +132,10 @@ def _fourier_indicators(job: Job, detector: Detector, how: How) -> Estimates:
         if working > costs.MOST_WORKING_DIGITS:
             raise BeyondReachError("so much cancels that the reference cannot give it at this size")
         model, success = Model(job.setup), job.success(working + 2)
-        found = fourier_indicators(model, detector, success, working, rarity, job.mapper(how))
-        return _with_zeros(job, detector, found)
+        found = fourier_indicators(
+            model, detector, success, working, rarity, names, job.mapper(how)
+        )
+        return _asked(job, detector, names, found)
 
     try:
         return to_digits(

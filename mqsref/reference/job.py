@@ -52,7 +52,7 @@ class Job:
         if not (setup.threshold and is_degenerate(setup)):
             return self
         if detects_nothing(setup):
-            return Job(Setup(m=0, loss=1, noise=setup.noise), self.how)
+            return Job(Setup(m=0, angle=setup.angle, loss=1, noise=setup.noise), self.how)
         return Job(Setup(m=0, angle=setup.angle, loss=setup.loss, noise=setup.noise), self.how)
 
     def mapper(self, how: How) -> Mapper:

@@ -8,7 +8,9 @@ from typing import Any
 from mqsref.estimates import (
     Estimate,
     Estimates,
+    fidelity_obstacle,
     missing,
+    quotient_by_zero,
     refused,
 )
 from mqsref.inputs.options import IDEAL, Blur, Detector
@@ -23,7 +25,7 @@ from mqsref.method import (
 )
 from mqsref.notes import Kind
 from mqsref.quantities import QUANTITIES, indicators_of
-from mqsref.reference import indicators, plane, reach, series, sums, window
+from mqsref.reference import fidelity, indicators, plane, reach, series, sums, window
 from mqsref.reference.digits import (
     Bounded,
     as_decimal,
@@ -35,6 +37,7 @@ from mqsref.reference.digits import (
 from mqsref.reference.fourier import costs
 from mqsref.reference.job import Job
 from mqsref.reference.model import Model
+from mqsref.reference.ratios import ratios
 from mqsref.reference.reach import BeyondReachError, rate_of, require_reach
 
 
@@ -50,7 +53,8 @@ class _Decimals(Terms):
 
 
 class Reference(Method):
-    """To `how.digits`. `how.most_operations` limits a blurred plane, some cells or a series."""
+    """To `how.digits`. `how.most_operations` limits a blurred plane, some cells, a series or
+    the fidelity."""
 
     name = "reference"
     has_proven_bounds = False  # those of its Fourier sums are measured
@@ -79,28 +83,60 @@ class Reference(Method):
         """Refuses if even the sums are beyond reach."""
         working = first_working_digits(self._job.digits)
         with working_to(digits := working + self._variance_guard()):
-            require_reach(sums.sums_work(Model(self.setup), sums.VARIANCE_ORDERS, digits))
+            require_reach(sums.sums_work(Model(self.setup), _orders_for(request), digits))
         refusals = indicators.routes_of(self._job, _cheapest_first(request)).refusals
-        return {x: dict.fromkeys(indicators_of(x), refused(why)) for x, why in refusals.items()}
+        return {x: _nulls(x, why) for x, why in refusals.items()}
 
     def values(self, request: ForValues) -> dict[Detector, Estimates]:
-        found, of_sums = self.nulls_foreseen(request), self.sums()
+        found, of_sums = self.nulls_foreseen(request), self._sums(request)
         reached = [x for x in _cheapest_first(request) if x not in found]
         while reached:
             try:
-                found |= self.indicators(reached)
+                found |= indicators.indicators(self._job, reached, request.quantities)
                 break
             except BeyondReachError as error:  # so much cancels that it needs more than planned
                 last = reached.pop()
-                found[last] = dict.fromkeys(indicators_of(last), refused(error))
-        return found | {IDEAL: of_sums | found[IDEAL]}
+                found[last] = _nulls(last, error)
+        of_states = self._fidelity(request.of("fidelity"))
+        return found | {IDEAL: of_sums | found.get(IDEAL, {}) | of_states}
 
     def sums(self) -> Estimates:
+        return self._sums(ForValues([]))
+
+    def _sums(self, request: ForValues) -> Estimates:
+        if not (names := request.of("success", "moments", "ratios")):
+            return {}
+        orders = _orders_for(request)
+
+        def compute(working: int) -> dict[str, Bounded]:
+            model = Model(self.setup)
+            success, factorial = sums.factorial_moments(model, orders, working, self.how.progress)
+            moments = sums.means_and_variances(model, factorial) if orders else {}
+            quotients = ratios(model, moments, factorial) if request.of("ratios") else {}
+            found = {**sums.success_values(success), **moments, **quotients}
+            return {name: x for name, x in found.items() if name in names and x is not None}
+
+        found = self._to_digits(compute, self._variance_guard() if orders else 0)
+        return {name: found.get(name) or quotient_by_zero(name) for name in names}
+
+    def _fidelity(self, names: Sequence[str]) -> Estimates:
+        def compute(working: int) -> dict[str, Bounded]:
+            model = Model(self.setup)
+            require_reach(fidelity.fidelity_work(model, working), self._job.most_operations)
+            found = fidelity.fidelity_and_distance(model, working, self.how.progress)
+            return {name: found[name] for name in names}
+
+        if obstacle := fidelity_obstacle(self.setup):
+            return dict.fromkeys(names, obstacle)
+        try:
+            return self._to_digits(compute, 1) if names else {}
+        except BeyondReachError as error:
+            return dict.fromkeys(names, refused(error))
+
+    def _to_digits(self, compute: Callable[[int], dict[str, Bounded]], guard: int) -> Estimates:
+        in_measure = bool(self.how.fewest_digits)
         return to_digits(
-            lambda working: sums.success_and_moments(Model(self.setup), working, self.how.progress),
-            self._job.digits,
-            self._variance_guard(),
-            lambda name: QUANTITIES[name].measure,
+            compute, self._job.digits, guard, lambda name: QUANTITIES[name].measure, in_measure
         )
 
     def _variance_guard(self) -> int:
@@ -108,9 +144,6 @@ class Reference(Method):
         with working_to(0):
             model = Model(self.setup)
             return math.ceil(2 * math.log10(1 + model.threshold * rate_of(model, detected=False)))
-
-    def indicators(self, detectors: Sequence[Detector]) -> dict[Detector, Estimates]:
-        return indicators.indicators(self._job, detectors)
 
     def cells(self, axes: Mapping[str, Axis], blur: Blur) -> Probabilities:
         from mqsref.reference.distributions import probabilities
@@ -175,3 +208,11 @@ class Reference(Method):
 
 def _cheapest_first(request: ForValues) -> list[Detector]:
     return [*request.blurs, *sorted(set(request.read_outs), key=lambda x: (x.count, x.kind))]
+
+
+def _orders_for(request: ForValues) -> Sequence[sums.Orders]:
+    return sums.VARIANCE_ORDERS if request.of("moments", "ratios") else ()
+
+
+def _nulls(detector: Detector, error: BeyondReachError) -> Estimates:
+    return dict.fromkeys([*indicators_of(detector), "chsh"], refused(error))

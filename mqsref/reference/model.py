@@ -8,7 +8,7 @@ from typing import NamedTuple
 import gmpy2
 from gmpy2 import mpfr
 
-from mqsref.inputs.setup import Setup, acute_angle, is_unamplified, m_of
+from mqsref.inputs.setup import Setup, acute_angle, is_filtered, is_unamplified, m_of
 from mqsref.reference.digits import Real, real
 
 ODD, EVEN = 1, 0
@@ -53,12 +53,6 @@ class Chances(NamedTuple):
 def is_degenerate(setup: Setup) -> bool:
     """At most one photon is detected. The tagged laws divide by m and by the chance of that."""
     return setup.loss == 1 or is_unamplified(setup)
-
-
-def is_filtered(setup: Setup) -> bool:
-    """A filter that sees all of an odd total keeps everything at a threshold of 1."""
-    sees_odd_total = setup.injection == 1 and not (setup.tap or setup.loss_before)
-    return setup.threshold > sees_odd_total
 
 
 def chances_of(setup: Setup) -> Chances:

@@ -4,7 +4,7 @@ Where those are many, a contour integral takes their place.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import gmpy2
 from gmpy2 import mpfr
@@ -133,13 +133,17 @@ def _is_certain(model: Model, arms: Sequence[int]) -> bool:
     return model.m == 0 and is_selected and is_detected and photons == {1}
 
 
-def success_and_moments(model: Model, digits: int, progress: Progress | None) -> dict[str, Bounded]:
-    success, factorial = factorial_moments(model, VARIANCE_ORDERS, digits, progress)
+def success_values(success: Bounded) -> dict[str, Bounded]:
     log_error = success.error / success.value if success.error < success.value / 2 else gmpy2.inf()
-    found = {
+    return {
         "success_probability": success,
         "log10_success_probability": Bounded(gmpy2.log10(success.value), log_error),
     }
+
+
+def means_and_variances(model: Model, factorial: Mapping[Orders, Bounded]) -> dict[str, Bounded]:
+    """From the factorial moments of VARIANCE_ORDERS."""
+    found = {}
     for suffix, arms, linear, quadratic in (
         ("", [0, 1], [(1, 0), (0, 1)], [(2, 0), (1, 1), (1, 1), (0, 2)]),
         ("_k", [0], [(1, 0)], [(2, 0)]),

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import Any
 
 from mqsref.api.common import warn_of
-from mqsref.api.indicators import Evaluation, evaluate
+from mqsref.api.indicators import Evaluation, asked_from, evaluate
 from mqsref.api.queries import ARITHMETIC, Paths
 from mqsref.errors import RefusedError
 from mqsref.estimates import Estimate, missing, null_notes, refused
@@ -25,7 +25,7 @@ from mqsref.inputs.options import (
 )
 from mqsref.inputs.setup import Setup, checked_setup, format_version_of
 from mqsref.notes import Kind, ValueName, spelled
-from mqsref.quantities import QUANTITIES, error_scale
+from mqsref.quantities import QUANTITIES, USUAL, error_scale
 from mqsref.results import json_value
 from mqsref.version import __version__
 from mqsref.workflows.samples import Sample, samples
@@ -113,6 +113,7 @@ def audit(
     blur: str = "normalised",
     margins: Iterable[Number] = (),
     clicks: Iterable[Number] = (),
+    quantities: str | Iterable[str] | None = None,
     tol: Number | None = None,
     method: str = "auto",
     digits: Number | None = None,
@@ -123,16 +124,18 @@ def audit(
     """Runs the kernel, recomputes its values, and samples terms, series and cells.
 
     `tol` and `method` are for the kernel. A blur or noise that would take the reference over about
-    a minute is left unchecked, unless `digits` is given.
+    a minute is left unchecked, unless `digits` is given. If `quantities` leaves out one of the
+    usual ones, nothing is sampled.
     """
     blurs, read_outs = blurs_from(resolutions, blur), read_outs_from(margins, clicks)
+    asked = asked_from(blurs, read_outs, quantities)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
     seed = whole("seed", seed, 0, 10**20)
     places = max(how.digits or 0, FEWEST_DIGITS)
 
     of_kernel = replace(how, digits=None)
     first, second, third = (of_kernel.within(*part) for part in pairwise((0, 0.1, 0.9, 1)))
-    result = evaluate(checked_setup(setup), blurs, read_outs, first, partial(warn_of, frames=2))
+    result = evaluate(checked_setup(setup), asked, first, partial(warn_of, frames=2))
 
     is_limited = how.digits is None
     of_reference = How(
@@ -143,7 +146,7 @@ def audit(
         fewest_digits=max(how.digits or 0, _digits_needed(result)),
     )
     try:
-        truths = evaluate(setup, blurs, read_outs, of_reference).estimates
+        truths = evaluate(setup, asked, of_reference).estimates
     except RefusedError as error:
         truths = dict.fromkeys(result.estimates, refused(error))
     whole_values, left = _compare_values(result, truths)
@@ -152,7 +155,8 @@ def audit(
 
     limit = SAMPLE_OPERATIONS if is_limited else None
     paths = Paths(replace(of_kernel, method=result.method, progress=None, most_operations=limit))
-    chosen = samples(setup, result, detectors_of(blurs)[1:], seed)
+    is_whole = set(USUAL) <= set(asked.quantities)
+    chosen = samples(setup, result, detectors_of(blurs)[1:], seed) if is_whole else []
     sampled, kinds, unsampled = _compare_samples(chosen, paths, places, third.progress)
     return Audit(
         setup=setup,
@@ -173,7 +177,7 @@ def _digits_needed(result: Evaluation) -> int:
     of_plane = (
         x.error
         for name, x in result.estimates.items()
-        if QUANTITIES[name.quantity].family == "plane"
+        if QUANTITIES[name.quantity].family in ("plane", "bell")
     )
     finest = min(filter(None, of_plane), default=1e-10)
     return min(math.ceil(-math.log10(min(finest, 1e-10))) + _DIGITS_PAST_ESTIMATE, FEWEST_DIGITS)

@@ -39,11 +39,12 @@ _NAMES = {name.lower(): name for name, x in QUANTITIES.items() if x.family != "t
 _ALIASES = {"\u1e21": "Gbar", "g_bar": "Gbar", "total_probability_sum": "total"}
 _ALIASES |= {"maximal_value": "max_probability"}
 
-_ABOVE_ONE = {"N2", *names_in("moments"), *names_in("series")}
+_ABOVE_ONE = {"N2", "g2_k", "g2_l", "g2_kl", "noise_reduction_factor", "chsh"}
+_ABOVE_ONE |= set(names_in("moments", "series"))
 
 # As `run` and `audit` name them: blurred_visibility, margins[0].conclusive.
 _OF_A_DETECTOR = re.compile(
-    r"(blurred|margin|click)s?(?:_|\[\d+\]\.)(visibility|distinguishability|conclusive)"
+    r"(blurred|margin|click)s?(?:_|\[\d+\]\.)(visibility|distinguishability|conclusive|chsh)"
 )
 
 
@@ -167,10 +168,12 @@ def _read_out(numbers: dict[str, Any], name: str, blur: Blur, window: int | None
             raise _in_column("margin", "and click are both empty, and conclusive needs one of them")
         return None
     kind = given[0].kind
-    if QUANTITIES[name].family in ("success", "normalisation", "series"):
+    if QUANTITIES[name].family in ("success", "fidelity", "normalisation", "series"):
         return None  # it comes before any detector
     if kind not in QUANTITIES[name].detectors:
-        raise _in_column(kind, f"gives only conclusive and visibility: leave it empty for {name}")
+        raise _in_column(
+            kind, f"gives only conclusive, visibility and chsh: leave it empty for {name}"
+        )
     if len(given) > 1 or blur != IDEAL or window is not None:
         raise _in_column(kind, "reads the plain counts: give it no other read-out, blur or window")
     return given[0]

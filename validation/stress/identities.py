@@ -69,6 +69,8 @@ def _unfiltered_arms(setup: Setup) -> dict[str, Any]:
         mean = m + share * (2 * m + 1)
         variance = (2 + 4 * share) * m * (m + 1) + share * (1 - share) * (2 * m + 1) ** 2
         known[f"mean_{arm}"] = detected * mean
+        if detected:
+            known[f"g2_{arm}"] = 1 + (variance - mean) / mean**2
         known[f"variance_{arm}"] = (
             detected**2 * variance + detected * (1 - detected) * mean + _noise_variance(setup)
         )
@@ -112,6 +114,11 @@ def relations(
     overlap = max(1 - value["distinguishability"] - error["distinguishability"], 0)
     excess = abs(value["visibility"]) - math.sqrt(1 - overlap**2)
     yield "visibility is under the trace distance", max(excess, 0), error["visibility"]
+
+    if value["fidelity"] is not None:
+        excess = value["distinguishability"] - (1 - value["fidelity"])
+        allowed = error["distinguishability"] + error["fidelity"]
+        yield "no measurement beats 1 - fidelity", max(excess, 0), allowed
 
     if conserving and (blurred := "blurred[0].distinguishability") in value:
         added = value[blurred] - value["distinguishability"]

@@ -12,17 +12,18 @@ from typing import Any
 import mqsref
 from mqsref import MqsrefWarning, RefusedError
 from mqsref.api.grids import CELL_TOLERANCE
-from mqsref.api.indicators import Evaluation, evaluate
+from mqsref.api.indicators import Asked, Evaluation, evaluate
 from mqsref.inputs.options import DEFAULT_TOLERANCE, blurs_from, how_from, read_outs_from
 from mqsref.inputs.setup import m_of
 from mqsref.kernel import binding
 from mqsref.kernel.routines import highest_counts
 from mqsref.notes import Kind, ValueName
-from mqsref.quantities import QUANTITIES, error_scale
+from mqsref.quantities import OF_RUN, QUANTITIES, error_scale, names_in
 from validation.stress import identities
 from validation.stress.cases import Case
 
-# The nulls that the model provides for: what is 0, or too small for a double.
+# The nulls that the model provides for: what is 0, or too small for a double. The fidelity has
+# a reach of its own.
 _EXCUSED = (Kind.UNDERFLOW, Kind.UNDEFINED)
 
 # Past these counts a histogram would take most of the time.
@@ -84,11 +85,13 @@ def _run(case: Case, verdict: Verdict, method: str) -> Evaluation:
     blurs = blurs_from(options.get("resolutions", ()), options.get("blur", "normalised"))
     read_outs = read_outs_from(options.get("margins", ()), options.get("clicks", ()))
     result = evaluate(
-        case.setup, blurs, read_outs, how_from(tol=options.get("tol"), method=method, threads=1)
+        case.setup,
+        Asked(blurs, read_outs, OF_RUN),
+        how_from(tol=options.get("tol"), method=method, threads=1),
     )
     for name, (value, error, reason) in result.estimates.items():
         if reason is not None:
-            if reason.kind not in _EXCUSED:
+            if reason.kind not in _EXCUSED and name.quantity not in names_in("fidelity"):
                 verdict.misses.append(f"{method}: no {name}: {reason}")
         elif error is None or not math.isfinite(value + error):
             raise _NotFiniteError(f"{method}: {name} is {value}, with the estimate {error}")
@@ -100,7 +103,9 @@ def _run(case: Case, verdict: Verdict, method: str) -> Evaluation:
 def _against_reference(case: Case, verdict: Verdict) -> None:
     for method in ("tiles", "adaptive"):
         _run(case, verdict, method)
-        audit = mqsref.audit(case.setup, **case.options, method=method, threads=1, seed=case.seed)
+        audit = mqsref.audit(
+            case.setup, **case.options, quantities="all", method=method, threads=1, seed=case.seed
+        )
         if "visibility" not in audit.coverage["whole"]:
             verdict.comparisons = 0
             return

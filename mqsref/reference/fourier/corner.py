@@ -32,20 +32,18 @@ def _singularities(model: Model, arc: Arc) -> list[complex]:
     return found
 
 
-def _path(
-    model: Model, arc: Arc, singular: list[complex], nodes: int, depth: float
-) -> list[Complex]:
-    """Values of log t. The path stays by the unit circle until it has passed the singularities. So
-    far, a panel is short against its distance from them and from the pole at t = 1, and against
-    the wave of t^-T. The rule must also make up for what the arcs multiply its error by."""
+def _path(model: Model, singular: list[complex], nodes: int, depth: float) -> list[Complex]:
+    """Values of log t. The path stays by the unit circle until it has passed the singularities that
+    lie where t^-T is not yet spent. So far, a panel is short against its distance from them and
+    from the pole at t = 1, and against the wave of t^-T."""
     folded = [complex(x.real, min(x.imag, math.pi - x.imag)) for x in singular]
-    turn = gmpy2.const_pi() / 2
-    if arc.widest_angle < 1:
-        turn = min(mpfr(1.1 * max(x.imag for x in singular[::2])), turn)
+    in_the_way = (x for x in folded if x.real * model.threshold < 8 * (depth + 5))
+    turn = min(mpfr(1.1 * max((x.imag for x in in_the_way), default=0)), gmpy2.const_pi() / 2)
     start = min(min(x.real for x in singular) / 3, 4 / model.threshold, 0.25)
     upright = [mpc(start)]
     while upright[-1].imag < turn:
         here = complex(upright[-1])
+        # The rule must also make up for what the arcs multiply its error by.
         room = min(abs(here), 0.7 * min(abs(x - here) for x in folded))
         length = 1 / (1 / room + model.threshold / (0.4 * nodes))
         upright.append(mpc(start, min(upright[-1].imag + length, turn)))
@@ -71,7 +69,7 @@ class Corner:
         self._slots, self._waves = Slots(len(arc.nodes), arc.bits), lru_cache(1024)(arc.waves)
         depth, singular = noise.places * math.log(10), _singularities(model, arc)
         nodes = 4 * math.ceil((depth / 2 + 8) / 4)
-        path = _path(model, arc, singular, nodes, depth)
+        path = _path(model, singular, nodes, depth)
         is_mirrored = _needs_mirror_image(complex(path[-1]), singular, model.threshold, depth)
         contours = {
             laws: path_contour(model, path, nodes, sum(laws), is_mirrored)

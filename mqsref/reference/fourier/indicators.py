@@ -1,6 +1,7 @@
 """What each detector gives of the plane."""
 
 import math
+from collections.abc import Collection
 
 import gmpy2
 
@@ -35,7 +36,9 @@ def _wedge(read_out: ReadOut) -> Region:
     return Region(common(k, ALL_COUNTS), common(l, ALL_COUNTS), 1, range(-(2**62), 1 - offset))
 
 
-def _of_blur(model: Model, blur: Blur, success: Bounded, digits: int, mapper: Mapper) -> Indicators:
+def _of_blur(
+    model: Model, blur: Blur, success: Bounded, digits: int, with_peak: bool, mapper: Mapper
+) -> Indicators:
     tolerance = _AIM * success.value * gmpy2.exp10(-digits)
     by = smearing_for(model.setup, blur, tolerance, digits)
     accuracy = _accuracy_for(model, by, digits, tolerance)
@@ -53,7 +56,7 @@ def _of_blur(model: Model, blur: Blur, success: Bounded, digits: int, mapper: Ma
         "visibility": quotient(Bounded(ahead - behind, error), success),
         "distinguishability": Bounded(1 - overlap.value, overlap.error + of_noise),
     }
-    if blur == IDEAL:
+    if with_peak:
         # The largest cell is at least the mean of those within the plane's side.
         of_cell = tolerance / (plane_side(model, 2) + 6 * math.ceil(by.sigma)) ** 2
         with plane_at(_accuracy_for(model, by, digits, of_cell)) as plane:
@@ -73,9 +76,17 @@ def _of_read_out(
 
 
 def indicators(
-    model: Model, detector: Detector, success: Bounded, digits: int, rarity: int, mapper: Mapper
+    model: Model,
+    detector: Detector,
+    success: Bounded,
+    digits: int,
+    rarity: int,
+    names: Collection[str],
+    mapper: Mapper,
 ) -> Indicators:
-    """To about 10^-digits. A read-out's share of the events is expected to be about 10^-rarity."""
+    """At least those of these names, to about 10^-digits.
+    A read-out's share of the events is expected to be about 10^-rarity."""
     if isinstance(detector, Blur):
-        return _of_blur(model, detector, success, digits, mapper)
+        with_peak = detector == IDEAL and "max_probability" in names
+        return _of_blur(model, detector, success, digits, with_peak, mapper)
     return _of_read_out(model, detector, success, digits, rarity, mapper)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from mqsref.api.choice import candidates, has_threads
 from mqsref.api.common import blur_cautions, warn_of
+from mqsref.api.indicators import Warn
 from mqsref.errors import InputError
 from mqsref.files import sweep_csv
 from mqsref.files.atomic import FilePath, is_stream, require_writable, writing
@@ -25,11 +26,13 @@ from mqsref.inputs.options import How, Progress, blur_name, blurs_from, how_from
 from mqsref.inputs.progressions import Values
 from mqsref.notes import NO_OPENMP, Kind, Note
 from mqsref.processes import WorkerLostError
+from mqsref.quantities import USUAL, quantities_from
 from mqsref.workflows.sweeps import plans, workers
 from mqsref.workflows.sweeps.earlier_rows import (
     EarlierRows,
     joint_lab_columns,
     labels_in,
+    require_same_quantities,
     require_this_sweep,
     rows_in,
     stored_header,
@@ -44,8 +47,6 @@ _NO_LOCK = Note(
     Kind.MACHINE,
     "this file system has no locks, so nothing keeps a second sweep off the same output",
 )
-
-Warn = Callable[[list[Note]], object]
 
 
 class Outcome(NamedTuple):
@@ -76,6 +77,7 @@ def sweep(
     blur: str = "normalised",
     margins: Values | None = None,
     clicks: Values | None = None,
+    quantities: str | Iterable[str] | None = None,
     tol: Number | None = None,
     method: str = "auto",
     digits: Number | None = None,
@@ -159,8 +161,10 @@ def write_sweep(
     if not isinstance(extend, bool):
         raise rejection("extend", "True or False", extend)
     identity = {name: settings.get(name) for name in ("tol", "method", "digits")}
+    identity["quantity"] = None if plan.quantities == USUAL else ",".join(plan.quantities)
     identity["points"] = plan.digest
     with pool as started, journal_for(path) as journal:
+        require_same_quantities(path, plan, stored_header(path))
         if extend:
             _take_over_other_points(path, plan, journal, identity)
         stamp, stored = _stamp_of(path), stored_header(path)
@@ -191,7 +195,7 @@ def write_sweep(
 
 
 def _header_of(plan: plans.Plan) -> sweep_csv.Header:
-    return sweep_csv.Header(plan.labels, list(sweep_csv.columns_with(plan.lab)))
+    return plan.header_with(plan.labels, plan.lab)
 
 
 def _as_stored(plan_with: Callable[..., plans.Plan], path: FilePath) -> plans.Plan:
@@ -214,6 +218,7 @@ def _plan_of(
     resolutions: Values | None,
     margins: Values | None,
     clicks: Values | None,
+    quantities: str | Iterable[str] | None,
     blur: str,
     **setup: Any,
 ) -> plans.Plan:
@@ -221,7 +226,7 @@ def _plan_of(
     detectors = plans.detectors_from(
         {"resolution": resolutions, "margin": margins, "click": clicks}, blur
     )
-    template = Point({}, blur, detectors, dict(settings), [])
+    template = Point({}, blur, detectors, dict(settings), [], quantities_from(quantities))
     if table is None:
         plan = plans.grid_plan(setup, template)
     elif given := [name for name, value in setup.items() if value is not None]:
@@ -272,10 +277,12 @@ def _take_over_other_points(
             [x for x in further[0] if x not in journal.columns], list(journal.columns)
         )
         lab = joint_lab_columns(path, stored, kept)
-        rows = with_further_rows(rows_in(path, plan) if stored else [], further, lab)
-        labels = labels_in(rows, lab)
+        rows = with_further_rows(rows_in(path, plan) if stored else [], further, plan, lab)
+        labels = labels_in(rows, plan, lab)
         with writing(path, "path") as file:
-            sweep_csv.write_rows(file, labels, lab, rows, _are_ascii(labels, rows))
+            sweep_csv.write_rows(
+                file, plan.header_with(labels, lab), rows, _are_ascii(labels, rows)
+            )
         journal.clear()
 
 
@@ -347,7 +354,7 @@ def _write(path: FilePath, earlier: EarlierRows, journal: Journal) -> Counter[st
 
     is_ascii = _are_ascii(earlier.labels, chain(earlier.rows, journal.rows()))
     with writing(path, "path") as file:
-        sweep_csv.write_rows(file, earlier.labels, earlier.lab, counted(), is_ascii)
+        sweep_csv.write_rows(file, earlier.header, counted(), is_ascii)
     return kinds
 
 

@@ -40,6 +40,12 @@ def joint_lab_columns(path: FilePath, *headers: sweep_csv.Header | None) -> list
     return lab
 
 
+def require_same_quantities(path: FilePath, plan: Plan, stored: sweep_csv.Header | None) -> None:
+    if stored and stored.quantities != plan.quantities:
+        theirs = ", ".join(x for x in stored.quantities if x != "conclusive") or "conclusive"
+        raise file_error(path, f"it holds a sweep with other quantities ({theirs}): {_ADVICE}")
+
+
 def _asked_rows(plan: Plan, point: Point) -> Iterator[Cells]:
     labels = dict(zip(plan.labels, point.labels, strict=True))
     return (labels | cells for cells in asked_cells(point))
@@ -78,16 +84,16 @@ def require_this_sweep(path: FilePath, plan: Plan, lab: Sequence[str]) -> None:
         raise file_error(path, f"it holds a sweep with another {other[0]}: {advice}")
 
 
-def labels_in(rows: Iterable[Cells], lab: Sequence[str], *more: str) -> list[str]:
+def labels_in(rows: Iterable[Cells], plan: Plan, lab: Sequence[str], *more: str) -> list[str]:
     names = dict.fromkeys(name for row in rows for name in row) | dict.fromkeys(more)
-    return [name for name in names if name not in sweep_csv.columns_with(lab)]
+    return [name for name in names if name not in sweep_csv.columns_with(lab, plan.quantities)]
 
 
 def with_further_rows(
-    rows: list[Cells], further: Sequence[Cells], lab: Sequence[str]
+    rows: list[Cells], further: Sequence[Cells], plan: Plan, lab: Sequence[str]
 ) -> list[Cells]:
     """An unfinished extension has copies of some rows, and may have mended one that had failed."""
-    columns = (*OF_PAPER, *_DETECTOR, *labels_in(further, lab))
+    columns = (*OF_PAPER, *_DETECTOR, *labels_in(further, plan, lab))
     places: dict[Key, list[int]] = defaultdict(list)
     for at, row in enumerate(rows):
         places[_key(row, lab, columns)].append(at)
@@ -117,8 +123,9 @@ def rows_in(path: FilePath, plan: Plan) -> list[Cells]:
 class EarlierRows:
     def __init__(self, rows: Sequence[Cells], plan: Plan, lab: Sequence[str]) -> None:
         """`lab` has the laboratory's columns of both the rows and the plan."""
-        self.rows, self._plan, self.lab = rows, plan, lab
-        self.labels = labels_in(rows, lab, *plan.labels)
+        self.rows, self._plan = rows, plan
+        self.labels = labels_in(rows, plan, lab, *plan.labels)
+        self.header = plan.header_with(self.labels, lab)
         self._point_of = partial(_key, lab=lab, columns=(*OF_PAPER, *plan.labels))
         wanted = Counter(map(self._key_of, _all_asked_rows(plan) if rows else ()))
         self._points = {key[: -len(_DETECTOR)] for key in wanted}

@@ -1,7 +1,7 @@
 """The points of a sweep, from ranges or from a table. All input is checked before any work."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -12,7 +12,7 @@ from mqsref.files.lab_columns import read_setups
 from mqsref.files.layouts import key_of
 from mqsref.files.row_rule import Schema
 from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
-from mqsref.files.sweep_csv import COLUMNS, lab_cells
+from mqsref.files.sweep_csv import COLUMNS, Header, columns_with, lab_cells
 from mqsref.files.tables import Row, Table
 from mqsref.inputs.fields import FIELDS, FILTERS, OF_LAB, OF_PAPER
 from mqsref.inputs.numbers import brief, decimal_text, rejection, shown, to_decimal
@@ -37,6 +37,14 @@ class Plan:
     lab: list[str]  # the laboratory's options that it uses, each of which every point has
     labels: list[str] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return self.point_at(0).quantities
+
+    def header_with(self, labels: list[str], lab: Sequence[str]) -> Header:
+        """Of a file that has these columns, and the plan's quantities."""
+        return Header(labels, list(columns_with(lab, self.quantities)))
 
 
 def text_of(value: object) -> str:
@@ -145,7 +153,7 @@ def table_plan(path: FilePath, template: Point, as_text: Collection[str] = ()) -
     words = (*FILTERS, "normalised", "normalized", "printed", "nan")
     table = read_setups(path, Schema((*numeric, "preselect", "blur"), numeric, words), as_text)
     others = dict.fromkeys([*table.other_columns, *(x for row in table.rows for x in row.others)])
-    ours = [name for name in others if key_of(name) in COLUMNS]
+    ours = [name for name in others if key_of(name) in (*COLUMNS, *template.quantities)]
     labels = [name for name in others if name not in ours]
     points, uncertain = [], []
     for row in table.rows:
@@ -177,4 +185,5 @@ def _point_of(
         setup = _checked(setup_options(row, numbers), detectors)
     except InputError as error:
         raise table.located(row, error) from None
-    return Point(setup, blur, detectors, template.how, [row.others.get(x, "") for x in labels])
+    copied = [row.others.get(x, "") for x in labels]
+    return template._replace(setup=setup, blur=blur, detectors=detectors, labels=copied)

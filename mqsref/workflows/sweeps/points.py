@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from mqsref.api.indicators import Evaluation, evaluate
+from mqsref.api.indicators import Evaluation, asked_from, evaluate
 from mqsref.errors import MqsrefError, RefusedError
 from mqsref.estimates import Estimates
 from mqsref.inputs.fields import format_version_for
@@ -12,7 +12,7 @@ from mqsref.inputs.numbers import decimal_text
 from mqsref.inputs.options import Progress, blurs_from, how_from, read_outs_from
 from mqsref.inputs.setup import Setup
 from mqsref.notes import Kind, spelled
-from mqsref.quantities import DETECTOR_LISTS
+from mqsref.quantities import DETECTOR_LISTS, USUAL
 from mqsref.version import __version__
 
 Cells = dict[str, str]
@@ -26,6 +26,7 @@ class Point(NamedTuple):
     detectors: Mapping[str, list[str]]  # by their kind
     how: Cells
     labels: list[str]  # a user's own columns
+    quantities: tuple[str, ...] = USUAL
 
 
 def asked_cells(point: Point) -> Iterator[Cells]:
@@ -62,7 +63,8 @@ def computed_rows(point: Point, threads: int, progress: Progress | None = None) 
         )
         blurs = blurs_from(point.detectors["resolution"], point.blur)
         read_outs = read_outs_from(point.detectors["margin"], point.detectors["click"])
-        found = list(_found_cells(evaluate(Setup(**setup), blurs, read_outs, how)))
+        asked = asked_from(blurs, read_outs, point.quantities)
+        found = list(_found_cells(point, evaluate(Setup(**setup), asked, how)))
     except MqsrefError as error:
         return rows_without_values(point, error)
     except MemoryError:
@@ -71,11 +73,13 @@ def computed_rows(point: Point, threads: int, progress: Progress | None = None) 
     return [cells | more for cells, more in zip(asked_cells(point), found, strict=True)]
 
 
-def _found_cells(evaluation: Evaluation) -> Iterator[Cells]:
+def _found_cells(point: Point, evaluation: Evaluation) -> Iterator[Cells]:
     """A note that names some values goes only to their rows, and names only theirs."""
-    rows: dict[str, Estimates] = {}
+    rows: dict[str, Estimates] = {"": {}}
+    for kind, listed in DETECTOR_LISTS.items():
+        rows |= {f"{listed}[{at}]": {} for at in range(len(point.detectors[kind]))}
     for name, estimate in evaluation.estimates.items():
-        rows.setdefault(name.detector, {})[name.quantity] = estimate
+        rows[name.detector][name.quantity] = estimate
     for detector, estimates in rows.items():
         given = {name: x for name, x in estimates.items() if x.value is not None}
         cells = {name: decimal_text(x.value) for name, x in given.items()}

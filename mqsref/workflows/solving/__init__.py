@@ -1,0 +1,1 @@
+"""`solve`: the value of one option at which one quantity meets a target."""
