@@ -93,7 +93,8 @@ def test_figures_in_the_text():
     halved = mqsref.run(Setup(m=5, loss=0.5), quantities="fidelity,distinguishability")
     sentences = {
         "quantities.md": [
-            f"is {1 - halved.fidelity:.4f}, and counting photons gives {halved.distinguishability:.4f}"
+            f"is {1 - halved.fidelity:.4f}, and counting photons "
+            f"gives {halved.distinguishability:.4f}"
         ],
         "tutorial.md": [
             f"keeps {paper.success_probability:.0%} of the events. Their visibility is "

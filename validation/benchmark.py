@@ -118,9 +118,9 @@ JOBS = {
         200,
         repeats=1,
     ),
-    "shots": Job(f"{_SAMPLE} -m 1000 --threshold 2200 --shots 1e6", 3, 200),
-    "shots-1e13": Job(f"{_SAMPLE} -m 1e13 --threshold 2.2e13 --shots 1e6", 3, 200),
-    "rare-shots": Job(f"{_SAMPLE} -m 1e13 --threshold 7.1e14 --shots 1e5", 30, 200, repeats=1),
+    "shots": Job(f"{_SAMPLE} -m 1000 --threshold 2150 --shots 1e6", 3, 200),
+    "shots-1e13": Job(f"{_SAMPLE} -m 1e13 --threshold 2.15e13 --shots 1e6", 3, 200),
+    "rare-shots": Job(f"{_SAMPLE} -m 1e13 --threshold 7e14 --shots 1e5", 30, 200, repeats=1),
     "tile": Job(f"mqsvis_tile 1000 200 0.1 {_N2} 1000 3 2 11 plot1.txt plot2.txt", 1, 100),
     "far-tile": Job(f"mqsvis_tile 1000 200 0.1 {_N2} 1000 21 20 11 plot1.txt plot2.txt", 1, 100),
 }

@@ -12,7 +12,7 @@ from mqsref.kernel.binding import ROUNDOFF, call, ffi, lib, to_decimal, to_xdoub
 from mqsref.notes import Kind
 from mqsref.quantities import names_in
 
-# Of m eta (1 - eta). The work grows as its root, and is about ten seconds of one core here.
+# Of m eta (1 - eta). The work grows as its root, and is about 15 seconds of one core here.
 _LARGEST_SPREAD = 25 * 10**8
 _BEYOND_REACH = missing(
     Kind.BEYOND_REACH,

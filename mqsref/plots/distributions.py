@@ -262,8 +262,9 @@ def _draw_over_model(ax: Axes, shots: Grid, arms: str, log: bool) -> str:
     if not arms:
         _draw_map(ax, grid_of(computed()), log)
         dots = [counts[:_MOST_DOTS] for counts in shots.shots]
-        ax.plot(*dots, ".", color="white", markersize=1.5, scalex=False, scaley=False)
-        return f"the dots are {len(dots[0])} of them, over the model"
+        ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # the dots must not move the frame
+        ax.plot(*dots, ".", color="white", markersize=1.2)
+        return f"{len(dots[0])} of them as dots over the model"
     for arm, style in zip(arms, unused_styles(ax, line_styles(len(arms))), strict=True):
         starts, width, other = shots.axes[arm], shots.widths[arm], "l" if arm == "k" else "k"
         centres = _line_of(starts, width).centres
