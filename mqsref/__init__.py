@@ -59,7 +59,7 @@ _HOMES = {
     "plot_distribution": "plots.distributions",
     "plot_paper": "plots.paper",
     "plot_sweep": "plots.sweeps",
-    "sample": "api.shots",
+    "sample": "workflows.shots",
     "solve": "workflows.solving.solution",
     "sweep": "workflows.sweeps.driver",
 } | dict.fromkeys(
@@ -69,13 +69,13 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from mqsref.api.formulas import A, B, G, Gbar, f_i, f_j, gamma_squared, moment, normalisation
-    from mqsref.api.shots import sample
     from mqsref.plots.distributions import plot_distribution
     from mqsref.plots.paper import plot_paper
     from mqsref.plots.sweeps import plot_sweep
     from mqsref.workflows.auditing import audit
     from mqsref.workflows.checking import check
     from mqsref.workflows.cutoff_table import cutoffs
+    from mqsref.workflows.shots import sample
     from mqsref.workflows.solving.solution import solve
     from mqsref.workflows.sweeps.driver import sweep
 else:

@@ -11,3 +11,7 @@ costly = pytest.mark.skipif(not IS_THOROUGH, reason="only make stress has the ti
 def first(count, cases):
     """So many of them, or under `make stress` all."""
     return list(cases)[: None if IS_THOROUGH else count]
+
+
+# few(n) runs a seeded choice of n of a test's cases, or under `make stress` all: see conftest.py.
+few = pytest.mark.few

@@ -6,7 +6,7 @@ from mqsref import Setup
 from mqsref.cli.main import commands
 from mqsref.inputs.options import IDEAL
 from mqsref.kernel import cells, method
-from tests import effort
+from tests.effort import costly
 from tests.helpers import command, json_of
 
 SMALL = "-m 0.5 --preselect difference --threshold 2 --loss 0.1 --resolution 1.5"
@@ -89,7 +89,8 @@ def test_a_slightly_wrong_indicator_fails(monkeypatch):
     ]
 
 
-@pytest.mark.parametrize(("m", "loss"), effort.first(1, [(1000, 0.2), (10**13, 0)]))
+@pytest.mark.parametrize(("m", "loss"), [(1000, 0.2), (10**13, 0)])
+@costly
 def test_a_visibility_that_is_off_by_1e_11_fails_at_large_m(monkeypatch, m, loss):
     honest = method.KernelMethod.values
 

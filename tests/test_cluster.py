@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import mqsref
+from tests.effort import few
 from tests.helpers import ON_PATH, ROOT, assert_refused, command, installed
 from tests.test_sweep import POINTS, kept, unbroken, under_way  # noqa: F401  (a fixture)
 
@@ -147,6 +148,7 @@ SLURM = {
 
 
 @pytest.mark.parametrize("refusal", ["", "invalid partition specified"])
+@few(1)
 def test_the_manuals_recipe_for_slurm(refusal, tmp_path):
     for name, script in SLURM.items():
         (tmp_path / name).write_text(script)

@@ -39,6 +39,7 @@ def setup_and_plane(request):
     return request.param, dense.plane(request.param, 1300)[1]
 
 
+@few(4)
 def test_every_cell_is_right_in_the_far_tails_too(distribution, setup_and_plane):
     setup, p = setup_and_plane
     assert_cells(distribution(setup, k="0:600", l="0:300"), p[:601, :301])
@@ -46,6 +47,7 @@ def test_every_cell_is_right_in_the_far_tails_too(distribution, setup_and_plane)
 
 
 @pytest.mark.parametrize("blur", ["normalised", "printed"])
+@few(8)
 def test_blurred_steps_bins_and_marginals(distribution, setup_and_plane, blur):
     setup, sharp = setup_and_plane
     p = dense.blurred(sharp, 7.5, blur)

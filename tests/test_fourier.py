@@ -12,7 +12,7 @@ import mqsref
 from mqsref import MqsrefWarning, RefusedError, Setup
 from mqsref.reference import routes, sums
 from mqsref.reference.fourier import blur, rows
-from tests.effort import costly, first
+from tests.effort import costly, few, first
 from tests.helpers import KNOWN, assert_close, assert_within_estimates
 
 pytestmark = pytest.mark.filterwarnings("ignore:the printed blur")
@@ -53,7 +53,7 @@ def assert_same_digits(one, other, digits):
         assert abs(x - y) <= abs(x) * 2 * Decimal(10) ** (1 - digits), (x, y)
 
 
-@pytest.mark.parametrize("seed", first(2, [1, 3, 0, 2, 4, 5]))
+@pytest.mark.parametrize("seed", first(1, [1, 3, 0, 2, 4, 5]))
 def test_both_routes_give_the_same_thirty_digits(both_routes, seed):
     options = [{"margins": [3]}, {"clicks": [2]}, {"resolutions": [1.5]}][seed % 3]
     results = both_routes(lambda: mqsref.run(small_setup(seed), digits=30, threads=1, **options))
@@ -74,6 +74,7 @@ def in_laboratory(name):
 
 
 @pytest.mark.parametrize("name", LAB)
+@few(3)
 def test_both_routes_agree_in_the_laboratory(both_routes, name):
     def values():
         setup, options = in_laboratory(name), {"digits": 14, "threads": 1}
@@ -130,14 +131,16 @@ def test_cells_near_both_axes_under_wide_noise(monkeypatch, given):
 
 
 @pytest.mark.parametrize(
-    ("noise", "k", "l"), first(1, [(1e11, 112 * 10**11, -(10**11)), (1e11, 122 * 10**11, 10**12)])
+    ("noise", "k", "l"), [(1e11, 112 * 10**11, -(10**11)), (1e11, 122 * 10**11, 10**12)]
 )
+@costly
 def test_noisy_cells_on_the_edge_at_large_m(noise, k, l):
     setup = replace(HUGE, noise=noise, injection=0.4)
     kernel, exact = (mqsref.distribution(setup, k=k, l=l, digits=x, threads=1) for x in (None, 15))
     assert kernel.p.item() == pytest.approx(float(exact.p.item()), rel=kernel.relative_error, abs=0)
 
 
+@costly
 def test_a_broad_law_of_seen_counts_takes_the_bent_contour(both_routes):
     setup = Setup(m=20, preselect="difference", threshold=30, loss=0.99)
     results = both_routes(lambda: mqsref.run(setup, digits=12, threads=1))
@@ -164,6 +167,7 @@ def test_the_sums_of_a_wide_blur(both_routes, monkeypatch, setup, resolution):
         {"marginal": "l", "l": [0, 1, 40]},
     ],
 )
+@few(4)
 def test_both_routes_give_the_same_cells(both_routes, seed, options):
     found = both_routes(
         lambda: mqsref.distribution(small_setup(seed), digits=20, threads=1, **options)
@@ -209,6 +213,7 @@ def test_a_histogram_is_the_sum_of_the_plain_cells(seed):
         Setup(m="1e-60", preselect="sum", threshold=1, tap=0.5),
     ],
 )
+@few(1)
 def test_histograms_of_a_photon_or_none(setup):
     options = {"marginal": "difference", "counts": "-3:3", "resolution": 1.5, "threads": 1}
     kernel, exact = (mqsref.distribution(setup, digits=x, **options).p for x in (None, 15))
@@ -225,7 +230,7 @@ def test_twenty_digits_at_large_m(case):
 @pytest.mark.parametrize(
     "given",
     first(
-        5,
+        3,
         [
             {"threshold": 10**13},
             {"threshold": 10**13, "loss": 1},
@@ -258,6 +263,7 @@ def test_the_corners_agree_with_the_kernel(given):
         {"k": [2 * 10**13], "l": [88 * 10**11, 3], "resolution": 15},
     ],
 )
+@few(2)
 def test_distributions_at_large_m_agree_with_the_kernel(options):
     options = {name: sorted(x) if isinstance(x, list) else x for name, x in options.items()}
     kernel, exact = (mqsref.distribution(HUGE, digits=x, threads=1, **options) for x in (None, 15))

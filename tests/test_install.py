@@ -35,7 +35,7 @@ def sources(tmp_path):
 
 def test_wheel_from_the_sdist_works_without_openmp(sources, tmp_path):
     compiler = tmp_path / "cc-without-openmp"
-    compiler.write_text('#!/bin/sh\ncase "$*" in *-fopenmp*) exit 1;; esac\nexec cc "$@"\n')
+    compiler.write_text('#!/bin/sh\ncase "$*" in *-fopenmp*) exit 1;; esac\nexec cc "$@" -O0\n')
     compiler.chmod(0o755)
     built = python("-m", "build", "-n", sources, env=os.environ | {"CC": str(compiler)})
     assert built.returncode == 0, built.stderr

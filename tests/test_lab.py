@@ -14,7 +14,7 @@ from scipy.integrate import quad
 import mqsref
 from mqsref import InputError, Setup
 from tests import dense
-from tests.effort import IS_THOROUGH, costly
+from tests.effort import IS_THOROUGH, costly, few, first
 from tests.helpers import (
     KNOWN,
     assert_close,
@@ -70,7 +70,8 @@ def drawn_setup(seed, largest_m):
     )
 
 
-@pytest.mark.parametrize("seed", range(64 if IS_THOROUGH else 16))
+@pytest.mark.parametrize("seed", range(64))
+@few(10)
 def test_both_methods_against_dense_matrices(seed):
     setup, size = drawn_setup(seed, 1.5), 170
     truths, (_, p) = dense.values(setup, size), dense.plane(setup, size)
@@ -100,7 +101,7 @@ def test_both_methods_against_dense_matrices(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(32 if IS_THOROUGH else 8))
+@pytest.mark.parametrize("seed", first(8, range(32)))
 def test_the_estimates_hold_against_the_reference(seed):
     setup, options = drawn_setup(seed + 96, 0.2), {"margins": [2], "clicks": [3]}
     truths = dict(mqsref.run(setup, digits=19, threads=1, **options).items())

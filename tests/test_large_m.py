@@ -11,7 +11,7 @@ from scipy import integrate, special
 
 import mqsref
 from mqsref import Setup
-from tests.effort import IS_THOROUGH
+from tests.effort import IS_THOROUGH, costly, few
 from tests.helpers import (
     KNOWN,
     assert_close,
@@ -80,6 +80,7 @@ def limit(preselect, t):
 
 @pytest.mark.parametrize("tap", [None, 0.25])
 @pytest.mark.parametrize("preselect", ["sum", "difference"])
+@few(2)
 def test_limit(preselect, tap):
     # Success and visibility differ from it as 1/m, and distinguishability as log(m)/m.
     threshold = 3e13 * (tap or 1)
@@ -117,6 +118,7 @@ def blurred_gamma(shape, width, x):
     return height * (part(x) + part(-x)) / math.gamma(shape)
 
 
+@costly
 def test_limit_of_a_blur_as_wide_as_the_state():
     def root(x):
         return math.sqrt(blurred_gamma(1.5, 2, x) * blurred_gamma(0.5, 2, x))
@@ -126,6 +128,7 @@ def test_limit_of_a_blur_as_wide_as_the_state():
     assert blurred.distinguishability == pytest.approx(1 - overlap, abs=1e-10)
 
 
+@costly
 def test_a_wide_blur_across_the_filters_edge():
     # The sum filter leaves the ratio k / l alone, and the blur hardly changes that.
     setup = Setup(m=1e9, preselect="sum", threshold=2e9, loss=0.2)
@@ -182,6 +185,7 @@ def test_parity_that_survives(parity):
 
 @pytest.mark.parametrize("preselect", ["sum", "difference"])
 @pytest.mark.parametrize("loss", [0, 0.3])
+@few(1)
 def test_few_photons_on_the_tap(preselect, loss):
     # Given the counts 2 m eta x, the tap's are Poisson with the means x and y.
     x, weights = special.roots_genlaguerre(90, 0.5)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 import mqsref
 from mqsref import InputError, Setup
+from tests.effort import few
 from tests.helpers import assert_refused, command
 
 
@@ -94,6 +95,7 @@ def test_the_papers_figures(ax):
         ("--figure f_i -m 9 --tap 0.2 --n 1,5 -o c.png", b"\x89PNG"),
     ],
 )
+@few(2)
 def test_command(folder, options, start):
     finished = command(f"mqsref plot {options}", cwd=folder)
     assert (finished.returncode, finished.stderr) == (0, "")
@@ -112,6 +114,7 @@ def test_command(folder, options, start):
         ("-o x.png", ["FILE", "--figure"]),
     ],
 )
+@few(3)
 def test_bad_input(folder, options, words):
     assert_refused(command(f"mqsref plot {options}", cwd=folder), *words)
 

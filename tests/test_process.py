@@ -14,6 +14,7 @@ import pytest
 
 import mqsref
 from mqsref import Setup
+from tests.effort import few
 from tests.helpers import installed
 
 SETUPS = [
@@ -37,6 +38,7 @@ def python(script):
 
 @both_methods
 @pytest.mark.parametrize("setup", SETUPS)
+@few(2)
 def test_same_bits_for_any_number_of_threads(setup, method):
     results = [mqsref.run(setup, resolutions=[9], method=method, threads=n) for n in (1, 2, 7)]
     assert results[0] == results[1] == results[2]

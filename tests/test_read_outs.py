@@ -12,6 +12,7 @@ from scipy import special
 import mqsref
 from mqsref import Setup
 from tests import dense
+from tests.effort import few
 from tests.helpers import KNOWN, assert_refused, command, error_of, json_of
 
 METHODS = [{"method": "tiles"}, {"method": "adaptive"}, {"digits": 16}]
@@ -155,6 +156,7 @@ def diagonal_sums(p, marginal):
         Setup(m=1, preselect="sum", threshold=9, tap=0.5, loss=0.2),
     ],
 )
+@few(6)
 def test_histograms(setup, marginal, method):
     expected = diagonal_sums(dense.plane(setup, 700)[1], marginal)
     found = mqsref.distribution(setup, marginal=marginal, method=method)

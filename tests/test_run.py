@@ -13,7 +13,7 @@ import mqsref
 from mqsref import MqsrefWarning, Setup
 from mqsref.kernel import binding
 from tests import dense
-from tests.effort import IS_THOROUGH
+from tests.effort import IS_THOROUGH, few
 from tests.helpers import KNOWN, assert_close, assert_within_estimates, expected_values
 
 
@@ -69,6 +69,7 @@ def test_agrees_with_dense_matrices(run, seed):
 
 @pytest.mark.parametrize("widest", [2, 4, 8])
 @pytest.mark.parametrize(("preselect", "tap"), [("difference", None), ("sum", 0.3)])
+@few(6)
 def test_each_vector_width_over_many_tiles(run, monkeypatch, widest, preselect, tap):
     monkeypatch.setattr(binding, "WIDEST_VECTOR", widest)
     setup = Setup(m=14, preselect=preselect, threshold=90, tap=tap, loss=0.2)
@@ -76,6 +77,7 @@ def test_each_vector_width_over_many_tiles(run, monkeypatch, widest, preselect, 
 
 
 @pytest.mark.parametrize("tap", [None, 0.3])
+@few(2)
 def test_printed_blur_gives_raw_sums_and_warns(run, tap):
     setup, resolutions = Setup(m=5, preselect="sum", threshold=9, tap=tap, loss=0.1), [1, 15, 150]
     with pytest.warns(MqsrefWarning, match="does not conserve"):
@@ -184,6 +186,7 @@ def sum_filter_truths(m, threshold, loss):
         ("1e-12", 1600, "0.9", True),
     ],
 )
+@few(4)
 def test_rare_success(run, m, threshold, loss, underflows):
     result = run(Setup(m=m, preselect="sum", threshold=threshold, loss=loss), resolutions=[3])
     assert_within_estimates(result, sum_filter_truths(m, threshold, loss))

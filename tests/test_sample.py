@@ -14,7 +14,7 @@ from scipy import stats
 import mqsref
 from mqsref import InputError, RefusedError, Setup
 from mqsref.simulation import draws
-from tests.effort import first
+from tests.effort import few, first
 from tests.helpers import assert_refused, command
 from tests.test_lab import drawn_setup
 
@@ -102,6 +102,7 @@ def largest_deviation(shots, setup):
     ],
     ids=str,
 )
+@few(3)
 def test_large_states_against_run(given):
     setup = Setup(**{"preselect": "difference"} | given)
     assert largest_deviation(mqsref.sample(setup, 20_000, 2), setup) < 5

@@ -9,7 +9,7 @@ import pytest
 import mqsref
 from mqsref import InputError, MqsrefWarning, RefusedError, Setup
 from mqsref.quantities import QUANTITIES, error_scale
-from tests.effort import first
+from tests.effort import IS_THOROUGH, first
 from tests.helpers import assert_refused, command, json_of
 
 LISTS = {"resolution": "resolutions", "margin": "margins", "click": "clicks"}
@@ -42,6 +42,8 @@ def assert_brackets(found, quantity, options):
 def drawn_problem(option, draw):
     """A quantity that depends on the option, a value of that, and the other options."""
     m = round(10 ** draw.choice([0, 13, *(draw.uniform(0, 13) for _ in range(4))]))
+    if option in ("noise", "resolution", "tap_efficiency") and not IS_THOROUGH:
+        m = min(m, 30)  # each of their evaluations would take a second
     share, count = round(draw.uniform(0.1, 0.9), 3), round(m * draw.uniform(1, 4)) + 2
     plain = {"m": m, "loss": 0.3}
     filtered = plain | {"preselect": draw.choice(["sum", "difference"]), "threshold": count}

@@ -22,7 +22,8 @@ from validation.stress.runner import verdicts
 )
 def test_the_closed_forms_are_the_references(threshold, tap, lab):
     setup = Setup(m=0.1, preselect="sum", threshold=threshold, tap=tap, loss=0.2, **lab)
-    truth, known = mqsref.run(setup, digits=25), identities.closed_forms(setup)
+    known = identities.closed_forms(setup)
+    truth = mqsref.run(setup, quantities=list(known), digits=25)
     assert len(known) >= 3
     assert max(error_of(name, x, getattr(truth, name)) for name, x in known.items()) < 1e-24
 

@@ -15,6 +15,7 @@ import pytest
 import mqsref
 from mqsref import MqsrefWarning, Setup
 from mqsref.inputs.progressions import swept_from
+from tests.effort import few
 from tests.helpers import assert_refused, command, installed
 
 LONG = "mqsref sweep -m 5:7:0.01 --preselect sum --threshold 4 --loss 0.1 --margin 3 --threads 1"
@@ -166,6 +167,7 @@ def under_way(path, *more):
 @pytest.mark.parametrize(
     ("end", "jobs"), [(signal.SIGKILL, 2), (signal.SIGINT, 2), (signal.SIGKILL, 1)]
 )
+@few(1)
 def test_goes_on_after_it_was_cut_short(end, jobs, unbroken, tmp_path):
     path = tmp_path / "a.csv"
     with under_way(path, "--jobs", str(jobs)) as process:

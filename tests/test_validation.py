@@ -4,6 +4,7 @@ from math import inf, nan
 
 import pytest
 
+from tests.effort import few
 from tests.helpers import ROOT
 from validation import errata, reproduction
 from validation.report import Report
@@ -15,6 +16,7 @@ from validation.same_bits.calls import Call
     ("old", "new", "surprises"),
     [("", "", 0), ("0.968,", "0.969,", 1), ("0.746,", "0.746,a false erratum", 1)],
 )
+@few(1)
 def test_a_changed_figure_is_a_surprise(tmp_path, capsys, old, new, surprises):
     published = (reproduction.PUBLISHED / "sample_run.csv").read_text()
     (tmp_path / "table.csv").write_text(published.replace(old, new))

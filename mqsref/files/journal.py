@@ -217,7 +217,7 @@ def _header_in(line: bytes) -> dict[str, Any]:
 
 
 def _difference(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str:
-    if not theirs.keys() >= {"format_version", *ours}:
+    if not theirs.keys() >= {"format_version", *ours} - {"quantity"}:  # 0.1.0 had no choice of it
         return "a first line that cannot be read"
     if theirs["format_version"] not in FORMAT_VERSIONS:
         return f"another format_version ({shown(theirs['format_version'])})"

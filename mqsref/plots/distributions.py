@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mqsref.api import grids
-from mqsref.api.shots import Shots
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
 from mqsref.files.distributions import Grid, grid_of, grid_of_shots, read_grid
@@ -25,6 +24,7 @@ from mqsref.plots.canvas import (
     unused_styles,
 )
 from mqsref.results import Distribution
+from mqsref.workflows.shots import Shots
 
 
 class _Frame(NamedTuple):
