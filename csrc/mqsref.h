@@ -124,8 +124,8 @@ mqs_status mqs_pair_means(const mqs_setup *setup, mqs_pairs *pairs, mqs_task *ta
 
 /* Of the two ideal states with no filter, and its absolute error (series/fidelity.c). Neither m nor
  * a side of the chance may be 0. */
-mqs_status mqs_fidelity(mqs_xdouble m, mqs_chance detected, mqs_xdouble *fidelity, double *error,
-                        mqs_task *task);
+mqs_status mqs_fidelity(mqs_xdouble m, mqs_chance detected, double tolerance, mqs_xdouble *fidelity,
+                        double *error, mqs_task *task);
 
 /* The size of a job (series/highest_counts.c) */
 

@@ -26,7 +26,7 @@ def pytest_collection_modifyitems(config, items):
     cases, left_out = defaultdict(list), set()
     for item in items:
         if (mark := item.get_closest_marker("few")) and not IS_THOROUGH:
-            cases[item.originalname, *mark.args].append(item)
+            cases[item.originalname, mark.args[0]].append(item)
     for (name, count), own in cases.items():
         left_out |= set(random.Random(name).sample(own, max(len(own) - count, 0)))
     config.hook.pytest_deselected(items=list(left_out))

@@ -10,6 +10,7 @@ import pytest
 import mqsref
 from mqsref import MqsrefWarning, Setup
 from tests import dense
+from tests.effort import few
 
 
 @pytest.fixture(params=["tiles", "adaptive"])

@@ -5,6 +5,7 @@ import math
 import pickle
 import random
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -145,9 +146,13 @@ def test_the_fidelity_against_dense_density_matrices(m, eta):
     """For rho = A A* and sigma = B B*, it is the trace norm of A* B. Each mode gives one factor."""
     a, b = (lossy_state(law, eta) for law in dense.source_laws(m, 250))
     truth = svdvals(a.T @ b).sum() ** 2
-    for way in ({}, {"digits": 15}):
-        result = mqsref.run(Setup(m=m, efficiency=eta, noise=3), quantities=OF_STATES, **way)
-        assert_close(result, {"fidelity": truth, "bures_distance": math.sqrt(1 - truth)}, 1e-13)
+    truths = {"fidelity": truth, "bures_distance": math.sqrt(1 - truth)}
+    run = partial(mqsref.run, Setup(m=m, efficiency=eta, noise=3), quantities=OF_STATES)
+    assert_close(run(), truths, 1e-13)
+    assert_close(run(digits=15), truths, 1e-13)
+    if m > 0.01:  # a faint source takes no short cut, and so is finer than the matrices
+        for tol in (1, 1e-4, 1e-8):
+            assert_within_estimates(run(tol=tol), truths)
 
 
 @pytest.mark.parametrize(

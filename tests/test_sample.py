@@ -189,11 +189,14 @@ def test_pictures():
 
     histogram, with_model = drawn(), drawn(model=True)
     assert "100000 shots" in histogram.get_title()
-    assert (len(histogram.lines), len(with_model.lines[0].get_xdata())) == (0, 2000)
+    assert (len(histogram.lines), len(with_model.lines[0].get_xdata())) == (0, 1000)
     model, shots = drawn(marginal="l", model=True).lines
     np.testing.assert_allclose(
         shots.get_ydata()[2:8], np.interp(shots.get_xdata()[2:8], *model.get_data()), rtol=0.1
     )
+    mqsref.sample(LAB, 5, path="a.csv")
+    with pytest.raises(InputError, match="shots are drawn from an"):
+        mqsref.plot_distribution("a.csv")
     with pytest.raises(InputError, match="`model` is only for shots"):
         mqsref.plot_distribution(mqsref.distribution(LAB), model=True)
 

@@ -158,18 +158,39 @@ def test_a_jump_is_noted():
     assert (found.bracket, found.evaluations < 25) == ((5.99999999999999, 6), True)
 
 
-def test_a_target_that_is_met_at_the_start():
+def test_a_target_that_is_met_exactly():
     assert mqsref.solve("injection", {"visibility": 0}, m=1).bracket == (0, 0)
+    for name in ("fringe_visibility", "distinguishability"):
+        assert mqsref.solve("angle", {name: 0}, "1:80", m=5).value == 45
+    with pytest.warns(MqsrefWarning, match="at every `loss` that was tried"):
+        mqsref.solve("loss", {"success_probability": 1}, m=1)
+
+
+def test_two_crossings_between_points_of_the_scan():
+    options = {"m": 1000, "efficiency": 0.1, "clicks": [7]}
+    with pytest.warns(MqsrefWarning, match="crosses the target 2 times"):
+        assert_brackets(
+            mqsref.solve("loss_before", "conclusive=0.6", **options), "conclusive", options
+        )
+
+
+def test_a_crossing_beside_a_stretch_with_no_values():
+    """The fidelity is past its reach at every ordinary loss."""
+    rise, estimate = assert_brackets(
+        mqsref.solve("loss", "fidelity=0.5", m=1e13), "fidelity", {"m": 1e13}
+    )
+    assert rise < 10 * estimate
 
 
 @pytest.mark.parametrize(
     ("arguments", "options", "words"),
     [
         (("preselect", "mean=1"), {}, "`option` must be m, g,"),
-        (("m", "mean=1"), {"g": 1}, "`g` is what is solved for|`m` is what"),
-        (("loss", "mean=1"), {"efficiency": 0.5}, "`efficiency` is what is solved for"),
+        (("m", "mean=1"), {"g": 1}, "so leave `[mg]` out"),
+        (("loss", "mean=1"), {"efficiency": 0.5}, "for the loss, so leave `efficiency` out"),
         (("threshold", "mean=1"), {}, "`threshold` needs `preselect`"),
         (("tap_efficiency", "mean=1"), {}, "needs a `tap`"),
+        (("loss", "mean=1"), {"margin": 3}, "no argument margin"),
         (("loss", "mean"), {}, "`target` must be one quantity"),
         (("loss", {"mean": 1, "variance": 1}), {}, "`target` must be one quantity"),
         (("loss", "mean=many"), {}, "`target` must be"),

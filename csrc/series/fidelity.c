@@ -18,18 +18,27 @@
 /* So many factors of a determinant share a logarithm. More could overflow. */
 enum { BLOCK = 4 };
 
-/* The trapezoid rule in log t errs by under e^(-pi^2 / step). Each cutoff leaves e^-depth. */
+/* The trapezoid rule in log t errs by under e^(-pi^2 / step). That and each of the three cutoffs
+ * leave e^-depth. */
 typedef struct {
     double step, depth, rounding;
 } precision;
 
-static const precision IN_DOUBLES = {0.25, 38.0, 32.0 * ROUNDOFF};
 static const precision IN_DOUBLE_DOUBLES = {0.125, 68.0, 2e-28};
+
+/* The Bures distance has up to 20 times the error of the fidelity here. The step is a binary
+ * fraction, so that the nodes are exact. */
+static precision in_doubles(double tolerance)
+{
+    double depth = ceil(log(1000.0 / tolerance));
+    return (precision){floor(16.0 * 9.8696 / depth) / 16.0, depth, 32.0 * ROUNDOFF};
+}
 
 typedef struct {
     xdouble thermal, ratio; /* the ratio is tau_(j+1) / tau_j */
     xdouble factors[2];     /* alpha^2 and beta^2 */
-    const precision *precision;
+    bool is_faint;
+    precision precision;
     int64_t length;
     double *squares; /* w_j^2 */
     xdouble *terms;  /* of the rule */
@@ -103,12 +112,11 @@ static void fill_term(void *opaque, void *scratch, int64_t node)
 {
     (void)scratch;
     const fidelity_job *job = opaque;
-    xdouble t = xd_exp(dd_of((double)node * job->precision->step - job->precision->depth));
+    xdouble t = xd_exp(dd_of((double)node * job->precision.step - job->precision.depth));
     xdouble sum = XD_ZERO, t_squared = xd_mul(t, t);
     for (int matrix = 0; matrix < 2; matrix++)
-        sum = xd_add(sum, job->precision == &IN_DOUBLES
-                              ? log_determinant(job, t_squared, matrix)
-                              : precise_log_determinant(job, t_squared, matrix));
+        sum = xd_add(sum, !job->is_faint ? log_determinant(job, t_squared, matrix)
+                                         : precise_log_determinant(job, t_squared, matrix));
     job->terms[node] = xd_div(sum, t);
 }
 
@@ -127,15 +135,16 @@ static double fill_squares(fidelity_job *job)
            (1.0 + thermal / (double)job->length);
 }
 
-mqs_status mqs_fidelity(mqs_xdouble m, mqs_chance detected, mqs_xdouble *fidelity, double *error,
-                        mqs_task *task)
+mqs_status mqs_fidelity(mqs_xdouble m, mqs_chance detected, double tolerance, mqs_xdouble *fidelity,
+                        double *error, mqs_task *task)
 {
     static const ddouble PI = {0x1.921fb54442d18p+1, 0x1.1a62633145c07p-53};
     if (xd_is_zero(m) || xd_is_zero(detected.hit) || xd_is_zero(detected.miss))
         return MQS_BAD_INPUT;
     fidelity_job job = job_of(m, detected);
-    job.precision = xd_to_double(job.thermal) < FAINT ? &IN_DOUBLE_DOUBLES : &IN_DOUBLES;
-    double step = job.precision->step, depth = job.precision->depth;
+    job.is_faint = xd_to_double(job.thermal) < FAINT;
+    job.precision = job.is_faint ? IN_DOUBLE_DOUBLES : in_doubles(tolerance);
+    double step = job.precision.step, depth = job.precision.depth;
     double blocks = ceil((depth + 3.0) / -rough_log(job.ratio) / BLOCK);
     if (!(blocks * BLOCK < LONGEST_TABLE)) return MQS_BEYOND_REACH;
     job.length = (int64_t)blocks * BLOCK;
@@ -145,7 +154,7 @@ mqs_status mqs_fidelity(mqs_xdouble m, mqs_chance detected, mqs_xdouble *fidelit
     job.terms = allocate(nodes, sizeof(xdouble));
     mqs_status status = job.squares && job.terms ? MQS_OK : MQS_NO_MEMORY;
     if (status == MQS_OK) {
-        *error = fill_squares(&job) + 3.0 * exp(-depth) + job.precision->rounding;
+        *error = fill_squares(&job) + 4.0 * exp(-depth) + job.precision.rounding;
         status = run_in_parallel((parallel_loop){.work = fill_term}, &job, nodes, 1.0, task);
     }
     if (status == MQS_OK) {

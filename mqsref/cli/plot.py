@@ -30,6 +30,7 @@ _SWEEP, _DISTRIBUTION = ("x", "y", "by", "log_x"), ("marginal", "model")
 @click.option(
     "--y",
     "-y",
+    "--quantity",
     metavar="COLUMN",
     help="Of a sweep: by default the distinguishability, or with read-outs the visibility.",
 )

@@ -13,8 +13,15 @@ from mqsref.cli.options import (
     setup_options,
     take_setup,
 )
-from mqsref.cli.wording import bound_text, error_title, resolution_text, setup_rows, value_text
-from mqsref.quantities import QUANTITIES, given_by
+from mqsref.cli.wording import (
+    bound_text,
+    error_title,
+    measure_text,
+    resolution_text,
+    setup_rows,
+    value_text,
+)
+from mqsref.quantities import given_by
 from mqsref.results import entries_of
 
 EXAMPLE = """\b
@@ -45,11 +52,8 @@ def run(as_json: bool, **options: Any) -> None:
 
 
 def _row(name: str, label: str, values: object, errors: object) -> tuple[str, ...]:
-    value, measure = getattr(values, name), QUANTITIES[name].measure
-    if measure == "mixed":
-        measure = "relative" if value is not None and abs(value) > 1 else "absolute"
-    error = bound_text(getattr(errors, name))
-    return label, value_text(value), error, "" if value is None else measure
+    value = getattr(values, name)
+    return label, value_text(value), bound_text(getattr(errors, name)), measure_text(name, value)
 
 
 def _detector_text(kind: str, entry: Any) -> str:

@@ -11,7 +11,7 @@ from mqsref.cli.options import (
     read_out_options,
     setup_options,
 )
-from mqsref.cli.wording import bound_text, error_title, setup_rows, value_text
+from mqsref.cli.wording import bound_text, error_title, measure_text, setup_rows, value_text
 
 if TYPE_CHECKING:
     from mqsref.workflows.solving.solution import Solution
@@ -71,12 +71,13 @@ def _print_solution(found: "Solution") -> None:
     rows = [
         (
             value_text(end),
-            value_text(dict(result.items())[found.quantity]),
+            value_text(value := dict(result.items())[found.quantity]),
             bound_text(dict(result.error_estimates.items())[found.quantity]),
+            measure_text(found.quantity.rpartition(".")[2], value),
         )
         for end, result in zip(found.bracket, found.results, strict=True)
     ]
-    print_table(rows, [found.option, found.quantity, error_title(chosen.method)])
+    print_table(rows, [found.option, found.quantity, error_title(chosen.method), "measure"])
     click.echo(
         f"\n{found.option} = {value_text(found.value)}, after {found.evaluations} evaluations"
     )

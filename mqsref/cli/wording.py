@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from mqsref.inputs.numbers import decimal_text, rounded_up
 from mqsref.inputs.setup import Setup, g_of, lab_options, m_of
+from mqsref.quantities import QUANTITIES
 
 _ALONG_THE_BEAM = (
     "source",
@@ -46,6 +47,13 @@ def value_text(value: float | Decimal | None) -> str:
     if value is None:
         return "-"
     return decimal_text(value) if isinstance(value, Decimal) else repr(value)
+
+
+def measure_text(quantity: str, value: float | Decimal | None) -> str:
+    measure = QUANTITIES[quantity].measure
+    if value is None:
+        return ""
+    return ("relative" if abs(float(value)) > 1 else "absolute") if measure == "mixed" else measure
 
 
 def bound_text(bound: float | None) -> str:

@@ -22,6 +22,7 @@ _LINES_PER_WRITE = 50_000
 _BINS_OF_SHOTS = 100
 _AXES = ("k", "l", "counts")
 _CSV_HEADER = re.compile(rb"(k,l|k|l|sum|difference),p\r?\n")
+_CSV_OF_SHOTS = re.compile(rb"k,l\r?\n")
 
 
 def checked_format(path: FilePath, option: str) -> str:
@@ -158,7 +159,8 @@ def grid_of_shots(k: Any, l: Any, entries: Mapping[str, Any], setup: Mapping[str
 def is_distribution(path: FilePath) -> bool:
     with suppress(OSError, ValueError), open(path, "rb") as file:
         start = file.read(20)
-        return os.fspath(path).lower().endswith(".npz") or bool(_CSV_HEADER.match(start))
+        if _CSV_HEADER.match(start) or _CSV_OF_SHOTS.match(start):
+            return True
     return os.fspath(path).lower().endswith(".npz")
 
 
@@ -171,7 +173,9 @@ def read_grid(path: FilePath) -> Grid:
         raise rejection("distribution", "a mqsref.Distribution, or a file of one", path)
     try:
         with open(path, "rb") as file:
-            header = _CSV_HEADER.match(file.read(20))
+            header = _CSV_HEADER.match(start := file.read(20))
+            if _CSV_OF_SHOTS.match(start):
+                raise file_error(path, "shots are drawn from an .npz, which has their setup")
             file.seek(0)
             return (
                 _read_csv(file, header[1].decode().split(",")) if header else _read_npz(file, path)

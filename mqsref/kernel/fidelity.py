@@ -12,7 +12,7 @@ from mqsref.kernel.binding import ROUNDOFF, call, ffi, lib, to_decimal, to_xdoub
 from mqsref.notes import Kind
 from mqsref.quantities import names_in
 
-# Of m eta (1 - eta). The work grows as its root, and is about 15 seconds of one core here.
+# Of m eta (1 - eta). The work grows as its root, and is some ten seconds of one core here.
 _LARGEST_SPREAD = 25 * 10**8
 _BEYOND_REACH = missing(
     Kind.BEYOND_REACH,
@@ -47,5 +47,5 @@ def _computed(m: Fraction, eta: Fraction, how: How) -> tuple[Decimal, Decimal]:
     """With its absolute error."""
     found, error = ffi.new("mqs_xdouble *"), ffi.new("double *")
     chance = to_xdouble(eta), to_xdouble(1 - eta)
-    call(lib.mqs_fidelity, to_xdouble(m), chance, found, error, how=how)
+    call(lib.mqs_fidelity, to_xdouble(m), chance, how.tolerance, found, error, how=how)
     return to_decimal(found.high, found.low, found.exponent), Decimal(error[0])

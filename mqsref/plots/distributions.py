@@ -38,7 +38,7 @@ _MAP = {False: _Frame(80, 500, 5e-3), True: _Frame(80, 500, 1e-7)}
 _CURVE = {False: _Frame(120, 4096, 1e-3), True: _Frame(120, 4096, 1e-9)}
 
 _MOST_SATURATED = 0.2
-_MOST_DOTS = 2000
+_MOST_DOTS = 1000
 
 
 class _Line(NamedTuple):
@@ -263,7 +263,7 @@ def _draw_over_model(ax: Axes, shots: Grid, arms: str, log: bool) -> str:
         _draw_map(ax, grid_of(computed()), log)
         dots = [counts[:_MOST_DOTS] for counts in shots.shots]
         ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # the dots must not move the frame
-        ax.plot(*dots, ".", color="white", markersize=1.2)
+        ax.plot(*dots, ".", color="white", markersize=2, markeredgewidth=0, alpha=0.7)
         return f"{len(dots[0])} of them as dots over the model"
     for arm, style in zip(arms, unused_styles(ax, line_styles(len(arms))), strict=True):
         starts, width, other = shots.axes[arm], shots.widths[arm], "l" if arm == "k" else "k"

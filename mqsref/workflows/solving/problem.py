@@ -8,6 +8,7 @@ from typing import Any
 from mqsref.api.indicators import Asked, Evaluation, asked_from, estimates_of, evaluation_of
 from mqsref.errors import InputError, MqsrefError
 from mqsref.estimates import FLOOR, Estimate
+from mqsref.inputs.fields import FIELDS
 from mqsref.inputs.numbers import Number, exact, rejection
 from mqsref.inputs.options import How, blurs_from, read_outs_from, require_no_blur_with_noise
 from mqsref.inputs.setup import Setup
@@ -53,10 +54,14 @@ class Problem:
 
     def __post_init__(self) -> None:
         """What is wrong at an ordinary value of the unknown is bad input, and no refused point."""
+        for other in self.options.keys() - FIELDS.keys():
+            raise InputError(
+                f"solve has no argument {other}: give the setup as {', '.join(FIELDS)}"
+            )
         name = self.unknown.name
         same = next((names for names in _SAME_OPTION if name in names), {name})
         for given in same & {*self.options, *(x for x, own in self.detectors.items() if own)}:
-            raise InputError(f"`{given}` is what is solved for, so leave it out")
+            raise InputError(f"solve looks for the {name}, so leave `{given}` out")
         if sum(map(len, self.detectors.values())) + self.unknown.is_detector > 1:
             raise InputError("solve takes one `resolution`, `margin` or `click` at most")
         self.ordinary_setup, asked = self.at(ordinary_value(name))

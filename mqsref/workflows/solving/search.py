@@ -11,7 +11,10 @@ from mqsref.workflows.solving.unknown import Unknown
 _AIM, _SLACK = Decimal("2.5"), Decimal("1.5")
 
 # So many points look for a crossing between a value and a point that has none.
-_STEPS_TO_A_GAP = 10
+_STEPS_TO_MISSING = 10
+
+# So many times, the points about a turn are halved in search of two crossings.
+_STEPS_TO_TURN = 7
 
 
 class Gap(NamedTuple):
@@ -58,15 +61,39 @@ class Search:
     def scan(self, points: Sequence[Decimal]) -> list[Bracket]:
         for x in points:
             self._try(x, roughly=True)
+        self._approach_turn()
         for ends in pairwise(points):
             if (ends[0] in self.gaps) != (ends[1] in self.gaps):
                 self._approach_missing_values(*ends)
         return self._crossings()
 
+    def _has_whole_crossing(self) -> bool:
+        """One with no point inside that lacks a value."""
+        missing = self._tried - self.gaps.keys()
+        return any(not any(low < x < high for x in missing) for low, high in self._crossings())
+
+    def _approach_turn(self) -> None:
+        """Where the values come nearest to the target and turn away, they may cross it twice."""
+        for _ in range(_STEPS_TO_TURN):
+            points = sorted(self.gaps)
+            turns = [
+                x for x in zip(points, points[1:], points[2:], strict=False) if self._is_turn(*x)
+            ]
+            if self._crossings() or not turns:
+                return
+            for ends in pairwise(min(turns, key=lambda x: abs(self.gaps[x[1]].size))):
+                x = self._unknown.within(self._unknown.middle(*ends), *ends)
+                if x is not None and x not in self._tried:
+                    self._try(x, roughly=True)
+
+    def _is_turn(self, *points: Decimal) -> bool:
+        before, own, after = (self.gaps[x] for x in points)
+        return all(abs(own.size) + own.error < abs(x.size) - x.error for x in (before, after))
+
     def _approach_missing_values(self, low: Decimal, high: Decimal) -> None:
-        for _ in range(_STEPS_TO_A_GAP):
+        for _ in range(_STEPS_TO_MISSING):
             x = self._unknown.within(self._unknown.middle(low, high), low, high)
-            if x is None or self._crossings():
+            if x is None or self._has_whole_crossing():
                 return
             self._try(x, roughly=True)
             low, high = (x, high) if (x in self.gaps) == (low in self.gaps) else (low, x)
@@ -77,6 +104,8 @@ class Search:
         if self._unknown.is_whole:
             return self._closed_in(low, high, Decimal(0))
         low = self._closed_in(low, high, _AIM)[0]
+        if self.gaps[low].size == 0:  # with no error, or it would not be the lower end
+            return low, low
         return low, self._closed_in(low, high, -_AIM)[1]
 
     def _closed_in(self, low: Decimal, high: Decimal, aim: Decimal) -> Bracket:

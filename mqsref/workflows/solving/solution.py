@@ -101,6 +101,9 @@ def solve(
         gaps = [search.gaps[x] for x in ends]
         is_upper = unknown.is_whole or abs(gaps[1].size) < abs(gaps[0].size)
         cautions = _of_crossings(problem, crossings) + _of_bracket(problem, ends, gaps)
+        if all(gap.is_near for gap in search.gaps.values()):
+            text = f"{problem.name} meets the target at every `{unknown.name}` that was tried"
+            cautions = [Note(Kind.MISLEADING, text)]
     found = [problem.evaluation_at(x) for x in ends]
     low, high = (result_of(*problem.at(x), blur, own) for x, own in zip(ends, found, strict=True))
     of_runs = [x for x in found[is_upper].notes if x.kind in (Kind.MISLEADING, Kind.TOLERANCE)]
@@ -133,7 +136,7 @@ def _what_was_seen(problem: Problem) -> str:
         values.append(f"and has no value at {lacking} more")
     return (
         f"{problem.name} does not cross {_text(problem.target)} among the values of `{name}` that "
-        f"were tried: it is {', '.join(values)}"
+        f"were tried: it is {', '.join(values)}. A narrow peak needs `between`"
     )
 
 

@@ -30,13 +30,13 @@ _TIMES_TYPICAL = (0.01, 0.1, 0.3, 1, 3, 10, 100, 1e4)
 # The ends of each option's range, with the points to scan between them unless it is a count. Every
 # other angle repeats one of these.
 _SCANS: dict[str, tuple[int | str | Decimal, ...]] = {
-    "m": (0, "0.001", "0.1", 1, 10, 1000, 10**5, 10**7, 10**10, LARGEST_M),
+    "m": (0, "0.001", "0.1", 1, 10, 100, 1000, 10**5, 10**7, 10**10, LARGEST_M),
     "g": (0, "0.03", "0.3", 1, 2, 4, 6, 9, 12, LARGEST_G),
     "threshold": (0, LARGEST_THRESHOLD),
     "tap": (_TINY, *_CHANCES, "0.999999999999999"),
     "loss": (0, *_CHANCES, 1),
     "injection": (0, *_CHANCES, 1),
-    "angle": (0, 10, 20, 30, 40, 50, 60, 75, 90),
+    "angle": (0, 10, 20, 30, 45, 60, 70, 80, 90),
     "loss_before": (0, *_CHANCES, "0.999999999999999"),
     "tap_efficiency": (_TINY, *_CHANCES, 1),
     "efficiency": (0, *_CHANCES, 1),
