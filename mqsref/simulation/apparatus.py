@@ -12,7 +12,7 @@ import numpy as np
 
 from mqsref.inputs.options import Blur
 from mqsref.inputs.setup import Setup, m_of
-from mqsref.simulation.draws import Counts, binomial, poisson, whole_gaussian
+from mqsref.simulation.draws import Counts, binomial, half_whole_gamma, poisson, whole_gaussian
 from mqsref.simulation.tilting import Arm, Proposal, proposals_for, seen_chance
 
 # Proposals that are drawn at once. The first batch is small, for the sake of a few shots.
@@ -30,9 +30,12 @@ class _Mode(NamedTuple):
 
     @classmethod
     def drawn(cls, rng: np.random.Generator, arm: Arm, size: int) -> "_Mode":
-        intensity = arm.scale * rng.standard_gamma(arm.shape, size)
+        intensity = arm.scale * half_whole_gamma(rng, arm.shape, size)
         singles = poisson(rng, intensity * arm.singles) + arm.forced_singles
         return cls(intensity, singles, poisson(rng, intensity * arm.doubles))
+
+    def at(self, events: Any) -> "_Mode":
+        return _Mode(*(x[events] for x in self))
 
     @property
     def seen_in_pairs(self) -> Counts:
@@ -75,9 +78,18 @@ class Apparatus:
         k, l = counts[:, rng.permutation(counts.shape[1])]
         return self._smeared(rng, k), self._smeared(rng, l)
 
+    def _modes(self, rng: np.random.Generator, proposal: Proposal, size: int) -> list[_Mode]:
+        """At a difference filter, the other arm is drawn only if the leading one may suffice."""
+        leading = proposal.signs.index(1)
+        mode = _Mode.drawn(rng, proposal.arms[leading], size)
+        if -1 in proposal.signs:
+            mode = mode.at(np.flatnonzero(mode.seen_in_pairs + 1 >= self._setup.threshold))
+        other = _Mode.drawn(rng, proposal.arms[1 - leading], len(mode.singles))
+        return [other, mode] if leading else [mode, other]
+
     def _kept(self, rng: np.random.Generator, proposal: Proposal, size: int) -> list[Counts]:
         """The detected counts of the proposals that are accepted."""
-        modes = [_Mode.drawn(rng, arm, size) for arm in proposal.arms]
+        modes = self._modes(rng, proposal, size)
         at_filter = sum(
             sign * (mode.seen_in_pairs + (arm.has_lone_photon and proposal.is_lone_seen))
             for sign, mode, arm in zip(proposal.signs, modes, proposal.arms, strict=True)
@@ -91,7 +103,7 @@ class Apparatus:
             log_weights += np.where(singles, of_singles, -proposal.log_tilt)
         accepted = passed[rng.standard_exponential(len(passed)) >= log_weights]
         return [
-            self._detected_of(rng, _Mode(*(x[accepted] for x in mode)), arm, proposal.is_lone_seen)
+            self._detected_of(rng, mode.at(accepted), arm, proposal.is_lone_seen)
             for mode, arm in zip(modes, proposal.arms, strict=True)
         ]
 

@@ -31,6 +31,14 @@ def _nearly_normal(rng: np.random.Generator, mean: Any, variance: Any, skew: flo
     return whole.astype(np.int64) + np.rint(rest).astype(np.int64)
 
 
+def half_whole_gamma(rng: np.random.Generator, shape: float, size: int) -> Any:
+    """For a shape of 1/2, 3/2 and so on. NumPy's general method is slower for these."""
+    total = rng.standard_normal(size) ** 2 / 2
+    for _ in range(int(shape)):
+        total += rng.standard_exponential(size)
+    return total
+
+
 def poisson(rng: np.random.Generator, mean: Any) -> Counts:
     is_large = mean > _NORMAL_FROM
     counts = rng.poisson(np.where(is_large, 0, mean))
