@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import mqsref
+from tests.effort import few
 from tests.helpers import KNOWN, ON_PATH, assert_refused, command, json_of
 
 SMALL = "-m 5 --preselect difference --threshold 2 --loss 0.1"
@@ -81,6 +82,7 @@ def test_distribution_writes_its_file(tmp_path):
         (f"{SLOW} --resolution 1e13 --method tiles", ["--resolution", "2e6"]),
     ],
 )
+@few(10)
 def test_run_refuses(arguments, words):
     assert_refused(command(f"mqsref run {arguments}"), *words)
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import mqsref
-from tests.effort import few
+from tests.effort import costly, few
 from tests.helpers import ON_PATH, ROOT, assert_refused, command, installed
 from tests.test_sweep import POINTS, kept, unbroken, under_way  # noqa: F401  (a fixture)
 
@@ -45,6 +45,7 @@ def dask(tmp_path):
         )
 
 
+@costly
 def test_cluster_that_loses_a_worker(dask, unbroken, tmp_path):  # noqa: F811
     (address, _, start_worker), path = dask, tmp_path / "a.csv"
     doomed, _ = start_worker(), start_worker()
@@ -66,6 +67,7 @@ def test_cluster_that_loses_its_scheduler(dask, tmp_path):
     assert "Traceback" not in errors
 
 
+@costly
 def test_worker_of_another_version(dask, tmp_path):
     address, _, start_worker = dask
     (tmp_path / "older.py").write_text("import mqsref\nmqsref.__version__ = '0.0.1'\n")
@@ -99,6 +101,7 @@ def test_scheduler_that_does_not_answer(dask):
     )
 
 
+@costly
 def test_each_cause_of_a_stall_is_said(dask, tmp_path):
     """There is no worker at first, and then one point kills every worker that it gets."""
     address, _, start_worker = dask

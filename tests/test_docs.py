@@ -13,6 +13,7 @@ import pytest
 
 import mqsref
 from mqsref import Setup
+from tests.effort import costly
 from tests.helpers import ON_PATH, ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,7 +52,12 @@ def test_how_output_is_compared(shown, is_right):
 
 @pytest.mark.parametrize(
     ("page", "language"),
-    [(page, x) for page in PAGES for x in ("sh", "python") if examples(page, x)],
+    [
+        pytest.param(page, x, marks=[costly] * (page.name == "tutorial.md"))
+        for page in PAGES
+        for x in ("sh", "python")
+        if examples(page, x)
+    ],
     ids=lambda value: getattr(value, "name", value),
 )
 def test_examples(page, language, tmp_path):

@@ -111,11 +111,11 @@ def test_wide_noise_agrees_with_the_kernel(monkeypatch, given):
 @pytest.mark.parametrize(
     "given",
     first(
-        2,
+        1,
         [
-            {"m": 1000, "threshold": 300, "tap": 0.1, "loss": 0.98, "injection": 0.4},
             {"m": 0.5, "threshold": 2, "preselect": "sum", "injection": 0.7, "angle": 20},
             {"m": 3, "threshold": 2, "loss_before": 0.3},
+            {"m": 1000, "threshold": 300, "tap": 0.1, "loss": 0.98, "injection": 0.4},
         ],
     ),
     ids=str,
@@ -147,9 +147,8 @@ def test_a_broad_law_of_seen_counts_takes_the_bent_contour(both_routes):
     assert_same_digits(*([x for _, x in result.items()] for result in results), 12)
 
 
-@pytest.mark.parametrize(
-    ("setup", "resolution"), first(1, [(small_setup(0), 2.5), (small_setup(5), 30)])
-)
+@pytest.mark.parametrize(("setup", "resolution"), [(small_setup(0), 2.5), (small_setup(5), 30)])
+@costly
 def test_the_sums_of_a_wide_blur(both_routes, monkeypatch, setup, resolution):
     monkeypatch.setattr(rows, "NARROW", 0)
     monkeypatch.setattr(blur, "NARROW", 0)
@@ -177,6 +176,7 @@ def test_both_routes_give_the_same_cells(both_routes, seed, options):
 
 
 @pytest.mark.parametrize("rare", [{"loss": "1e-25"}, {"tap": "1e-25"}])
+@few(1)
 def test_cells_of_the_rare_parity_keep_their_digits(both_routes, rare):
     setup, counts = Setup(m=30, preselect="difference", threshold=2, **rare), [200, 201, 202, 203]
     found = both_routes(
@@ -186,6 +186,7 @@ def test_cells_of_the_rare_parity_keep_their_digits(both_routes, rare):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@few(2)
 def test_both_routes_give_the_same_moments(both_routes, seed):
     setup, powers = small_setup(seed), [(0, 1), (2, 2), (4, 0), (1, 3)]
     assert_same_digits(
@@ -193,7 +194,8 @@ def test_both_routes_give_the_same_moments(both_routes, seed):
     )
 
 
-@pytest.mark.parametrize("seed", first(1, [3, 0, 4]))
+@pytest.mark.parametrize("seed", [0, 3, 4])
+@costly
 def test_a_histogram_is_the_sum_of_the_plain_cells(seed):
     setup = small_setup(seed)
     grid = mqsref.distribution(setup, k="0:120", l="0:120", digits=20).p

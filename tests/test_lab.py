@@ -119,6 +119,7 @@ def test_the_estimates_hold_against_the_reference(seed):
     ],
     ids=str,
 )
+@few(2)
 def test_adaptive_against_many_tiles(given):
     setup = Setup(**{"preselect": "difference"} | given)
     tiles, adaptive = (mqsref.run(setup, method=x) for x in METHODS)
@@ -150,6 +151,7 @@ def test_a_right_angle_more_is_the_transpose(angle, way):
 @pytest.mark.parametrize(
     "setup", [Setup(m=5, **FILTERED, injection=0.4, noise=2), replace(HUGE, injection=0.4)]
 )
+@few(1)
 def test_the_visibility_follows_the_cosine_of_twice_the_angle(setup):
     full = mqsref.run(setup).visibility
     for angle in (-300, 44.999999):
@@ -162,6 +164,7 @@ def test_the_visibility_follows_the_cosine_of_twice_the_angle(setup):
 @pytest.mark.parametrize(
     ("preselect", "injection", "angle"), [("difference", 0.4, 10), ("sum", 0.15, 70)]
 )
+@few(1)
 def test_the_limit_of_large_m(preselect, injection, angle):
     """(k + l, k - l) / (2 m eta) tends to (s, s cos phi), with s exponential and phi uniform."""
     before, least, contrast = 0.25, 0.7, math.cos(math.radians(2 * angle))
@@ -254,12 +257,14 @@ def test_noise_alone(sigma, way):
     ],
     ids=repr,
 )
+@few(3)
 def test_no_corner_is_a_miss(setup):
     result = mqsref.run(setup, tol=1e-12)
     assert [name for name, x in result.items() if x is None] in ([], ["success_probability"])
     assert result.variance_k >= float(setup.noise) ** 2
 
 
+@costly
 def test_a_rare_injection_counts_by_its_odds_behind_the_filter():
     """Each of the two sources has its own success, and only the injected one has a visibility."""
     base = replace(HUGE, threshold=10**15)

@@ -11,7 +11,7 @@ from scipy import integrate, special
 
 import mqsref
 from mqsref import Setup
-from tests.effort import IS_THOROUGH, costly, few
+from tests.effort import costly, few
 from tests.helpers import (
     KNOWN,
     assert_close,
@@ -51,7 +51,8 @@ def test_known_answers(case):
         assert_agree(run(setup, tol=tol), result)
 
 
-@pytest.mark.parametrize("seed", range(10) if IS_THOROUGH else [0, 2, 4, 5, 7])
+@pytest.mark.parametrize("seed", range(10))
+@few(2)
 def test_agrees_with_tiles(seed):
     draw = random.Random(seed)
     m = 10**4 if seed < 2 else round(10 ** draw.uniform(2, 3))
@@ -166,6 +167,7 @@ def sum_filter_truths(m, threshold, loss):
         ("5", 10**15, "0"),
     ],
 )
+@few(3)
 def test_corners_of_the_sum_filter(m, threshold, loss):
     result = run(Setup(m=m, preselect="sum", threshold=threshold, loss=loss))
     assert_within_estimates(result, sum_filter_truths(m, threshold, loss))

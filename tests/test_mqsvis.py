@@ -13,6 +13,7 @@ from mqsref.mqsvis import programs
 from mqsref.mqsvis.plotfile import _scientific
 from mqsref.mqsvis.tilefile import tile_text
 from tests import dense
+from tests.effort import few
 from tests.helpers import ON_PATH, ROOT, assert_refused, command, installed
 
 SAMPLE_RUN = """
@@ -240,6 +241,7 @@ def test_a_stored_tile_of_format_1_opens_however_it_was_saved(encoding):
         ("mqsvis_gather 5 2 0 1e9", ["tiles must"]),
     ],
 )
+@few(6)
 def test_bad_arguments(line, words):
     assert_refused(command(line), *words)
     assert os.listdir() == []

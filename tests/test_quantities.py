@@ -19,7 +19,7 @@ from mqsref import InputError, MqsrefWarning, Setup
 from mqsref.kernel import fidelity, method, routines, sums
 from mqsref.quantities import names_in
 from tests import dense
-from tests.effort import IS_THOROUGH, costly, first
+from tests.effort import IS_THOROUGH, costly, few, first
 from tests.helpers import (
     KNOWN,
     assert_close,
@@ -59,7 +59,7 @@ def test_known_values(case, way):
     assert_close(result, truths, case["tolerance"])
 
 
-@pytest.mark.parametrize("seed", first(12, range(64)))
+@pytest.mark.parametrize("seed", first(6, range(64)))
 def test_against_dense_matrices(seed, sums_method):
     setup = drawn_setup(seed, 1.5)
 
@@ -100,6 +100,7 @@ def test_against_dense_matrices(seed, sums_method):
     ],
     ids=str,
 )
+@few(10)
 def test_faint_sources_and_weak_filters_keep_their_digits(given, sums_method):
     setup = Setup(**given)
     names = names_in("moments", "ratios")
@@ -111,6 +112,7 @@ def test_faint_sources_and_weak_filters_keep_their_digits(given, sums_method):
 @pytest.mark.parametrize(
     "given", first(1, [{"threshold": 2}, {"threshold": 10**13, "tap": 0.1, "angle": 20}][::-1])
 )
+@few(1)
 def test_the_ratios_at_the_largest_m(preselect, given):
     setup = Setup(m=1e13, preselect=preselect, loss=0.2, injection=0.4, **given)
     truths = dict(mqsref.run(setup, quantities=RATIOS, digits=20).items())
@@ -170,6 +172,7 @@ def test_the_fidelity_against_dense_density_matrices(m, eta):
     ],
     ids=str,
 )
+@few(5)
 def test_the_fidelity_where_it_is_near_0_or_1(given):
     truths = dict(mqsref.run(Setup(**given), quantities=OF_STATES, digits=18).items())
     assert_within_estimates(mqsref.run(Setup(**given), quantities=OF_STATES, tol=1e-12), truths)
@@ -199,6 +202,7 @@ def test_the_fidelity_at_large_m_and_where_it_stops():
 
 @pytest.mark.parametrize("way", WAYS, ids=str)
 @pytest.mark.parametrize("angle", [20, 44.9999, 45, 90])
+@few(6)
 def test_chsh_is_that_of_the_angle_0(angle, way):
     setup, detectors = Setup(m=0.3, loss=0.3, injection=0.8), {"resolutions": [2], "margins": [2]}
     aligned = dict(mqsref.run(setup, **detectors, quantities="visibility").items())

@@ -27,6 +27,7 @@ def read_outs(result):
 
 @pytest.mark.parametrize("how", METHODS)
 @pytest.mark.parametrize("case", KNOWN["readouts"])
+@few(4)
 def test_known_answers(case, how):
     expected = case["expect"]
     asked = {f"{kind}s": [x[kind] for x in expected[f"{kind}s"]] for kind in ("margin", "click")}

@@ -13,6 +13,7 @@ import mqsref
 from mqsref import MqsrefWarning, RefusedError, Setup
 from mqsref.reference import fixed
 from tests import dense
+from tests.effort import few
 from tests.helpers import (
     KNOWN,
     assert_close,
@@ -54,6 +55,7 @@ def test_precise_answers(case):
 @pytest.mark.filterwarnings("ignore:the printed blur")
 @pytest.mark.parametrize("blur", [None, "normalised", "printed"])
 @pytest.mark.parametrize("setup", SETUPS)
+@few(9)
 def test_agrees_with_dense_matrices_and_bounds_the_kernel(setup, blur):
     options = {"resolutions": [1, 12.5], "blur": blur} if blur else {}
     result = mqsref.run(setup, digits=20, **options)
@@ -74,6 +76,7 @@ def test_agrees_with_dense_matrices_and_bounds_the_kernel(setup, blur):
         Setup(m=2, preselect="difference", threshold=3, loss=1),
     ],
 )
+@few(10)
 def test_every_printed_digit_is_right_where_much_cancels(setup, digits):
     finer = mqsref.run(setup, resolutions=[2], digits=45)
     assert_last_places(mqsref.run(setup, resolutions=[2], digits=digits), finer, digits)

@@ -13,6 +13,7 @@ import mqsref
 from mqsref import RefusedError, Setup
 from mqsref.inputs.machine import usable_cores
 from mqsref.reference.mappers import in_processes
+from tests.effort import costly
 from tests.helpers import installed
 
 SETUP = Setup(m=1e9, preselect="sum", threshold=10**9)
@@ -27,6 +28,7 @@ def test_the_digits_do_not_depend_on_the_processes_and_progress_is_shown():
     assert 0 <= min(fractions) <= max(fractions) <= 1
 
 
+@costly
 def test_from_a_pool_from_threads_and_from_a_script_with_no_guard(tmp_path):
     script = f"""if True:
         import multiprocessing.pool, sys, mqsref

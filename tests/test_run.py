@@ -13,7 +13,7 @@ import mqsref
 from mqsref import MqsrefWarning, Setup
 from mqsref.kernel import binding
 from tests import dense
-from tests.effort import IS_THOROUGH, few
+from tests.effort import few
 from tests.helpers import KNOWN, assert_close, assert_within_estimates, expected_values
 
 
@@ -23,6 +23,7 @@ def run(request):
 
 
 @pytest.mark.parametrize("case", KNOWN["small"] + KNOWN["large"])
+@few(8)
 def test_known_answers(run, case):
     result = run(Setup(**case["setup"]), resolutions=case["resolutions"])
     assert_close(result, expected_values(case), case["tolerance"])
@@ -60,7 +61,8 @@ def random_setup(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(36 if IS_THOROUGH else 12))
+@pytest.mark.parametrize("seed", range(36))
+@few(12)
 def test_agrees_with_dense_matrices(run, seed):
     setup, resolutions = random_setup(seed), [1, 2.5, 40]
     result = run(setup, resolutions=resolutions)
@@ -93,6 +95,7 @@ def test_resolution_under_one_blurs_nothing(run):
 
 
 @pytest.mark.parametrize("filtered", [{}, {"preselect": "difference", "threshold": 2}])
+@few(2)
 def test_resolution_wider_than_the_state(run, filtered):
     setup = Setup(m=1, loss=0.1, **filtered)
     assert_close(run(setup, resolutions=[2500]), dense.values(setup, 200, [2500]), 1e-12)
@@ -196,6 +199,7 @@ def test_rare_success(run, m, threshold, loss, underflows):
 
 
 @pytest.mark.parametrize("tap", [None, 0.6])
+@few(2)
 def test_rare_difference_agrees_with_dense_matrices(run, tap):
     setup = Setup(
         m=1, preselect="difference", threshold=400 if tap is None else 260, tap=tap, loss=0.4

@@ -46,7 +46,7 @@ def fit_to_distribution(shots, setup, **options):
     return chance_of_fit(observed.ravel(), shots.shots * p.ravel())
 
 
-@pytest.mark.parametrize("seed", first(16, range(96)))
+@pytest.mark.parametrize("seed", first(8, range(96)))
 def test_seeded_setups_against_their_distribution(seed):
     setup = drawn_setup(seed, 1.5)
     options = {"state": ["phi", "perp"][seed % 3 == 0]}
@@ -70,6 +70,7 @@ def test_seeded_setups_against_their_distribution(seed):
     ],
     ids=str,
 )
+@few(5)
 def test_rare_filters_and_faint_sources_against_their_distribution(given):
     setup = Setup(**{"preselect": "difference"} | given)
     assert fit_to_distribution(mqsref.sample(setup, 50_000, 1), setup) > 1e-4
@@ -102,7 +103,7 @@ def largest_deviation(shots, setup):
     ],
     ids=str,
 )
-@few(3)
+@few(2)
 def test_large_states_against_run(given):
     setup = Setup(**{"preselect": "difference"} | given)
     assert largest_deviation(mqsref.sample(setup, 20_000, 2), setup) < 5
@@ -161,6 +162,7 @@ def test_a_seed_gives_the_same_shots_on_any_threads_and_in_any_file(monkeypatch)
 
 
 @pytest.mark.parametrize("suffix", ["npz", "csv"])
+@few(1)
 def test_memory_does_not_grow_with_the_shots(suffix, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     monkeypatch.setattr("mqsref.simulation.apparatus._DOUBLINGS", 0)

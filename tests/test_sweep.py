@@ -98,6 +98,7 @@ def test_a_note_goes_only_to_the_row_that_it_concerns():
         ("--loss 0.1", ["-m"]),
     ],
 )
+@few(6)
 def test_bad_input_is_refused_before_any_file_is_made(options, words, tmp_path):
     assert_refused(command(f"mqsref sweep {options} -o a.csv", cwd=tmp_path), *words)
     assert os.listdir(tmp_path) == []

@@ -15,6 +15,7 @@ import mqsref
 from mqsref import InputError, MqsrefWarning, RefusedError
 from mqsref.notes import Kind
 from mqsref.workflows.sweeps import points
+from tests.effort import costly
 from tests.helpers import command
 from tests.test_sweep import LONG, POINTS, unbroken, under_way  # noqa: F401  (a fixture)
 
@@ -152,6 +153,7 @@ def test_a_killed_worker_fails_one_named_point(unbroken, tmp_path):  # noqa: F81
 
 
 @needs_two_cores
+@costly
 def test_jobs_in_a_pool_and_the_reference_in_jobs():
     script = """if True:
         import multiprocessing, mqsref
