@@ -1,133 +1,29 @@
 #include "adaptive/blur.h"
 
-#include "model/noise.h"
-
-typedef struct {
-    const gaussian *blur;
-    const batch_loops *loops;
-    int64_t centre;
-} centred_blur;
-
-static void sample_weights(void *context, const batch *at, samples *weights)
-{
-    const centred_blur *job = context;
-    double squares[NODES], start = (double)(at->origin - job->centre);
-    for (int j = 0; j < NODES; j++)
-        squares[j] = (start + at->offsets[j]) * (start + at->offsets[j]);
-    job->loops->exponentials(at->count, job->blur->height, 0.0, job->blur->rate, squares, weights);
-    for (int j = 0; j < at->count && job->blur->odd_factor != 1.0; j++)
-        if ((count_in(at, j) - job->centre) & 1)
-            set_sample(
-                weights, j,
-                times((estimate){weights->values[j], weights->errors[j]}, job->blur->odd_factor));
-}
-
-estimate sum_under_gaussian(workspace *work, const gaussian *blur, int64_t centre,
-                            const curve *factor, double tolerance, double added_to)
-{
-    int64_t width = blur->half_width;
-    partition plan = partition_of((span){centre - width, centre + width + 1});
-    estimate sum = {0.0, 0.0};
-    if (factor && is_empty(intersection(plan.range, factor->support))) return sum;
-    plan.skipped_length = blur->short_length;
-    if (blur->odd_factor != 1.0) plan.alternating = plan.range;
-    /* One panel is too few for the whole Gaussian, and the tails of noise need their own. */
-    int64_t shoulder = (int64_t)(4.5 * blur->sigma);
-    const int64_t breakpoints[] = {centre - shoulder, centre, centre + shoulder};
-    bool has_tails = blur->kind == NOISE && shoulder > NODES;
-    plan.breakpoints = has_tails ? breakpoints : &centre;
-    plan.breakpoint_count = has_tails ? 3 : 2 * width >= LONGEST_DIRECT ? 1 : 0;
-    sum_adaptively(work, &plan, factor,
-                   &(summand){sample_weights, &(centred_blur){blur, work->loops, centre}, tolerance,
-                              .components = 1, .added_to = added_to},
-                   &sum);
-    return sum;
-}
-
-static mqs_status normalise(gaussian *blur, const mqs_task *task)
-{
-    workspace *work = new_workspace(task);
-    if (!work) return MQS_NO_MEMORY;
-    estimate sum = sum_under_gaussian(work, blur, blur->half_width, NULL, ROUNDOFF, 0.0);
-    mqs_status status = work->status;
-    free_workspace(work);
-    blur->height = 1.0 / sum.value;
-    blur->error = sum.error / sum.value;
-    return status;
-}
-
-mqs_status init_gaussian(smearing by, gaussian *made, const mqs_task *task)
-{
-    int64_t width = by.half_width;
-    *made = (gaussian){width, by.kind, lowest_count(by), .height = 1.0, .odd_factor = 1.0};
-    if (width == 0) return MQS_OK;
-    xdouble square = xd_mul(by.sigma, by.sigma);
-    made->sigma = xd_to_double(by.sigma);
-    made->rate = xd_to_double(xd_div(xd_of(-0.5), square));
-    /* See find_blur_moments. */
-    if (width > NARROW_BLUR) made->short_length = (int64_t)(-0.5 / made->rate / (double)width) * 2;
-    if (by.kind == NOISE) {
-        made->height = xd_to_double(xd_div(XD_ONE, gaussian_sum(square, 0.0, 0)));
-        made->error = ROUNDOFF;
-    } else if (by.kind == PRINTED_BLUR) {
-        made->height = sqrt(-made->rate * 0x1.45f306dc9c883p-2); /* over pi */
-        made->error = 3.0 * ROUNDOFF; /* three under the root count half, and its own one */
-    } else {
-        TRY(normalise(made, task));
-    }
-    if (width > NARROW_BLUR) return MQS_OK;
-    ddouble weights[NARROW_BLUR + 1];
-    smearing_weights(by, weights, task);
-    for (int64_t d = -width; d <= width; d++) made->weights[width + d] = weights[llabs(d)].high;
-    return stop_status(task);
-}
-
-/* Two distances that add up to d are d / 2 + x and d / 2 - x, where x is whole if d is even. */
-void init_noise_of_both_arms(smearing noise, gaussian *made)
-{
-    xdouble square = xd_mul(noise.sigma, noise.sigma), total = gaussian_sum(square, 0.0, 0);
-    xdouble of_even = gaussian_sum(xd_mul_d(square, 0.5), 0.0, 0);
-    xdouble of_odd = gaussian_sum(xd_mul_d(square, 0.5), 0.5, 0);
-    *made = (gaussian){
-        .half_width = (int64_t)(sqrt(2.0) * (double)noise.half_width) + 1,
-        .kind = NOISE,
-        .sigma = sqrt(2.0) * xd_to_double(noise.sigma),
-        .rate = xd_to_double(xd_div(xd_of(-0.25), square)),
-        .height = xd_to_double(xd_div(of_even, xd_mul(total, total))),
-        .odd_factor = xd_to_double(xd_div(of_odd, of_even)),
-        .error = 3.0 * ROUNDOFF, /* the height, the factor and its product */
-    };
-}
-
-/* The last weight of a blur, times its half width: 3 e^-4.5 / sqrt(2 pi). */
-#define END_WEIGHT 0.013
-
-/* The smooth part of a Gaussian all but removes it: by Poisson's formula, to 2 e^(-pi^2 sigma^2 /
- * 2). What a blur lets through is its last weight, against a cell that averages over the half width
- * or over the decay length, whichever is shorter. */
-double alternation_left(const gaussian *blur, double decay)
-{
-    if (blur->half_width == 0) return 1.0;
-    if (blur->kind == NOISE) return fmin(2.0 * exp(-4.93 * blur->sigma * blur->sigma), 1.0);
-    return END_WEIGHT * fmax(1.0 / (double)blur->half_width, decay);
-}
+/* The roundings of the weights and of a dot product with them. `make constants`: a cell errs by a
+ * fifth of this at worst. */
+#define DOT_ROUNDING (24.0 * ROUNDOFF)
 
 void add_blurred_features(const gaussian *blur, const curve *unblurred, curve *blurred)
 {
     int64_t width = blur->half_width;
     for (int at = 0; at < unblurred->feature_count; at++) {
-        span feature = unblurred->features[at];
+        span own = unblurred->features[at].counts;
+        double height = unblurred->features[at].height;
         if (blur->kind == NOISE) { /* the widths of Gaussians add as their squares */
-            int64_t half = length_of(feature) / 2;
+            int64_t half = length_of(own) / 2;
             int64_t added = (int64_t)hypot((double)half, (double)width) - half;
-            add_feature(blurred, (span){feature.begin - added, feature.end + added});
+            add_feature(blurred, (span){own.begin - added, own.end + added}, height);
             continue;
         }
-        add_feature(blurred, (span){feature.begin + width, feature.end + width});
-        if (feature.end >= width)
-            add_feature(blurred, (span){larger(feature.begin - width, 0), feature.end - width});
-        if (feature.begin <= width && blur->kind == MIRRORED_BLUR)
-            add_feature(blurred, (span){larger(width - feature.end, 0), width - feature.begin});
+        /* It shows only by the part of the blur that it fills, or near 0 by the root of that. */
+        double filled = fmin(((double)length_of(own) + 1.0) / (double)width, 1.0);
+        height *= own.begin > 0 ? filled : sqrt(filled);
+        add_feature(blurred, (span){own.begin + width, own.end + width}, height);
+        if (own.end >= width)
+            add_feature(blurred, (span){larger(own.begin - width, 0), own.end - width}, height);
+        if (own.begin <= width && blur->kind == MIRRORED_BLUR)
+            add_feature(blurred, (span){larger(width - own.end, 0), width - own.begin}, height);
     }
 }
 
@@ -135,9 +31,7 @@ void add_blurred_features(const gaussian *blur, const curve *unblurred, curve *b
 static bool blur_close_cells(const gaussian *blur, const curve *unblurred, const batch *at,
                              samples *blurred, const batch_loops *loops)
 {
-    /* The roundings are those of the weights and of the dot product. `make constants`: a cell errs
-     * by a fifth of this at worst. */
-    enum { MOST_COUNTS = 4 * NARROW_BLUR, DOT_ROUNDINGS = 24 };
+    enum { MOST_COUNTS = 4 * NARROW_BLUR };
     int64_t width = blur->half_width, reach = (int64_t)at->offsets[at->count - 1];
     int64_t first = at->origin - width, length = reach + 2 * width + 1;
     if (width > NARROW_BLUR || length > smaller(MOST_COUNTS, 2 * NODES * (at->count + 2)))
@@ -153,7 +47,7 @@ static bool blur_close_cells(const gaussian *blur, const curve *unblurred, const
         int64_t start = (int64_t)at->offsets[j];
         double sum = loops->dot(2 * width + 1, blur->weights, values + start);
         double error = loops->dot(2 * width + 1, blur->weights, errors + start);
-        set_sample(blurred, j, (estimate){sum, error + DOT_ROUNDINGS * ROUNDOFF * fabs(sum)});
+        set_sample(blurred, j, (estimate){sum, error + DOT_ROUNDING * fabs(sum)});
     }
     return true;
 }
@@ -233,8 +127,8 @@ static void add_by_moments(const gaussian *blur, const curve_piece *piece, const
     }
 }
 
-void blur_curve(workspace *work, const gaussian *blur, const curve *unblurred, double tolerance,
-                const batch *at, samples *blurred)
+static void blur_across_pieces(workspace *work, const gaussian *blur, const curve *unblurred,
+                               double tolerance, const batch *at, samples *blurred)
 {
     if (blur_close_cells(blur, unblurred, at, blurred, work->loops)) return;
     *blurred = (samples){{0}, {0}};
@@ -254,5 +148,55 @@ void blur_curve(workspace *work, const gaussian *blur, const curve *unblurred, d
             sum = plus(sum, sum_under_gaussian(work, blur, -1 - cell, unblurred, tolerance,
                                                fabs(sum.value)));
         set_sample(blurred, j, sum);
+    }
+}
+
+static bool holds_window(const curve_piece *piece, const gaussian *blur, int64_t cell)
+{
+    return piece && cell - blur->half_width >= piece->counts.begin &&
+           cell + blur->half_width < progression_end(piece->counts);
+}
+
+static const curve_piece *polynomial_around(const curve *curve, const gaussian *blur, int64_t cell)
+{
+    for (const curve_piece *piece = curve->pieces; piece < curve->pieces + curve->count; piece++)
+        if (holds_window(piece, blur, cell))
+            return piece->form == POLYNOMIAL && piece->counts.stride == 1 ? piece : NULL;
+    return NULL;
+}
+
+static estimate blur_polynomial(const gaussian *blur, const curve_piece *piece, int64_t cell,
+                                const batch_loops *loops)
+{
+    batch at = blur->window.nodes;
+    at.origin = cell - blur->half_width;
+    samples terms = {.errors = {0}};
+    memcpy(terms.values, blur->window.weights, sizeof terms.values);
+    multiply_by_piece(piece, &at, false, &terms, loops);
+    rule_sums added = loops->add_up(at.count, &terms);
+    return (estimate){added.sum, added.error + DOT_ROUNDING * added.magnitude};
+}
+
+void blur_curve(workspace *work, const gaussian *blur, const curve *unblurred, double tolerance,
+                const batch *at, samples *blurred)
+{
+    const curve_piece *holders[NODES];
+    for (int j = 0; j < at->count; j++) {
+        bool is_same = j > 0 && holds_window(holders[j - 1], blur, count_in(at, j));
+        holders[j] = is_same ? holders[j - 1] : polynomial_around(unblurred, blur, count_in(at, j));
+    }
+    for (int first = 0, end; first < at->count; first = end) {
+        end = first + 1;
+        if (holders[first]) {
+            set_sample(blurred, first,
+                       blur_polynomial(blur, holders[first], count_in(at, first), work->loops));
+            continue;
+        }
+        while (end < at->count && !holders[end]) end++;
+        batch part = part_of(at, first, end);
+        samples found;
+        blur_across_pieces(work, blur, unblurred, tolerance, &part, &found);
+        for (int j = first; j < end; j++)
+            set_sample(blurred, j, (estimate){found.values[j - first], found.errors[j - first]});
     }
 }

@@ -1,41 +1,10 @@
-/* The detector's blur or noise, of any width, on a curve. A narrow one, for cells that lie close
- * together, is a dot product with its weights. A wide one is an adaptive sum, but for the short
- * pieces of the curve, which it reads through their moments. */
+/* The blur or the noise of a curve. A cell that reads within one polynomial piece takes a fixed
+ * rule. Else a narrow Gaussian, for cells that lie close together, is a dot product with its
+ * weights. A wide one is an adaptive sum, but for the short pieces of the curve, which it reads
+ * through their moments. */
 #pragma once
 
-#include "model/detector.h"
-#include "quadrature/adaptive_sum.h"
-
-/* A blur no wider than this has its weights in a table too. */
-enum { NARROW_BLUR = 512 };
-
-/* A count at the distance d has the weight  height * exp(rate * d^2), up to the half width. */
-typedef struct {
-    int64_t half_width;
-    smearing_kind kind;
-    int64_t lowest; /* of the cells */
-    double sigma, rate, height;
-    double odd_factor;    /* more, at an odd distance: 1, but for the noise of both arms together */
-    double error;         /* relative, of the height */
-    int64_t short_length; /* of the longest piece that is read through its moments */
-    double weights[2 * NARROW_BLUR + 1];
-} gaussian;
-
-mqs_status init_gaussian(smearing by, gaussian *gaussian, const mqs_task *task);
-
-/* The noise of k + l, or of k - l, from that of one arm. It reads no piece through its moments. */
-void init_noise_of_both_arms(smearing noise, gaussian *gaussian);
-
-/* The share of an alternation with the count that is left in the cells. `decay` is that of the law.
- */
-double alternation_left(const gaussian *blur, double decay);
-
-/* The cells that read these counts. Those from 0 on are also the counts that these cells read. */
-static inline span blurred_span(const gaussian *blur, span counts)
-{
-    return (span){larger(counts.begin - blur->half_width, blur->lowest),
-                  counts.end + blur->half_width};
-}
+#include "adaptive/gaussian.h"
 
 /* Noise widens each feature. A blur ends abruptly, so each comes back at both ends, and mirrored.
  */
@@ -43,11 +12,6 @@ void add_blurred_features(const gaussian *blur, const curve *unblurred, curve *b
 
 /* Prepares a curve for blur_curve. */
 void find_blur_moments(workspace *work, const gaussian *blur, curve *unblurred);
-
-/* The sum of a curve under the Gaussian about `centre`, but for the pieces that are read through
- * their moments. It will be added to about `added_to`. */
-estimate sum_under_gaussian(workspace *work, const gaussian *blur, int64_t centre,
-                            const curve *factor, double tolerance, double added_to);
 
 void blur_curve(workspace *work, const gaussian *blur, const curve *unblurred, double tolerance,
                 const batch *at, samples *blurred);

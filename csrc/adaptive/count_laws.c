@@ -42,7 +42,7 @@ void init_count_laws(count_laws *laws, const source *source, chance selection)
 int64_t parity_end(const count_laws *laws)
 {
     double decay = laws->beyond.parity_decay;
-    return decay > 0.0 ? count_near(36.0 / decay + 2.0) : HIGHEST_COUNT; /* e^-36 is 2e-16 */
+    return decay > 0.0 ? count_near(PARITY_DEPTH / decay + 2.0) : HIGHEST_COUNT;
 }
 
 void prefactors(const count_laws *laws, source_law law, int count, int64_t origin,

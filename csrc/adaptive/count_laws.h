@@ -28,7 +28,9 @@ typedef struct {
 /* Needs m > 0 and r > 0. */
 void init_count_laws(count_laws *laws, const source *source, chance selection);
 
-/* The count from which on the alternating part of a prefactor is lost to a double. */
+/* The count from which on the alternating part of a prefactor is lost to a double: it has fallen by
+ * e^-PARITY_DEPTH, or 2e-16. */
+#define PARITY_DEPTH 36.0
 int64_t parity_end(const count_laws *laws);
 
 /* At the counts origin + offsets[i], padded as in a batch. */

@@ -47,6 +47,14 @@ static partition seen_counts_in(const cut_cells *cut, mqs_arm arm, span detected
     return plan;
 }
 
+/* The length over which the partners are spread, as far as the decay lets them count. */
+static double scale_of_partners(const cut_cells *cut)
+{
+    const joint_law *joint = &cut->response->context.problem->joint;
+    double length = (double)length_of(cut->response->weights->support) / detected_per_seen(joint);
+    return fmin(length, 1.0 / joint->decay.high);
+}
+
 static void sample_partners(void *opaque, const batch *at, samples *out)
 {
     const cut_cells *cut = opaque;
@@ -58,10 +66,9 @@ static void sample_partners(void *opaque, const batch *at, samples *out)
                  context->work->loops);
         return;
     }
-    for (int j = 0; j < at->count; j++)
-        set_sample(out, j,
-                   sum_over_detected(context->work, context->problem, law, count_in(at, j), weights,
-                                     context->tolerance));
+    double tolerance = tolerance_within(context, span_in(at), scale_of_partners(cut));
+    band_sums sums = {context, law, OVER_DETECTED, weights, .tolerance = tolerance};
+    sum_bands(&sums, at, 0, at->count, out);
 }
 
 static void fit_partners(cut_cells *cut)
@@ -81,15 +88,18 @@ static void fit_partners(cut_cells *cut)
     /* A feature of the response shows in the band of seen counts that goes with it. The jump
      * at 0 is none if the response starts later. */
     for (int at = 0; at < weights->feature_count; at++)
-        if (weights->features[at].end >= first_l)
-            add_feature(&cut->partners,
-                        seen_band(joint, joint->among_kept, weights->features[at], joint->depth));
+        if (weights->features[at].counts.end >= first_l)
+            add_feature(
+                &cut->partners,
+                seen_band(joint, joint->among_kept, weights->features[at].counts, joint->depth),
+                1.0);
     /* A response of 1 everywhere would give terms_total. That is within a factor of 2 at one n, and
      * the 1e-4 allows for its change along the band. Amplified terms need a floor lower by as much.
      */
     double floor_scale =
         1e-4 * terms_total(joint, law, plan.range.end) / context->problem->amplification;
-    fit_curve(context, plan, sample_partners, cut, floor_scale, &cut->partners);
+    fit_curve(context, plan, sample_partners, cut, scale_of_partners(cut), floor_scale,
+              &cut->partners);
 }
 
 void prepare_cut_cells(cut_cells *cut, span wanted)
@@ -117,13 +127,36 @@ void prepare_cut_cells(cut_cells *cut, span wanted)
         terms_total(&problem->joint, law, problem->seen_end) * (double)problem->seen_end;
     double floor = floor_of(problem, 0.1 * CELL_SCALE / all_terms);
     partition plan = seen_counts_in(cut, MQS_ARM_K, cut->counts);
-    fit_kept(context->work, problem, cut->product, &cut->partners, plan, context->tolerance, floor,
+    fit_kept(context, cut->product, &cut->partners, scale_of_partners(cut), plan, floor,
              &cut->kept);
 }
 
-estimate cut_cell(const cut_cells *cut, int64_t k)
+/* kept(n) is a running sum of the partners at the filter's edge, and those are mixtures of bands.
+ * The narrowest of these is that of the lowest l'. The decay tilts them, by under 3% of their width
+ * wherever a band is shallow. */
+static double bandwidth_of_kept(const void *opaque, span own, double depth)
+{
+    const cut_cells *cut = opaque;
+    const joint_law *joint = &cut->response->context.problem->joint;
+    kept_region region = kept_region_of(&joint->model);
+    int64_t lowest = HIGHEST_COUNT;
+    for (int part = 0; part < region.count; part++) {
+        half_plane half = region.parts[part];
+        span at_edge = counts_at(half.partner, ranks_of(half.own, own));
+        at_edge = intersection(at_edge, cut->partners.support);
+        if (!is_empty(at_edge))
+            lowest = smaller(lowest, detected_band(joint, at_edge, depth).begin);
+    }
+    lowest = larger(lowest, cut->response->weights->support.begin);
+    return 1.03 * bandwidth_of_terms(joint, OVER_SEEN, lowest, depth);
+}
+
+void sample_cut_cells(const cut_cells *cut, const batch *at, int first, int end, samples *cells)
 {
     const line_context *context = &cut->response->context;
+    if (first >= end) return;
+    double tolerance = tolerance_within(context, span_in(at), scale_of_cells(context->problem));
     source_law law = law_in(cut->product, MQS_ARM_K);
-    return sum_over_seen(context->work, context->problem, law, k, &cut->kept, context->tolerance);
+    band_sums sums = {context, law, OVER_SEEN, &cut->kept, bandwidth_of_kept, cut, tolerance};
+    sum_bands(&sums, at, first, end, cells);
 }

@@ -27,5 +27,5 @@ typedef struct {
  */
 void prepare_cut_cells(cut_cells *cut, span wanted);
 
-/* Times CELL_SCALE. */
-estimate cut_cell(const cut_cells *cut, int64_t k);
+/* Fills the entries `first` up to `end` of a batch with the cells, times CELL_SCALE. */
+void sample_cut_cells(const cut_cells *cut, const batch *at, int first, int end, samples *cells);

@@ -25,7 +25,7 @@ void set_response(response *response, span bin, bool blurred, double tolerance)
     clear_curve(&response->bin);
     add_jump(&response->bin, bin.begin);
     add_jump(&response->bin, bin.end);
-    fit_curve(context, of_bin, sample_ones, NULL, SMALL_WEIGHT, &response->bin);
+    fit_curve(context, of_bin, sample_ones, NULL, 1.0, SMALL_WEIGHT, &response->bin);
     response->weights = &response->bin;
     if (!blurred) return;
 
@@ -34,6 +34,7 @@ void set_response(response *response, span bin, bool blurred, double tolerance)
     clear_curve(&response->blurred);
     add_blurred_features(blur, &response->bin, &response->blurred);
     add_jump(&response->blurred, 0);
-    fit_curve(context, of_blurred, sample_blurred_bin, response, SMALL_WEIGHT, &response->blurred);
+    fit_curve(context, of_blurred, sample_blurred_bin, response, 1.0, SMALL_WEIGHT,
+              &response->blurred);
     response->weights = &response->blurred;
 }

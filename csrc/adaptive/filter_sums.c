@@ -1,72 +1,201 @@
 #include "adaptive/filter_sums.h"
 
 #include "model/filter.h"
+#include "quadrature/running_sums.h"
 
 /* Of a running sum over one batch. Its 32 steps have 3 roundings each, whose signs are as good as
  * random. This is twice their standard deviation, sqrt(96 / 3), and not their worst case. */
 #define RUNNING_ROUNDING (12.0 * ROUNDOFF)
 
+/* Partners that decay by under e^-MILD_DECAY can all be counted from the first of them. Up to
+ * LONGEST_WRITTEN_OUT of those are then added one by one, and more through their polynomial. */
+enum { MILD_DECAY = 2, LONGEST_WRITTEN_OUT = 8 * NODES };
+
 typedef struct {
-    workspace *work;
-    const problem *problem;
+    const line_context *context;
     const curve *partners;
-    double scale, tolerance;
-    int64_t shift; /* n' has the weight e^(-decay (n' + shift)) */
+    double scale, decay;
+    int64_t shift; /* a count c has the weight e^(-decay (c + shift)) */
 } filter_sum;
 
 static void sample_decay(void *context, const batch *at, samples *weights)
 {
     const filter_sum *job = context;
-    double rate = -job->problem->joint.decay.high, start = rate * (double)(at->origin + job->shift);
-    job->work->loops->exponentials(at->count, 1.0, start, rate, at->offsets, weights);
+    double start = -job->decay * (double)(at->origin + job->shift);
+    job->context->work->loops->exponentials(at->count, 1.0, start, -job->decay, at->offsets,
+                                            weights);
 }
 
-static estimate decayed(const problem *problem, estimate sum, int64_t steps)
+static estimate decayed(const filter_sum *job, estimate sum, int64_t steps)
 {
-    double exponent = problem->joint.decay.high * (double)steps;
+    double exponent = job->decay * (double)steps;
     /* As for `exponentials`: the roundings of the exponent count by its size. */
-    sum.error += 1.5 * ROUNDOFF * exponent * fabs(sum.value);
+    sum.error += 1.5 * ROUNDOFF * fabs(exponent * sum.value);
     return times(sum, exp(-exponent));
 }
 
-/* Walks up the ranks, so that each n adds only the partners that the one before it lacked. The
- * running sum holds the factor of n itself only if that falls on the way: else it could underflow
- * before it counts. */
+static int64_t past_threshold(const filter_sum *job, int64_t total)
+{
+    return total - job->context->problem->joint.model.least_kept;
+}
+
+static estimate sum_of_piece(filter_sum *job, const curve_piece *piece, span counts, int64_t shift)
+{
+    estimate sum = {0.0, 0.0};
+    partition plan = partition_of(counts);
+    summand decays = {sample_decay, job, job->context->tolerance, 1, .is_analytic = true};
+    job->shift = shift;
+    if (!is_empty(counts))
+        sum_adaptively(job->context->work, &plan, &(curve){(curve_piece *)piece, .count = 1},
+                       &decays, &sum);
+    return sum;
+}
+
+static void add_sample(samples *kept, int j, estimate part)
+{
+    kept->values[j] += part.value;
+    kept->errors[j] += part.error + RUNNING_ROUNDING * fabs(part.value);
+}
+
+/* The own counts of a batch that are kept with some of a piece, in the order of their ranks. */
+typedef struct {
+    int count, indices[NODES];
+    int64_t own[NODES], terms[NODES]; /* how many of the piece's counts each is kept with */
+    progression partners;             /* those of the last */
+} cut_piece;
+
+static cut_piece cut_of(const curve_piece *piece, half_plane half, const batch *at)
+{
+    cut_piece cut = {.count = 0};
+    span ranks = ranks_of(half.partner, span_of(piece->counts));
+    for (int step = 0; step < at->count; step++) {
+        int j = half.own.sign > 0 ? step : at->count - 1 - step;
+        int64_t passed = rank_of(half.own, count_in(at, j)) + 1;
+        if (passed <= ranks.begin) continue;
+        span joined = counts_at(half.partner, (span){ranks.begin, smaller(passed, ranks.end)});
+        cut.partners = part_within(piece->counts, joined);
+        cut.indices[cut.count] = j;
+        cut.own[cut.count] = count_in(at, j);
+        cut.terms[cut.count++] = cut.partners.count;
+    }
+    return cut;
+}
+
+/* Each n adds only the partners that the one before it lacked. The running sum holds the factor of
+ * n itself only if that falls on the way: else it could underflow before it counts. */
+static void add_step_by_step(filter_sum *job, const curve_piece *piece, half_plane half,
+                             const cut_piece *cut, samples *kept)
+{
+    bool rising = half.own.sign > 0;
+    span ranks = ranks_of(half.partner, span_of(piece->counts));
+    estimate running = {0.0, 0.0};
+    for (int step = 0; step < cut->count; step++) {
+        int64_t n = cut->own[step], passed = smaller(rank_of(half.own, n) + 1, ranks.end);
+        if (rising && step > 0) running = decayed(job, running, n - cut->own[step - 1]);
+        span joining = counts_at(half.partner, (span){ranks.begin, passed});
+        running =
+            plus(running, sum_of_piece(job, piece, joining, past_threshold(job, rising ? n : 0)));
+        ranks.begin = passed;
+        estimate part = times(running, job->scale);
+        add_sample(kept, cut->indices[step], rising ? part : decayed(job, part, n));
+    }
+}
+
+/* These two give the sum for each step, with the decay counted from the lowest partner. */
+static void sum_one_by_one(filter_sum *job, const curve_piece *piece, bool downwards,
+                           const cut_piece *cut, estimate *sums)
+{
+    double values[LONGEST_WRITTEN_OUT], errors[LONGEST_WRITTEN_OUT];
+    for (int64_t first = 0; first < cut->partners.count; first += NODES) {
+        batch at = batch_of(cut->partners, first);
+        samples terms;
+        sample_decay(job, &at, &terms);
+        multiply_by_piece(piece, &at, false, &terms, job->context->work->loops);
+        memcpy(values + first, terms.values, sizeof terms.values);
+        memcpy(errors + first, terms.errors, sizeof terms.errors);
+    }
+    double sum = 0.0, compensation = 0.0, error = 0.0;
+    for (int64_t step = 0, done = 0; step < cut->count; step++) {
+        for (; done < cut->terms[step]; done++) {
+            int64_t at = downwards ? cut->partners.count - 1 - done : done;
+            ddouble added = two_sum(sum, values[at]);
+            sum = added.high;
+            compensation += added.low;
+            error += errors[at];
+        }
+        sums[step] = (estimate){sum + compensation, error};
+    }
+}
+
+static void sum_by_polynomial(filter_sum *job, const curve_piece *piece, bool downwards,
+                              const cut_piece *cut, estimate *sums)
+{
+    workspace *work = job->context->work;
+    rule rule;
+    make_unrounded_rule(&work->rules, cut->partners.count, &rule);
+    batch at = {NODES, cut->partners.begin, {0}};
+    for (int j = 0; j < NODES; j++) at.offsets[j] = rule.nodes[j] * (double)cut->partners.stride;
+    samples terms;
+    sample_decay(job, &at, &terms);
+    multiply_by_piece(piece, &at, false, &terms, work->loops);
+    double ordered[NODES], values[NODES];
+    for (int j = 0; j < NODES; j++) ordered[j] = terms.values[downwards ? NODES - 1 - j : j];
+    double error =
+        work->loops->apply_rule(&rule, &terms).error +
+        find_running_sums(&work->rules, ordered, rule.length, cut->count, cut->terms, values);
+    for (int step = 0; step < cut->count; step++) sums[step] = (estimate){values[step], error};
+}
+
+static void add_cut_piece(filter_sum *job, const curve_piece *piece, half_plane half,
+                          const batch *at, samples *kept)
+{
+    cut_piece cut = cut_of(piece, half, at);
+    bool is_short = cut.partners.count <= LONGEST_WRITTEN_OUT;
+    bool is_mild = job->decay * (double)length_of(span_of(cut.partners)) < MILD_DECAY;
+    if (!is_mild || !(is_short || piece->form == POLYNOMIAL)) {
+        add_step_by_step(job, piece, half, &cut, kept);
+        return;
+    }
+    estimate sums[NODES];
+    job->shift = -cut.partners.begin;
+    (is_short ? sum_one_by_one : sum_by_polynomial)(job, piece, half.partner.sign < 0, &cut, sums);
+    for (int step = 0; step < cut.count; step++)
+        add_sample(kept, cut.indices[step],
+                   decayed(job, times(sums[step], job->scale),
+                           past_threshold(job, cut.own[step] + cut.partners.begin)));
+}
+
 static void add_half_plane(filter_sum *job, half_plane half, const batch *at, samples *kept)
 {
-    const problem *problem = job->problem;
-    bool rising = half.own.sign > 0;
-    span left = ranks_of(half.partner, job->partners->support);
-    estimate running = {0.0, 0.0};
-    int64_t before = 0;
-    for (int step = 0; step < at->count; step++) {
-        int j = rising ? step : at->count - 1 - step;
-        int64_t n = count_in(at, j), held = rising ? n : 0;
-        int64_t passed = rank_of(half.own, n) + 1;
-        if (rising && running.value != 0.0) running = decayed(problem, running, n - before);
-        before = n;
-        span joining = counts_at(half.partner, (span){left.begin, smaller(passed, left.end)});
-        partition plan = partition_of(intersection(joining, (span){0, problem->seen_end - held}));
-        left.begin = larger(left.begin, passed);
-        if (!is_empty(plan.range)) {
-            estimate joined;
-            job->shift = held - problem->joint.model.least_kept;
-            sum_adaptively(job->work, &plan, job->partners,
-                           &(summand){sample_decay, job, job->tolerance, .components = 1}, &joined);
-            running = plus(running, joined);
+    const curve *partners = job->partners;
+    span passed = ranks_of(half.own, span_in(at));
+    estimate whole = {0.0, 0.0}; /* of the pieces that are kept with the whole batch */
+    for (const curve_piece *piece = partners->pieces; piece < partners->pieces + partners->count;
+         piece++) {
+        span ranks = ranks_of(half.partner, span_of(piece->counts));
+        if (ranks.end <= passed.begin + 1) {
+            estimate total = {piece->moments[0] * job->scale, piece->moment_error * job->scale};
+            whole = plus(
+                whole, decayed(job, total, past_threshold(job, at->origin + piece->counts.begin)));
+        } else if (ranks.begin < passed.end) {
+            add_cut_piece(job, piece, half, at, kept);
         }
-        if (running.value == 0.0) continue;
-        estimate part = times(running, job->scale);
-        if (!rising) part = decayed(problem, part, n);
-        kept->values[j] += part.value;
-        kept->errors[j] += part.error + RUNNING_ROUNDING * fabs(part.value);
+    }
+    if (whole.value == 0.0) return;
+    samples decays;
+    job->shift = -at->origin;
+    sample_decay(job, at, &decays);
+    for (int j = 0; j < at->count; j++) {
+        estimate part = times(whole, decays.values[j]);
+        part.error += fabs(whole.value) * decays.errors[j];
+        add_sample(kept, j, part);
     }
 }
 
 static void sample_kept(void *context, const batch *at, samples *kept)
 {
     filter_sum *job = context;
-    kept_region region = kept_region_of(&job->problem->joint.model);
+    kept_region region = kept_region_of(&job->context->problem->joint.model);
     *kept = (samples){{0}, {0}};
     for (int part = 0; part < region.count; part++)
         add_half_plane(job, region.parts[part], at, kept);
@@ -78,9 +207,10 @@ static span first_kept_with(half_plane half, span partners)
     return counts_at(half.own, ranks_of(half.partner, partners));
 }
 
-void fit_kept(workspace *work, const problem *problem, mqs_product product, const curve *partners,
-              partition plan, double tolerance, double floor, curve *kept)
+void fit_kept(const line_context *context, mqs_product product, curve *partners, double scale,
+              partition plan, double floor, curve *kept)
 {
+    const problem *problem = context->problem;
     clear_curve(kept);
     if (partners->count == 0) return;
     kept_region region = kept_region_of(&problem->joint.model);
@@ -91,8 +221,10 @@ void fit_kept(workspace *work, const problem *problem, mqs_product product, cons
     for (int part = 0; part < region.count; part++) {
         half_plane half = region.parts[part];
         for (int at = 0; at < partners->feature_count; at++) {
-            span feature = first_kept_with(half, partners->features[at]);
-            if (feature.end > 0) add_feature(kept, (span){larger(feature.begin, 0), feature.end});
+            span own = partners->features[at].counts, image = first_kept_with(half, own);
+            double held =
+                fmin((double)length_of(own) / sqrt(scale * fmin((double)own.end, scale)), 1.0);
+            if (image.end > 0) add_feature(kept, (span){larger(image.begin, 0), image.end}, held);
         }
         span ranks = {ranks_of(half.partner, partners->support).begin, 4 * HIGHEST_COUNT};
         span own = intersection(counts_at(half.own, ranks), plan.range);
@@ -112,9 +244,16 @@ void fit_kept(workspace *work, const problem *problem, mqs_product product, cons
     if (is_empty(reached)) return;
     plan.range = reached;
     use_breakpoints(&plan, &breakpoints);
-    filter_sum job = {work, problem, partners, problem->cut_scales[product], tolerance, 0};
-    fit_adaptively(work, &plan, &(summand){sample_kept, &job, tolerance, .components = 1}, floor,
-                   kept);
+    filter_sum job = {context, partners, problem->cut_scales[product], problem->joint.decay.high,
+                      0};
+    for (curve_piece *piece = partners->pieces; piece < partners->pieces + partners->count;
+         piece++) {
+        estimate total = sum_of_piece(&job, piece, span_of(piece->counts), -piece->counts.begin);
+        piece->moments[0] = total.value;
+        piece->moment_error = total.error;
+    }
+    summand running = {sample_kept, &job, context->tolerance, .components = 1};
+    fit_adaptively(context->work, &plan, &running, floor, kept);
 }
 
 span doubtful_counts(const model *model, span partners)

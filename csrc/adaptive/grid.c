@@ -79,7 +79,7 @@ static mqs_status fill_grid(grid *grid, const mqs_setup *setup, mqs_bounded succ
     }
     error->absolute += LEFT_OUT_TIMES * negligible;
     free(grid->outcomes);
-    free(problem);
+    free_problem(problem);
     return status;
 }
 

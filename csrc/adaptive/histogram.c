@@ -74,7 +74,7 @@ static void fit_law(diagonals *all, mqs_axis axis, double noise, bool mirrored, 
         fit_adaptively(all->work, &plan, &sums, floor, &parts[part]);
     }
     add_jump(parts, 0);
-    add_feature(parts, on_edge);
+    add_feature(parts, on_edge, 1.0);
 }
 
 /* The first of each three laws has the features of all three. */
@@ -110,7 +110,7 @@ static void fit_noisy_law(histogram *job, const diagonals *all, span wanted)
             reached =
                 hull(reached, index < PARTS ? support : (span){1 - support.end, 1 - support.begin});
         for (int at = 0; at < law->feature_count; at++) {
-            span own = law->features[at];
+            span own = law->features[at].counts;
             if (index >= PARTS) own = (span){-own.end, -own.begin};
             span widened = {own.begin - job->noise.half_width, own.end + job->noise.half_width};
             add_feature_breakpoints(&breakpoints, widened, SUM_TOLERANCE);
@@ -195,7 +195,7 @@ mqs_status mqs_adaptive_histogram(const mqs_setup *setup, mqs_bounded success, m
     }
     for (int at = 0; at < CURVES; at++) free_curve(&job.laws[at]);
     free_curve(&job.noisy);
-    for (int attempt = QUICK; attempt <= DEEP; attempt++) free(all.problems[attempt]);
+    for (int attempt = QUICK; attempt <= DEEP; attempt++) free_problem(all.problems[attempt]);
     free_workspace(all.work);
     return status;
 }

@@ -44,7 +44,7 @@ mqs_status mqs_adaptive_indicators(const mqs_setup *setup, mqs_bounded success, 
             new_problem(setup, success, blurs[at], negligible, false, task, &problem);
         if (status == MQS_OK)
             status = find_indicators(problem, blurs[at], tolerance, &indicators[at], share, task);
-        free(problem);
+        free_problem(problem);
         TRY(status);
     }
     return MQS_OK;
@@ -65,6 +65,6 @@ mqs_status mqs_adaptive_read_outs(const mqs_setup *setup, mqs_bounded success, i
         double left_out = STATES * LEFT_OUT_TIMES * negligible + problem->underflow;
         masses[at] = wedge_mass_of(&found, left_out, problem->error);
     }
-    free(problem);
+    free_problem(problem);
     return status;
 }

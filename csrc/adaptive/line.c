@@ -86,21 +86,25 @@ const curve *fit_line(line *line, span wanted)
         plan.alternating = alternating_counts(problem, true, context->tolerance);
         floor_scale = even_share(problem);
     }
-    fit_curve(context, plan, sample_line, line, floor_scale, &line->cells);
+    fit_curve(context, plan, sample_line, line, scale_of_cells(problem), floor_scale, &line->cells);
     return &line->cells;
 }
 
-partition partition_of_line(const line *line, span counts, breakpoint_list *breakpoints)
+partition partition_of_line(line *line, span counts, breakpoint_list *breakpoints)
 {
     const line_context *context = &line->response.context;
     int64_t half_width = context->problem->blur.half_width;
     breakpoints->count = 0;
-    add_curve_breakpoints(breakpoints, &line->cells, context->tolerance);
+    add_curve_breakpoints(breakpoints, context, &line->cells, scale_of_cells(context->problem));
     partition plan = partition_of(counts);
+    plan.graded = half_width == 0;
+    if (half_width > 0) {
+        line->pole = pole_of_axis(context->problem, context->tolerance);
+        plan.pole = &line->pole;
+        add_pole_breakpoints(breakpoints, &plan);
+    }
     use_breakpoints(&plan, breakpoints);
     plan.alternating =
         alternating_counts(context->problem, half_width <= NARROW_BLUR, context->tolerance);
-    plan.graded = true;
-    plan.graded_from = half_width;
     return plan;
 }

@@ -10,7 +10,8 @@ typedef struct {
     response response;
     product_line products[MQS_PRODUCTS];
     source_state state; /* STATES stands for both */
-    curve cells;        /* its features are always set, and its pieces only by fit_line */
+    pole pole;
+    curve cells; /* its features are always set, and its pieces only by fit_line */
 } line;
 
 /* NULL if memory runs out. */
@@ -30,4 +31,4 @@ sampler sample_line;
 const curve *fit_line(line *line, span wanted);
 
 /* For a sum along a prepared line. It points into `breakpoints`, which it fills. */
-partition partition_of_line(const line *line, span counts, breakpoint_list *breakpoints);
+partition partition_of_line(line *line, span counts, breakpoint_list *breakpoints);

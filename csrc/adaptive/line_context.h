@@ -7,6 +7,8 @@ typedef struct {
     workspace *work;
     const problem *problem;
     double tolerance; /* of each panel */
+    /* Only the sum along the whole line counts, so a short stretch of it needs fewer digits. */
+    bool is_summed_whole;
 } line_context;
 
 /* The `floor` of fit_adaptively: 0, unless each cell must keep its own digits. `floor_scale` is a
@@ -17,21 +19,21 @@ static inline double floor_of(const problem *problem, double floor_scale)
     return problem->each_cell ? fmax(problem->left_out * floor_scale, DBL_MIN) : 0.0;
 }
 
-static inline void add_curve_breakpoints(breakpoint_list *breakpoints, const curve *curve,
-                                         double tolerance)
+/* However little a line or a stretch holds, its features must still be found. */
+#define LOOSEST_TOLERANCE 1e-6
+
+/* For these counts of a curve whose sum is spread over a length of `scale`. */
+double tolerance_within(const line_context *context, span counts, double scale);
+
+/* That length, for the cells of a line. */
+static inline double scale_of_cells(const problem *problem)
 {
-    for (int at = 0; at < curve->feature_count; at++)
-        add_feature_breakpoints(breakpoints, curve->features[at], tolerance);
+    return 1.0 / problem->joint.detected.decay.high;
 }
 
+void add_curve_breakpoints(breakpoint_list *breakpoints, const line_context *context,
+                           const curve *curve, double scale);
+
 /* Fits a curve to a function of a count. The curve's features must be set: panels start at them. */
-static inline void fit_curve(const line_context *context, partition plan, sampler *sample,
-                             void *sampled, double floor_scale, curve *curve)
-{
-    breakpoint_list breakpoints;
-    breakpoints.count = 0;
-    add_curve_breakpoints(&breakpoints, curve, context->tolerance);
-    use_breakpoints(&plan, &breakpoints);
-    summand function = {sample, sampled, context->tolerance, .components = 1};
-    fit_adaptively(context->work, &plan, &function, floor_of(context->problem, floor_scale), curve);
-}
+void fit_curve(const line_context *context, partition plan, sampler *sample, void *sampled,
+               double scale, double floor_scale, curve *curve);

@@ -7,7 +7,10 @@ span alternating_counts(const problem *problem, bool at_edge, double tolerance)
     double left = alternation_left(&problem->blur, joint->detected.decay.high);
     /* The least share that makes a panel split, and the root below, were tuned for speed. */
     double noticed = 8.0 * tolerance;
-    int64_t length = left < noticed ? 0 : parity_end(&joint->detected);
+    if (problem->blur.kind != NOISE) /* it lasts for a small part of a wide blur */
+        noticed *= fmax((double)half_width / (double)parity_end(&joint->detected), 1.0);
+    double part = fmin((3.0 + log(left / noticed)) / PARITY_DEPTH, 1.0);
+    int64_t length = left < noticed ? 0 : count_near(part * (double)parity_end(&joint->detected));
     /* Behind a tap with little loss, parity lasts far longer at the filter's edge than elsewhere,
      * but it is weaker there by the root of the seen counts. */
     if (left >= noticed && at_edge && is_tapped(joint) && left * sqrt(joint->decay.high) > noticed)
@@ -16,6 +19,19 @@ span alternating_counts(const problem *problem, bool at_edge, double tolerance)
         return length ? blurred_span(&problem->blur, (span){0, length}) : (span){0, 0};
     /* An alternation on the counts 0 to `length` reaches the cells whose blur ends there. */
     return (span){half_width - length, half_width + length};
+}
+
+pole pole_of_axis(const problem *problem, double tolerance)
+{
+    int64_t half_width = problem->blur.half_width;
+    double decay = problem->joint.detected.decay.high;
+    if (half_width == 0 || problem->blur.kind == NOISE)
+        return (pole){0, half_width, count_near(1.0 / decay)};
+    /* The cells within d of the pole owe it under d sqrt(d decay) / half_width of the probability,
+     * times the blur's last weight, and an even rule misses a thousandth of that. */
+    double finest = pow(1e4 * tolerance * (double)half_width / sqrt(decay), 2.0 / 3.0);
+    return (pole){half_width, count_near(fmin(finest, 1e-3 * (double)half_width)),
+                  count_near(1.0 / decay)};
 }
 
 int64_t detected_edge(const problem *problem)

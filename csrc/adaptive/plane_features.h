@@ -10,6 +10,9 @@
  * includes the alternation with k + l along the filter's edge, which a sum over a line cancels. */
 span alternating_counts(const problem *problem, bool at_edge, double tolerance);
 
+/* The law b goes as an inverse root of the count. A blur shows that where its end passes 0. */
+pole pole_of_axis(const problem *problem, double tolerance);
+
 /* The sum or the difference of the detected counts along the filter's edge. */
 int64_t detected_edge(const problem *problem);
 

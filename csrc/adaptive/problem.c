@@ -99,10 +99,17 @@ mqs_status new_problem(const mqs_setup *setup, mqs_bounded success, mqs_blur blu
         !(negligible > 0.0))
         return MQS_BAD_INPUT;
     *made = allocate(1, sizeof(problem));
-    if (!*made) return MQS_NO_MEMORY;
+    if (*made) (*made)->rows = allocate(1, sizeof(row_store));
+    if (!*made || !(*made)->rows) return MQS_NO_MEMORY;
     (*made)->left_out = negligible;
     (*made)->each_cell = each_cell;
     return fill_problem(*made, setup, &model, success, blur, task);
+}
+
+void free_problem(problem *problem)
+{
+    if (problem) free_row_store(problem->rows);
+    free(problem);
 }
 
 /* A cell near the cutoffs has an absolute error, and any other a relative one. The 100 only decides

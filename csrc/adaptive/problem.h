@@ -2,14 +2,15 @@
  */
 #pragma once
 
-#include "adaptive/bands.h"
 #include "adaptive/blur.h"
+#include "adaptive/term_rows.h"
 
 /* Cells are held times this, which keeps those of the farthest tails in the normal range. */
 #define CELL_SCALE (TERM_SCALE * TERM_SCALE)
 
 typedef struct {
     joint_law joint;
+    row_store *rows;
     gaussian blur;
     int64_t seen_end, detected_end; /* the kept events past these are left out */
     double log_success;
@@ -33,6 +34,7 @@ typedef struct {
 /* The setup's noise takes the place of the blur. The caller frees it, whatever the status. */
 mqs_status new_problem(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
                        double negligible, bool each_cell, const mqs_task *task, problem **made);
+void free_problem(problem *problem);
 
 static inline const source *source_in(const problem *problem)
 {

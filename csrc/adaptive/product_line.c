@@ -21,8 +21,9 @@ static void sample_unblurred(void *opaque, const batch *at, samples *cells)
     int j = 0, end = at->count;
     while (j < end && count_in(at, j) < line->cut.counts.begin) j++;
     sample_open_cells(&line->open, at, 0, j, cells);
-    for (; j < end && count_in(at, j) < line->cut.counts.end; j++)
-        set_sample(cells, j, cut_cell(&line->cut, count_in(at, j)));
+    int first_cut = j;
+    while (j < end && count_in(at, j) < line->cut.counts.end) j++;
+    sample_cut_cells(&line->cut, at, first_cut, j, cells);
     for (; end > j && count_in(at, end - 1) >= line->context->problem->detected_end; end--)
         set_sample(cells, end - 1, (estimate){0.0, 0.0});
     sample_open_cells(&line->open, at, j, end, cells);
@@ -55,11 +56,12 @@ void prepare_product_line(product_line *line, span wanted, curve *cells)
     curve *unblurred = blur->half_width > 0 ? &line->unblurred : cells;
     clear_curve(&line->unblurred);
     for (int at = 0; at < kept->feature_count; at++)
-        add_feature(unblurred, detected_band(joint, kept->features[at], joint->depth));
+        add_feature(unblurred, detected_band(joint, kept->features[at].counts, joint->depth),
+                    kept->features[at].height);
     if (blur->half_width == 0) return;
 
     fit_curve(line->context, unblurred_partition(problem, read), sample_unblurred, line,
-              0.1 * even_share(problem), unblurred);
+              scale_of_cells(problem), 0.1 * even_share(problem), unblurred);
     if (unblurred->count > 0 && unblurred->support.begin == 0) add_jump(unblurred, 0);
     find_blur_moments(line->context->work, blur, unblurred);
     add_blurred_features(blur, unblurred, cells);

@@ -3,9 +3,6 @@
 #include "adaptive/plane_features.h"
 #include "model/filter.h"
 
-/* However little a line holds, its features must still be found. */
-#define LOOSEST_TOLERANCE 1e-6
-
 /* Work is counted in batches, of which one core does one or two million a second. A sum that may
  * loosen its tolerance starts to at the first of these. Any sum is refused at the last, and so is
  * one whose single line takes 1 / NODES of it. */
@@ -35,6 +32,7 @@ typedef struct {
     sampled_peaks *peaks; /* only for the indicators */
     summand over_lines;   /* with the present tolerance */
     workspace *work;      /* of the sum over the lines */
+    pole pole;
     double share_left, share_of_batch;
     const batch *lines;
     line_outcome outcomes[NODES];
@@ -61,6 +59,10 @@ static double line_tolerance(const outer_sum *sum, int64_t l)
         log_held =
             fmin(log_held, log(16.0) + problem->blur.rate * outside * outside - sum->log_least);
     }
+    if (sum->pole.at > 0) { /* the lines crowd towards it */
+        double distance = (double)(llabs(l - sum->pole.at) + larger(sum->pole.finest, NODES));
+        log_held += fmin(log(distance / (double)sum->pole.at), 0.0);
+    }
     return fmin(sum->over_lines.tolerance * fmax(exp(-log_held) / 16.0, 1.0), LOOSEST_TOLERANCE);
 }
 
@@ -71,6 +73,7 @@ static void sum_one_line(void *opaque, void *entry, int64_t index)
     workspace *work = workspace_of(line);
     int64_t l = count_in(sum->lines, (int)index);
     work->batches = 0;
+    line->response.context.is_summed_whole = sum->wanted == FOR_INDICATORS;
     work->most_batches = MOST_BATCHES / NODES;
     line_sums found = sum_along_line(line, sum->wedge, l, sum->wanted, line_tolerance(sum, l));
     sum->outcomes[index] = (line_outcome){found, work->batches, work->status};
@@ -122,12 +125,10 @@ static void find_breakpoints(const problem *problem, mqs_wedge wedge, double tol
 {
     const model *model = &problem->joint.model;
     int64_t half_width = problem->blur.half_width;
-    if (problem->blur.kind != NOISE) {
-        add_breakpoint(breakpoints, half_width);
-    } else if (has_peak_on_first_lines(problem)) {
+    if (problem->blur.kind == NOISE && has_peak_on_first_lines(problem)) {
         add_breakpoint(breakpoints, 0);
         add_breakpoint(breakpoints, PEAK_LINES);
-    } else {
+    } else if (problem->blur.kind == NOISE) {
         add_feature_breakpoints(breakpoints, (span){-half_width, half_width}, tolerance);
     }
     if (model->view == SEES_NOTHING) return;
@@ -164,9 +165,10 @@ static mqs_status sum_over_lines(outer_sum *sum, double share, estimate *found)
     find_breakpoints(problem, sum->wedge, tolerance, &breakpoints);
     partition plan =
         partition_of((span){cells.begin, has_cells ? smaller(end, sum->wedge.l_end) : cells.begin});
+    sum->pole = pole_of_axis(problem, tolerance);
+    plan.pole = &sum->pole;
+    add_pole_breakpoints(&breakpoints, &plan);
     use_breakpoints(&plan, &breakpoints);
-    plan.graded = true;
-    plan.graded_from = half_width;
     plan.alternating = alternating_counts(problem, false, tolerance);
     sum_adaptively(sum->work, &plan, NULL, &sum->over_lines, found);
 

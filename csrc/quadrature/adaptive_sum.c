@@ -1,7 +1,11 @@
 #include "quadrature/adaptive_sum.h"
 
+#include "quadrature/logarithmic_rule.h"
+
 /* A sum that has so many panels is not converging. It ends there, with its error. */
 enum { MOST_PANELS = 2048 };
+
+enum { MOST_POLES = 16 };
 
 /* One sum or fit. Its panels are those in the workspace from `first` on. */
 typedef struct {
@@ -11,6 +15,8 @@ typedef struct {
     const curve_piece *factor; /* of the panels that are being added */
     curve *fitted;             /* piece i belongs to panel first + i */
     double floor;
+    int64_t *poles; /* with room for MOST_POLES, or NULL if no rule may be logarithmic */
+    int pole_count;
 } job;
 
 void sample_ones(void *context, const batch *at, samples *ones)
@@ -31,6 +37,22 @@ static void *grown(workspace *work, void *items, int64_t count, int64_t *capacit
     return moved ? moved : items;
 }
 
+/* The nearest pole from which the panel's distance spans enough for a logarithmic rule. */
+static panel_pole pole_of(const job *job, progression counts)
+{
+    panel_pole nearest = {0, false};
+    for (int at = 0; at < job->pole_count; at++) {
+        bool is_after = job->poles[at] > counts.begin;
+        int64_t gap =
+            is_after ? job->poles[at] - progression_end(counts) : counts.begin - job->poles[at];
+        int64_t distance = gap / counts.stride;
+        bool serves = distance >= NEAREST_TO_POLE && counts.count / (LEAST_RATIO - 1) >= distance;
+        if (serves && (nearest.distance == 0 || distance < nearest.distance))
+            nearest = (panel_pole){distance, is_after};
+    }
+    return nearest;
+}
+
 static void add_panel(void *opaque, progression counts)
 {
     job *job = opaque;
@@ -46,27 +68,66 @@ static void add_panel(void *opaque, progression counts)
     panel *added = &work->panels[work->panel_count++];
     added->counts = counts;
     added->factor = job->factor;
+    added->pole = pole_of(job, counts);
     added->sampled = false;
+}
+
+/* The panel keeps its first `count` terms, and a new one gets the rest. */
+static void cut_panel(job *job, int64_t index, int64_t count)
+{
+    panel *panel = &job->work->panels[index];
+    progression whole = panel->counts;
+    panel->counts.count = count;
+    panel->pole = pole_of(job, panel->counts);
+    panel->sampled = false;
+    job->factor = panel->factor;
+    add_panel(job,
+              (progression){whole.begin + count * whole.stride, whole.count - count, whole.stride});
+}
+
+static void split_by_parity(job *job, int64_t index)
+{
+    panel *panel = &job->work->panels[index];
+    progression whole = panel->counts;
+    panel->counts = (progression){whole.begin, (whole.count + 1) / 2, 2};
+    panel->pole = pole_of(job, panel->counts);
+    panel->sampled = false;
+    job->factor = panel->factor;
+    add_panel(job, (progression){whole.begin + 1, whole.count / 2, 2});
+}
+
+/* The part near a singular end is a sixth of the panel. If a logarithmic rule may take that, all
+ * but the last 1 / POLE_DEPTH of it gets one. */
+enum { POLE_DEPTH = 4096 };
+
+static void split_near_end(job *job, int64_t index, bool at_start)
+{
+    progression whole = job->work->panels[index].counts;
+    int64_t near = larger(whole.count / 6, smaller(LONGEST_DIRECT, whole.count / 2));
+    int64_t nearest = larger(near / POLE_DEPTH, NEAREST_TO_POLE);
+    bool has_pole = job->poles && job->pole_count < MOST_POLES && near > 4 * LEAST_RATIO * nearest;
+    if (has_pole) job->poles[job->pole_count++] = at_start ? whole.begin : progression_end(whole);
+    cut_panel(job, index, at_start ? near : whole.count - near);
+    if (has_pole && job->work->status == MQS_OK)
+        cut_panel(job, at_start ? index : job->work->panel_count - 1,
+                  at_start ? nearest : near - nearest);
 }
 
 static void split_panel(job *job, int64_t index)
 {
-    panel *panel = &job->work->panels[index];
-    progression whole = panel->counts, rest;
-    if (panel->split == BY_PARITY && whole.stride == 1) {
-        panel->counts = (progression){whole.begin, (whole.count + 1) / 2, 2};
-        rest = (progression){whole.begin + 1, whole.count / 2, 2};
+    const panel *panel = &job->work->panels[index];
+    int64_t count = panel->counts.count;
+    if (panel->split == BY_PARITY && panel->counts.stride == 1) {
+        split_by_parity(job, index);
+    } else if (panel->pole.distance > 0) { /* the far end holds more, and gets the shorter part */
+        double distance = (double)panel->pole.distance;
+        int64_t near = (int64_t)(distance * (pow((double)count / distance + 1.0, 0.6) - 1.0));
+        cut_panel(job, index, panel->pole.is_after ? count - near : near);
+    } else if (panel->split == NEAR_THE_START || panel->split == NEAR_THE_END) {
+        split_near_end(job, index, panel->split == NEAR_THE_START);
     } else {
-        int64_t near = larger(whole.count / 6, smaller(LONGEST_DIRECT, whole.count / 2));
-        int64_t count = whole.count / 2;
-        if (panel->split == NEAR_THE_START) count = near;
-        if (panel->split == NEAR_THE_END) count = whole.count - near;
-        panel->counts.count = count;
-        rest = (progression){whole.begin + count * whole.stride, whole.count - count, whole.stride};
+        cut_panel(job, index, count / 2);
     }
-    panel->sampled = false;
-    job->factor = panel->factor;
-    add_panel(job, rest);
 }
 
 static void find_allowed_errors(const job *job, double *allowed)
@@ -158,6 +219,11 @@ void sum_adaptively(workspace *work, const partition *plan, const curve *factor,
                     const summand *summand, estimate *sums)
 {
     job job = {work, summand, .first = work->panel_count};
+    int64_t poles[MOST_POLES];
+    if (plan->pole) {
+        job.poles = poles;
+        poles[job.pole_count++] = plan->pole->at;
+    }
     if (factor)
         add_panels_by_piece(&job, plan, factor);
     else

@@ -9,20 +9,22 @@ void clear_curve(curve *curve)
     curve->peak = curve->total = 0.0;
 }
 
-void add_feature(curve *curve, span feature)
+void add_feature(curve *curve, span counts, double height)
 {
     for (int at = 0; at < curve->feature_count; at++) {
-        span other = curve->features[at];
-        int64_t width = feature.end - feature.begin, other_width = other.end - other.begin;
+        feature other = curve->features[at];
+        int64_t width = length_of(counts), other_width = length_of(other.counts);
         bool alike = larger(width, other_width) <= 4 * smaller(width, other_width) + 4;
-        if (alike && feature.begin <= other.end && other.begin <= feature.end) {
+        if (alike && counts.begin <= other.counts.end && other.counts.begin <= counts.end) {
             curve->features[at] = curve->features[--curve->feature_count];
-            add_feature(
-                curve, (span){smaller(feature.begin, other.begin), larger(feature.end, other.end)});
+            span both = {smaller(counts.begin, other.counts.begin),
+                         larger(counts.end, other.counts.end)};
+            add_feature(curve, both, fmax(height, other.height));
             return;
         }
     }
-    if (curve->feature_count < MOST_FEATURES) curve->features[curve->feature_count++] = feature;
+    if (curve->feature_count < MOST_FEATURES)
+        curve->features[curve->feature_count++] = (feature){counts, height};
 }
 
 static double largest_of(const double *values)
@@ -132,29 +134,47 @@ void multiply_by_piece(const curve_piece *piece, const batch *at, bool at_nodes,
     loops->multiply(at->count, &by, product);
 }
 
-void read_curve(const curve *curve, span counts, double *values, double *errors,
-                const batch_loops *loops)
+/* Entry i of the counts goes to place i * spacing. */
+static void read_piece(const curve_piece *piece, progression counts, int64_t spacing,
+                       double *values, double *errors, const batch_loops *loops)
 {
-    set_to_zero(values, length_of(counts));
-    set_to_zero(errors, length_of(counts));
-    for (const curve_piece *piece = curve->pieces; piece < curve->pieces + curve->count; piece++) {
-        int64_t stride = piece->counts.stride;
-        span part =
-            intersection(counts, (span){piece->counts.begin, progression_end(piece->counts)});
-        if (stride == 2) part.begin = first_with_parity(part.begin, piece->counts.begin);
-        progression wanted = {part.begin, (part.end - part.begin + stride - 1) / stride, stride};
-        for (int64_t first = 0; first < wanted.count; first += NODES) {
-            batch at = batch_of(wanted, first);
-            samples read;
-            multiplier found = piece->form == TABLE ? read_table(piece, &at, &read)
-                                                    : read_polynomial(piece, &at, &read, loops);
-            for (int j = 0; j < at.count; j++) {
-                int64_t place = at.origin - counts.begin + j * stride;
-                values[place] = found.scale * found.values[j];
-                errors[place] = found.errors
-                                    ? found.errors[j]
-                                    : found.relative * fabs(values[place]) + found.absolute;
-            }
+    if (piece->form == TABLE) {
+        int64_t from = index_in(piece->counts, counts.begin);
+        int64_t step = counts.stride >> (piece->counts.stride - 1);
+        for (int64_t j = 0; j < counts.count; j++) {
+            values[j * spacing] = piece->table.values[from + j * step];
+            errors[j * spacing] = piece->table.errors[from + j * step];
         }
+        return;
+    }
+    for (int64_t first = 0; first < counts.count; first += NODES) {
+        batch at = batch_of(counts, first);
+        samples read;
+        multiplier found = read_polynomial(piece, &at, &read, loops);
+        for (int j = 0; j < at.count; j++) {
+            double value = found.scale * read.values[j];
+            values[(first + j) * spacing] = value;
+            errors[(first + j) * spacing] = found.relative * fabs(value) + found.absolute;
+        }
+    }
+}
+
+void read_curve_at(const curve *curve, progression counts, double *values, double *errors,
+                   const batch_loops *loops)
+{
+    set_to_zero(values, counts.count);
+    set_to_zero(errors, counts.count);
+    span wanted = span_of(counts);
+    for (const curve_piece *piece = curve->pieces; piece < curve->pieces + curve->count; piece++) {
+        if (is_empty(intersection(wanted, span_of(piece->counts)))) continue;
+        progression own = part_within(counts, span_of(piece->counts));
+        int64_t spacing = 1, parity = piece->counts.begin & 1;
+        if (piece->counts.stride > counts.stride) {
+            own = with_parity(span_of(own), (int)parity);
+            spacing = 2;
+        }
+        if (own.count == 0 || (piece->counts.stride == 2 && (own.begin & 1) != parity)) continue;
+        int64_t place = index_in(counts, own.begin);
+        read_piece(piece, own, spacing, values + place, errors + place, loops);
     }
 }

@@ -14,7 +14,7 @@ typedef struct {
     progression counts;
     piece_form form;
     double peak;                                 /* the largest sample, by size */
-    double moments[PIECE_MOMENTS], moment_error; /* room for a convolution to fill */
+    double moments[PIECE_MOMENTS], moment_error; /* room for a sum over the piece to keep */
     union {
         struct {
             double values[LONGEST_DIRECT + 8],
@@ -31,6 +31,13 @@ typedef struct {
     };
 } curve_piece;
 
+/* Where a curve changes quickly, and by about what share of its height. An empty one is a jump just
+ * before its `begin`. */
+typedef struct {
+    span counts;
+    double height;
+} feature;
+
 enum { MOST_FEATURES = 24 };
 
 typedef struct {
@@ -38,8 +45,7 @@ typedef struct {
     int64_t count, capacity;
     span support;
     double peak, total;
-    /* Where it changes quickly. An empty one is a jump just before its `begin`. */
-    span features[MOST_FEATURES];
+    feature features[MOST_FEATURES];
     int feature_count;
 } curve;
 
@@ -49,9 +55,9 @@ void free_curve(curve *curve);
 void clear_curve(curve *curve);
 
 /* Joins it to one of like width that overlaps it. It is only a hint, so a full list drops it. */
-void add_feature(curve *curve, span feature);
+void add_feature(curve *curve, span counts, double height);
 
-static inline void add_jump(curve *curve, int64_t at) { add_feature(curve, (span){at, at}); }
+static inline void add_jump(curve *curve, int64_t at) { add_feature(curve, (span){at, at}, 1.0); }
 
 /* Turn the samples at a rule's nodes into a piece, whose counts are set. The second returns the
  * relative error that it adds, or infinity with the piece untouched if a sample has no logarithm.
@@ -75,6 +81,12 @@ double fit_exponential(curve_piece *piece, const rule *rule, const samples *samp
 void multiply_by_piece(const curve_piece *piece, const batch *at, bool at_nodes, samples *samples,
                        const batch_loops *loops);
 
-/* Writes out the curve at every one of these counts. */
-void read_curve(const curve *curve, span counts, double *values, double *errors,
-                const batch_loops *loops);
+/* Writes out the curve at these counts, whose stride is 1 or even. */
+void read_curve_at(const curve *curve, progression counts, double *values, double *errors,
+                   const batch_loops *loops);
+
+static inline void read_curve(const curve *curve, span counts, double *values, double *errors,
+                              const batch_loops *loops)
+{
+    read_curve_at(curve, with_parity(counts, EITHER_PARITY), values, errors, loops);
+}

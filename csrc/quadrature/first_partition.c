@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "quadrature/logarithmic_rule.h"
+
 /* Offsets within a panel must be exact as doubles. */
 #define LONGEST_PANEL ((int64_t)1 << 52)
 
@@ -37,6 +39,28 @@ void add_feature_breakpoints(breakpoint_list *breakpoints, span feature, double 
         for (int at = 0; at < 4; at++)
             add_breakpoint(breakpoints, feature.begin + (int64_t)(width * fractions[at]));
     add_breakpoint(breakpoints, feature.end);
+}
+
+/* An even rule covers a factor of 4. A logarithmic one covers more, the farther it is under the
+ * other shapes. */
+static void add_one_side(breakpoint_list *breakpoints, pole of, int64_t sign, int64_t reach)
+{
+    int64_t nearest = larger(of.finest, 2 * NEAREST_TO_POLE);
+    int64_t farthest = smaller(of.widest, reach) / 4;
+    if (farthest < LEAST_RATIO * nearest) farthest = nearest;
+    if (of.finest < nearest) add_breakpoint(breakpoints, of.at + sign * LONGEST_DIRECT);
+    add_breakpoint(breakpoints, of.at + sign * nearest);
+    for (int64_t distance = farthest; distance < reach; distance *= 4)
+        add_breakpoint(breakpoints, of.at + sign * distance);
+    if (farthest / 100 > 30 * nearest) add_breakpoint(breakpoints, of.at + sign * (farthest / 100));
+}
+
+void add_pole_breakpoints(breakpoint_list *breakpoints, const partition *plan)
+{
+    pole of = *plan->pole;
+    add_breakpoint(breakpoints, of.at);
+    if (plan->range.begin < of.at) add_one_side(breakpoints, of, -1, of.at - plan->range.begin);
+    if (plan->range.end > of.at) add_one_side(breakpoints, of, 1, plan->range.end - of.at);
 }
 
 void use_breakpoints(partition *plan, const breakpoint_list *breakpoints)
@@ -77,7 +101,7 @@ static void take_part(const splitter *splitter, span part)
 static int64_t graded_end(const splitter *splitter, span rest)
 {
     int64_t direct = splitter->parity == EITHER_PARITY ? LONGEST_DIRECT : 2 * LONGEST_DIRECT;
-    int64_t size = larger(rest.begin, splitter->plan->graded_from);
+    int64_t size = rest.begin;
     if (rest.end / 4 <= size) return rest.end;
     return smaller(rest.end, larger(4 * size, rest.begin + direct));
 }

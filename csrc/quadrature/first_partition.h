@@ -3,13 +3,21 @@
 
 #include "quadrature/rules.h"
 
+/* Terms go as a power of their distance from a pole, which lies just before the count `at`. Nearer
+ * than `finest` that is too weak to matter, and from `widest` on they have other shapes too. */
+typedef struct {
+    int64_t at, finest, widest;
+} pole;
+
 typedef struct {
     span range;
     int parity;       /* the terms of the other parity are 0; or EITHER_PARITY */
     span alternating; /* here even and odd counts follow different smooth functions */
-    /* If set, the terms go as a power of the count, so from `graded_from` on the panels grow. */
+    /* If set, the terms go as a power of the count, so the panels grow with it. */
     bool graded;
-    int64_t graded_from;
+    /* If not NULL, the terms are costly, and are summed by logarithmic rules near this pole and
+     * near any other that shows. Not for a fit. */
+    const pole *pole;
     /* If `longest` is not 0, panels are no longer, and those outside `needed` are left out. */
     int64_t longest;
     span needed;
@@ -40,6 +48,9 @@ void add_distinct_breakpoint(breakpoint_list *breakpoints, int64_t breakpoint);
 
 /* The two ends of a feature, and enough between them for a Gaussian that fills it. */
 void add_feature_breakpoints(breakpoint_list *breakpoints, span feature, double tolerance);
+
+/* On both sides of the pole, within the plan's range. */
+void add_pole_breakpoints(breakpoint_list *breakpoints, const partition *plan);
 
 void use_breakpoints(partition *plan, const breakpoint_list *breakpoints);
 

@@ -1,10 +1,13 @@
 #include "quadrature/panels.h"
 
+#include "quadrature/logarithmic_rule.h"
+
 typedef struct {
     workspace *work;
     const summand *summand;
     progression counts;
     const curve_piece *factor;
+    panel_pole pole;
     curve_piece *piece;
     double floor;
 } panel_job;
@@ -83,22 +86,39 @@ static void fit_to_each_value(const panel_job *job, const rule *rule, const samp
     *place = split_place_of(&of_logs);
 }
 
+/* Makes a rule for this panel alone, unless one from the cache serves. */
+static bool make_own_rule(const panel_job *job, bool matches_factor, rule *own)
+{
+    const rule_cache *cache = &job->work->rules;
+    int64_t length = job->counts.count;
+    bool is_unrounded =
+        job->summand->is_analytic && length >= SHORTEST_UNROUNDED && !matches_factor;
+    if (job->pole.distance > 0)
+        make_logarithmic_rule(cache, job->pole.distance, length, job->pole.is_after, own);
+    else if (is_unrounded)
+        make_unrounded_rule(cache, length, own);
+    return job->pole.distance > 0 || is_unrounded;
+}
+
 static split_place sum_by_rule(const panel_job *job, panel_sum *sums)
 {
     progression counts = job->counts;
     curve_piece *piece = job->piece;
     workspace *work = job->work;
+    const curve_piece *factor = job->factor;
+    bool matches_factor =
+        factor && factor->counts.count == counts.count && factor->counts.stride == counts.stride;
+    rule own;
+    bool has_own = make_own_rule(job, matches_factor, &own);
+    const rule *rule = has_own ? &own : rule_for(&work->rules, counts.count);
     samples components[MOST_COMPONENTS];
     batch at;
     at.count = NODES;
     at.origin = counts.begin;
-    const rule *rule = rule_for(&work->rules, counts.count);
     for (int j = 0; j < NODES; j++) at.offsets[j] = rule->nodes[j] * (double)counts.stride;
-    const curve_piece *factor = job->factor;
-    bool at_nodes =
-        factor && factor->counts.count == counts.count && factor->counts.stride == counts.stride;
-    take_samples(job, &at, at_nodes, components);
-    rule = rule_for(&work->rules, counts.count); /* the sampler's own sums may have displaced it */
+    take_samples(job, &at, matches_factor && !has_own, components);
+    /* The sampler's own sums may have displaced it. */
+    if (!has_own) rule = rule_for(&work->rules, counts.count);
 
     split_place place = IN_THE_MIDDLE;
     for (int component = job->summand->components - 1; component >= 0; component--) {
@@ -119,8 +139,8 @@ static split_place sum_by_rule(const panel_job *job, panel_sum *sums)
 void sample_panel(workspace *work, int64_t index, const summand *summand, curve_piece *piece,
                   double floor)
 {
-    panel_job job = {work,  summand, work->panels[index].counts, work->panels[index].factor,
-                     piece, floor};
+    const panel *given = &work->panels[index];
+    panel_job job = {work, summand, given->counts, given->factor, given->pole, piece, floor};
     panel_sum sums[MOST_COMPONENTS];
     split_place place = IN_THE_MIDDLE;
     if (piece) piece->counts = job.counts;

@@ -17,8 +17,9 @@ typedef struct {
     void *context;
     double tolerance; /* against the sum of the absolute values */
     int components;
-    bool jointly;    /* the largest component sets the tolerance of all */
-    double added_to; /* what the sum will be added to, which loosens the tolerance as well */
+    bool jointly;     /* the largest component sets the tolerance of all */
+    bool is_analytic; /* it takes offsets between the whole numbers; for a sum alone */
+    double added_to;  /* what the sum will be added to, which loosens the tolerance as well */
 } summand;
 
 /* Samples the workspace's panel of this index. Unless `piece` is NULL, it is fitted to the first

@@ -20,7 +20,7 @@ static void euler_maclaurin_factors(double *factors)
 void init_rule_cache(rule_cache *cache, const batch_loops *loops, bool other_nodes)
 {
     const double pi = 0x1.921fb54442d18p1;
-    double factors[HALF], cosines[2 * DEGREE];
+    double *factors = cache->bernoulli, cosines[2 * DEGREE];
     euler_maclaurin_factors(factors);
     for (int j = 0; j <= DEGREE; j++) {
         /* cos(pi j / DEGREE), as a sine so that it is exactly antisymmetric. */
@@ -46,19 +46,23 @@ void init_rule_cache(rule_cache *cache, const batch_loops *loops, bool other_nod
         cache->fractions[j] = pow(sin(pi * j / (2 * DEGREE)), 2.0);
         cache->node_fractions[j] = pow(sin(pi * moved / (2 * DEGREE)), 2.0);
     }
+    double points[NODES], barycentric[NODES];
+    for (int j = 0; j < NODES; j++) {
+        points[j] = -cosines[j];
+        barycentric[j] = (j % 2 ? 1.0 : -1.0) * (j % DEGREE ? 1.0 : 0.5);
+        for (int degree = 0; degree < NODES; degree++)
+            cache->polynomials[j][degree] = cosines[degree * (DEGREE - j) % (2 * DEGREE)];
+    }
+    find_null_rules(points, barycentric, cache->nulls);
     memset(cache->lengths, 0, sizeof cache->lengths);
 }
 
-/* The nodes are even and odd in turn. So a function that alternates cannot pass for a smooth one:
- * it shows in the highest coefficients. */
 static void place_nodes(const rule_cache *cache, rule *rule)
 {
     double last = (double)(rule->length - 1);
-    for (int64_t j = 0, node = -1; j < HALF; j++) {
-        int64_t odd = j % 2;
-        int64_t nearest =
-            (int64_t)(0.5 * (last * cache->node_fractions[j] - (double)odd) + 0.5) * 2 + odd;
-        node = nearest > node ? nearest : node + 1;
+    int64_t node = -1;
+    for (int j = 0; j < HALF; j++) {
+        node = node_after(node, last * cache->node_fractions[j], j);
         rule->nodes[j] = (double)node;
         rule->nodes[DEGREE - j] = last - (double)node;
     }
@@ -78,25 +82,43 @@ static void weigh_by_counts(const rule_cache *cache, rule *rule)
     }
 }
 
-static void weigh_by_points(const rule_cache *cache, rule *rule)
+/* Of the first half of Chebyshev's points. */
+static void find_point_weights(const rule_cache *cache, int64_t length, double *weights)
 {
-    double last = (double)(rule->length - 1), square = 4.0 / (last * last);
-    double points[HALF], weights[HALF] = {0};
+    double last = (double)(length - 1), square = 4.0 / (last * last);
+    for (int j = 0; j < HALF; j++) weights[j] = 0.0;
     for (int i = last < 1e6 ? HALF - 1 : 2; i >= 0; i--)
         for (int j = 0; j < HALF; j++)
             weights[j] = weights[j] * square + cache->weight_series[i][j];
-    for (int j = 0; j < HALF; j++) {
-        points[j] = last * rule->unit * cache->fractions[j];
-        weights[j] *= last;
-    }
+    for (int j = 0; j < HALF; j++) weights[j] *= last;
     weights[0] += 0.5; /* the trapezoid sum has only half of each end */
+}
+
+static void weigh_by_points(const rule_cache *cache, rule *rule)
+{
+    double last = (double)(rule->length - 1), points[HALF], weights[HALF];
+    find_point_weights(cache, rule->length, weights);
+    for (int j = 0; j < HALF; j++) points[j] = last * rule->unit * cache->fractions[j];
     cache->loops->add_weights(rule, points, weights);
+}
+
+void make_unrounded_rule(const rule_cache *cache, int64_t length, rule *rule)
+{
+    double last = (double)(length - 1);
+    rule->length = length;
+    find_point_weights(cache, length, rule->weights);
+    for (int j = 0; j < HALF; j++) {
+        rule->nodes[j] = last * cache->fractions[j];
+        rule->nodes[DEGREE - j] = last - rule->nodes[j];
+        rule->weights[DEGREE - j] = rule->weights[j];
+    }
+    memcpy(rule->nulls, cache->nulls, sizeof rule->nulls);
 }
 
 static void weigh_nodes(const rule_cache *cache, rule *rule)
 {
     memset(rule->weights, 0, sizeof rule->weights);
-    if (rule->length < 5 * NODES)
+    if (rule->length < SHORTEST_UNROUNDED)
         weigh_by_counts(cache, rule);
     else
         weigh_by_points(cache, rule);
@@ -107,16 +129,17 @@ static void weigh_nodes(const rule_cache *cache, rule *rule)
 
 /* The barycentric weights give 0 on every polynomial of a lower degree. Times T_i, they do on
  * those of i degrees less. */
-static void find_null_rules(rule *rule)
+void find_null_rules(const double *points, const double *barycentric,
+                     double nulls[NULL_RULES][NODES])
 {
-    double total = 0.0, scale = 2.0 / (double)(rule->length - 1);
-    for (int j = 0; j < HALF; j++) total += 2.0 * fabs(rule->barycentric[j]);
+    double total = 0.0;
+    for (int j = 0; j < NODES; j++) total += fabs(barycentric[j]);
     for (int j = 0; j < NODES; j++) {
-        double x = rule->nodes[j] * scale - 1.0, first = rule->barycentric[j] * (2.0 / total);
-        rule->nulls[0][j] = first;
-        rule->nulls[1][j] = first * x;
-        rule->nulls[2][j] = first * (2.0 * x * x - 1.0);
-        rule->nulls[3][j] = first * x * (4.0 * x * x - 3.0);
+        double x = points[j], first = barycentric[j] * (2.0 / total);
+        nulls[0][j] = first;
+        nulls[1][j] = first * x;
+        nulls[2][j] = first * (2.0 * x * x - 1.0);
+        nulls[3][j] = first * x * (4.0 * x * x - 3.0);
     }
 }
 
@@ -131,7 +154,9 @@ const rule *rule_for(rule_cache *cache, int64_t length)
         rule->unit = power_of_two(2 - xd_of((double)length).exponent);
         place_nodes(cache, rule);
         weigh_nodes(cache, rule);
-        find_null_rules(rule);
+        double points[NODES], scale = 2.0 / (double)(length - 1);
+        for (int j = 0; j < NODES; j++) points[j] = rule->nodes[j] * scale - 1.0;
+        find_null_rules(points, rule->barycentric, rule->nulls);
     }
     return rule;
 }

@@ -15,6 +15,9 @@ typedef struct {
     double node_fractions[NODES / 2]; /* where the nodes go: the same, or near them */
     /* Their weights, for the mean over steps of h: the coefficients of 1, h^2, h^4 and so on. */
     double weight_series[NODES / 2][NODES / 2];
+    double nulls[NULL_RULES][NODES];  /* of Chebyshev's points */
+    double polynomials[NODES][NODES]; /* at each of those, Chebyshev's of each degree */
+    double bernoulli[NODES / 2];      /* B(2i) / (2i)! */
     int64_t lengths[CACHED_RULES]; /* apart from the rules, whose pages cost nothing until used */
     rule rules[CACHED_RULES];
 } rule_cache;
@@ -23,6 +26,26 @@ void init_rule_cache(rule_cache *cache, const batch_loops *loops, bool other_nod
 
 /* For a length past LONGEST_DIRECT, up to 2^52. It is valid until the next call. */
 const rule *rule_for(rule_cache *cache, int64_t length);
+
+/* From this length on, a panel may have an unrounded rule. */
+enum { SHORTEST_UNROUNDED = 5 * NODES };
+
+/* For terms that are defined between the whole numbers too. Its nodes are Chebyshev's own points,
+ * so it costs next to nothing to make. It has no barycentric weights. */
+void make_unrounded_rule(const rule_cache *cache, int64_t length, rule *rule);
+
+/* The whole number for node j of one half of a rule: near `wanted`, and past the node before. The
+ * nodes are even and odd in turn. So a function that alternates cannot pass for a smooth one: it
+ * shows in the highest coefficients. */
+static inline int64_t node_after(int64_t before, double wanted, int j)
+{
+    int64_t odd = j % 2, nearest = (int64_t)(0.5 * (wanted - (double)odd) + 0.5) * 2 + odd;
+    return larger(nearest, before + 1);
+}
+
+/* For nodes at these points of [-1, 1]. */
+void find_null_rules(const double *points, const double *barycentric,
+                     double nulls[NULL_RULES][NODES]);
 
 /* The size of the first Chebyshev coefficients that the polynomial through the samples lacks. This
  * is the error estimate of the adaptive method, and it is a judgement and no bound. */

@@ -12,10 +12,17 @@ typedef struct {
     double truncation;     /* the error that splitting the panel could remove */
 } panel_sum;
 
+/* For a logarithmic rule: the steps from a panel to its pole, or 0 if it has an even rule. */
+typedef struct {
+    int64_t distance;
+    bool is_after;
+} panel_pole;
+
 /* The counts that one rule sums. */
 typedef struct {
     progression counts;
     const curve_piece *factor; /* multiplies the terms, unless it is NULL */
+    panel_pole pole;
     bool sampled;
     split_place split; /* where, if it must be */
     panel_sum components[MOST_COMPONENTS];

@@ -4,7 +4,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum { NODES = 32, NULL_RULES = 4, PREFACTOR_TERMS = 6 };
+enum { NODES = 32, NULL_RULES = 4, PREFACTOR_TERMS = 6, WIDEST_VECTOR = 8 };
 
 /* The counts origin + offsets[i], which rise. The loops run on to a whole vector, so the offsets
  * past `count` repeat the last one. Only the offsets need to be exact as doubles. */
@@ -18,6 +18,11 @@ typedef struct {
 typedef struct {
     double values[NODES], errors[NODES];
 } samples;
+
+/* Two arrays, each of which can be read for a whole vector past its end. */
+typedef struct {
+    const double *values, *errors;
+} values_with_errors;
 
 /* Sums the polynomial through some whole numbers `nodes` over 0, 1, ..., length - 1. */
 typedef struct {
@@ -76,6 +81,8 @@ typedef struct {
     void (*multiply)(int count, const multiplier *by, samples *product);
     double (*dot)(int64_t count, const double *x, const double *y);
     rule_sums (*add_up)(int count, const samples *samples);
+    /* Of x[i] y[i], where no x is negative. */
+    rule_sums (*add_products)(int64_t count, values_with_errors x, values_with_errors y);
     /* The sum over j of factors[j] times the product of all point - nodes[i] with i != j. */
     void (*interpolate)(int count, const double *nodes, const double *factors, const double *points,
                         double *out);

@@ -53,7 +53,7 @@ static const all_loops NAMED(loops) = {
     {NAMED(fill_first_column), NAMED(add_columns), NAMED(add_product), NAMED(add_multiple),
      NAMED(dot), NAMED(block_peaks), NAMED(sum_block)},
     {NAMED(exponentials), NAMED(binomials), NAMED(prefactors), NAMED(multiply), NAMED(dot),
-     NAMED(add_up), NAMED(interpolate), NAMED(add_weights), NAMED(apply_rule)},
+     NAMED(add_up), NAMED(add_products), NAMED(interpolate), NAMED(add_weights), NAMED(apply_rule)},
 };
 
 #undef EACH_VECTOR

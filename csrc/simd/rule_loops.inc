@@ -7,21 +7,54 @@ TARGET static void NAMED(multiply)(int count, const multiplier *given, samples *
         VECTOR value = by.scale * READ(by.values, at), size = NAMED(magnitude)(value);
         VECTOR error = by.relative * size + by.absolute, own = AT(product->values, at);
         if (by.errors) error += READ(by.errors, at);
-        AT(product->errors, at) = AT(product->errors, at) * size + own * error;
+        AT(product->errors, at) = AT(product->errors, at) * size + NAMED(magnitude)(own) * error;
         AT(product->values, at) = own * value;
     }
 }
 
+/* The first `count` lanes, with zeros in the others. */
+INLINE VECTOR NAMED(first_lanes)(VECTOR x, int64_t count)
+{
+    static const double places[WIDEST_VECTOR] = {0, 1, 2, 3, 4, 5, 6, 7};
+    return (VECTOR)((INTEGERS)x & (INTEGERS)(READ(places, 0) < (double)count));
+}
+
 TARGET static rule_sums NAMED(add_up)(int count, const samples *samples)
 {
-    static const double places[] = {0, 1, 2, 3, 4, 5, 6, 7};
     VECTOR sum = {0}, magnitude = {0}, error = {0};
     EACH_VECTOR(count) {
-        INTEGERS counted = (INTEGERS)(READ(places, 0) < (double)(count - at));
-        VECTOR value = (VECTOR)((INTEGERS)READ(samples->values, at) & counted);
+        VECTOR value = NAMED(first_lanes)(READ(samples->values, at), count - at);
         sum += value;
         magnitude += NAMED(magnitude)(value);
-        error += (VECTOR)((INTEGERS)READ(samples->errors, at) & counted);
+        error += NAMED(first_lanes)(READ(samples->errors, at), count - at);
+    }
+    return (rule_sums){
+        NAMED(sum_of_lanes)(sum), NAMED(sum_of_lanes)(magnitude), NAMED(sum_of_lanes)(error), {0}};
+}
+
+/* Each batch is summed apart, which keeps the chains of roundings short. */
+TARGET static rule_sums NAMED(add_products)(int64_t count, values_with_errors x,
+                                            values_with_errors y)
+{
+    VECTOR sum = {0}, magnitude = {0}, error = {0};
+    for (int64_t first = 0; first < count; first += NODES) {
+        VECTOR part = {0}, part_size = {0}, part_error = {0};
+        for (int64_t at = first; at < first + NODES && at < count; at += LANES) {
+            VECTOR own = READ(x.values, at), other = READ(y.values, at);
+            VECTOR product = own * other;
+            VECTOR of_both =
+                READ(x.errors, at) * NAMED(magnitude)(other) + own * READ(y.errors, at);
+            if (at + LANES > count) {
+                product = NAMED(first_lanes)(product, count - at);
+                of_both = NAMED(first_lanes)(of_both, count - at);
+            }
+            part += product;
+            part_size += NAMED(magnitude)(product);
+            part_error += of_both;
+        }
+        sum += part;
+        magnitude += part_size;
+        error += part_error;
     }
     return (rule_sums){
         NAMED(sum_of_lanes)(sum), NAMED(sum_of_lanes)(magnitude), NAMED(sum_of_lanes)(error), {0}};

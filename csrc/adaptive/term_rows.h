@@ -1,0 +1,46 @@
+/* The joint law's terms along the band of one count, which is called the fixed one. At small counts
+ * the same rows serve line after line, so they are kept. */
+#pragma once
+
+#include "adaptive/bands.h"
+
+typedef enum { OVER_SEEN, OVER_DETECTED, BAND_KINDS } band_kind;
+
+/* Which terms: those of one law, along the seen counts at a fixed k or the other way round. */
+typedef struct {
+    const joint_law *joint;
+    source_law law;
+    band_kind kind;
+} term_source;
+
+span band_of(term_source source, int64_t fixed, double depth);
+
+/* The parity that the counts of every band have, or EITHER_PARITY. */
+static inline int common_parity(term_source source)
+{
+    return source.kind == OVER_SEEN ? seen_parity(&source.joint->model, source.law) : EITHER_PARITY;
+}
+
+/* Both arrays need room for a whole number of batches. */
+void write_terms(term_source source, int64_t fixed, progression counts, double *values,
+                 double *errors, const batch_loops *loops);
+
+/* The kept rows take 20 MB at m = 1000. Longer or later ones are seldom used twice. */
+enum { KEPT_ROWS = 2048, LONGEST_ROW = 512 };
+
+/* It has all the counts of the common parity in the band, or none if they are too many. */
+typedef struct {
+    progression counts;
+    double *values, *errors;
+} term_row;
+
+/* All threads share it. Whichever needs a row first makes it. */
+typedef struct {
+    term_row *rows[LAWS][BAND_KINDS][KEPT_ROWS];
+} row_store;
+
+/* For a count under KEPT_ROWS. NULL if memory runs out. */
+const term_row *kept_row(row_store *store, term_source source, int64_t fixed,
+                         const batch_loops *loops);
+
+void free_row_store(row_store *store);
