@@ -46,15 +46,6 @@ static band band_at(const band_sums *job, int64_t fixed, double depth)
     const joint_law *joint = &problem->joint;
     workspace *work = job->context->work;
     band found = {{joint, job->law, job->kind}, work->loops, .fixed = fixed};
-    if (fixed < KEPT_ROWS) {
-        const term_row *row = kept_row(problem->rows, found.source, fixed, work->loops);
-        if (!row) work->status = MQS_NO_MEMORY;
-        if (row && row->counts.count > 0) {
-            found.row = row;
-            found.counts = span_of(row->counts);
-            return found;
-        }
-    }
     found.variance = variance_of(joint, job->kind, fixed);
     double decay = joint->decay.high, seen_variance = found.variance;
     if (job->kind == OVER_DETECTED)
@@ -62,7 +53,17 @@ static band band_at(const band_sums *job, int64_t fixed, double depth)
                         joint->among_kept.hit;
     found.is_shallow = !problem->each_cell && found.variance > WIDE_VARIANCE && fixed > 4 &&
                        seen_variance * decay * decay < 0.25;
-    found.counts = band_of(found.source, fixed, found.is_shallow ? depth : joint->depth);
+    if (!found.is_shallow) depth = joint->depth;
+    if (fixed < KEPT_ROWS) {
+        found.row = kept_row(problem->rows, found.source, fixed, work->loops);
+        if (!found.row) work->status = MQS_NO_MEMORY;
+    }
+    if (found.row && found.row->counts.count > 0) {
+        found.counts = depth > CORE_DEPTH ? span_of(found.row->counts) : found.row->core;
+    } else {
+        found.row = NULL;
+        found.counts = band_of(found.source, fixed, depth);
+    }
     return found;
 }
 
@@ -209,7 +210,7 @@ static double bandwidth_of_pieces(const curve *weights, span counts, bool *by_pa
 static bool sum_by_trapezoid_rule(const band_sums *job, band_group group)
 {
     const band *first = group.bands, *last = &group.bands[group.count - 1];
-    if (!first->is_shallow || !last->is_shallow) return false;
+    if (first->row || !first->is_shallow || !last->is_shallow) return false;
     partition plan = partition_of_band(first);
     bool by_parity = first->counts.begin < plan.alternating.end;
     double depth = shallow_depth(job) + 2.5;

@@ -151,18 +151,20 @@ static void blur_across_pieces(workspace *work, const gaussian *blur, const curv
     }
 }
 
-static bool holds_window(const curve_piece *piece, const gaussian *blur, int64_t cell)
+/* For each cell, the polynomial piece that has all the counts that it reads, or NULL. */
+static void find_holders(const curve *curve, int64_t half_width, const batch *at,
+                         const curve_piece **holders)
 {
-    return piece && cell - blur->half_width >= piece->counts.begin &&
-           cell + blur->half_width < progression_end(piece->counts);
-}
-
-static const curve_piece *polynomial_around(const curve *curve, const gaussian *blur, int64_t cell)
-{
-    for (const curve_piece *piece = curve->pieces; piece < curve->pieces + curve->count; piece++)
-        if (holds_window(piece, blur, cell))
-            return piece->form == POLYNOMIAL && piece->counts.stride == 1 ? piece : NULL;
-    return NULL;
+    for (int j = 0; j < at->count; j++) holders[j] = NULL;
+    for (const curve_piece *piece = curve->pieces; piece < curve->pieces + curve->count; piece++) {
+        span cells = {piece->counts.begin + half_width,
+                      progression_end(piece->counts) - half_width};
+        if (piece->form != POLYNOMIAL || piece->counts.stride > 1 ||
+            is_empty(intersection(cells, span_in(at))))
+            continue;
+        for (int j = 0; j < at->count; j++)
+            if (count_in(at, j) >= cells.begin && count_in(at, j) < cells.end) holders[j] = piece;
+    }
 }
 
 static estimate blur_polynomial(const gaussian *blur, const curve_piece *piece, int64_t cell,
@@ -181,10 +183,7 @@ void blur_curve(workspace *work, const gaussian *blur, const curve *unblurred, d
                 const batch *at, samples *blurred)
 {
     const curve_piece *holders[NODES];
-    for (int j = 0; j < at->count; j++) {
-        bool is_same = j > 0 && holds_window(holders[j - 1], blur, count_in(at, j));
-        holders[j] = is_same ? holders[j - 1] : polynomial_around(unblurred, blur, count_in(at, j));
-    }
+    find_holders(unblurred, blur->half_width, at, holders);
     for (int first = 0, end; first < at->count; first = end) {
         end = first + 1;
         if (holders[first]) {

@@ -38,16 +38,16 @@ mqs_status mqs_adaptive_indicators(const mqs_setup *setup, mqs_bounded success, 
     if (!(tolerance > 0.0)) return MQS_BAD_INPUT;
     /* What the bands leave out may be missing from any cell, and so counts by its root. */
     double negligible = pow(fmin(tolerance, 1e-4) / 32.0, 2.0), share = 1.0 / (double)count;
-    for (int64_t at = 0; at < count; at++) {
-        problem *problem;
-        mqs_status status =
-            new_problem(setup, success, blurs[at], negligible, false, task, &problem);
+    problem *problem;
+    mqs_status status =
+        new_problem(setup, success, (mqs_blur){0}, negligible, false, task, &problem);
+    for (int64_t at = 0; status == MQS_OK && at < count; at++) {
+        status = set_blur(problem, setup, blurs[at], task);
         if (status == MQS_OK)
             status = find_indicators(problem, blurs[at], tolerance, &indicators[at], share, task);
-        free_problem(problem);
-        TRY(status);
     }
-    return MQS_OK;
+    free_problem(problem);
+    return status;
 }
 
 mqs_status mqs_adaptive_read_outs(const mqs_setup *setup, mqs_bounded success, int64_t count,

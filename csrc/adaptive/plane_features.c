@@ -1,5 +1,7 @@
 #include "adaptive/plane_features.h"
 
+#include "model/filter.h"
+
 span alternating_counts(const problem *problem, bool at_edge, double tolerance)
 {
     const joint_law *joint = &problem->joint;
@@ -30,8 +32,10 @@ pole pole_of_axis(const problem *problem, double tolerance)
     /* The cells within d of the pole owe it under d sqrt(d decay) / half_width of the probability,
      * times the blur's last weight, and an even rule misses a thousandth of that. */
     double finest = pow(1e4 * tolerance * (double)half_width / sqrt(decay), 2.0 / 3.0);
-    return (pole){half_width, count_near(fmin(finest, 1e-3 * (double)half_width)),
-                  count_near(1.0 / decay)};
+    /* The shape of a state that is far narrower than the blur weighs as little. */
+    double slight = 1e-3 * (double)half_width;
+    return (pole){half_width, count_near(fmin(finest, slight)),
+                  1.0 / decay > slight ? count_near(1.0 / decay) : half_width};
 }
 
 int64_t detected_edge(const problem *problem)
@@ -39,13 +43,17 @@ int64_t detected_edge(const problem *problem)
     return count_near((double)problem->joint.model.least_kept * detected_per_seen(&problem->joint));
 }
 
+/* The edge is as wide as the band of the photons in both arms together. */
+static int64_t half_width_of_edge(const joint_law *joint, int64_t total)
+{
+    int64_t seen = count_near((double)total / detected_per_seen(joint));
+    return length_of(detected_band(joint, only(seen), joint->depth)) / 2;
+}
+
 void add_crossing_breakpoints(const problem *problem, int64_t k, int64_t l,
                               breakpoint_list *breakpoints)
 {
-    /* The edge is as wide as the band of the photons in both arms together. */
-    const joint_law *joint = &problem->joint;
-    int64_t seen = count_near((double)(k + l) / detected_per_seen(joint));
-    int64_t spread = length_of(detected_band(joint, only(seen), joint->depth)) / 2;
+    int64_t spread = half_width_of_edge(&problem->joint, k + l);
     int64_t half_width = problem->blur.half_width;
     if (l + spread + half_width < problem->blur.lowest) return;
     bool is_noise = problem->blur.kind == NOISE;
@@ -61,4 +69,17 @@ void add_crossing_breakpoints(const problem *problem, int64_t k, int64_t l,
         add_breakpoint(breakpoints, l + shift * half_width - spread);
         add_breakpoint(breakpoints, l + shift * half_width + spread + 1);
     }
+}
+
+void add_corner_breakpoints(const problem *problem, breakpoint_list *breakpoints)
+{
+    int64_t edge = detected_edge(problem), half_width = problem->blur.half_width;
+    int64_t spread = half_width_of_edge(&problem->joint, edge);
+    /* A narrow blur leaves those too weak to matter. */
+    if (problem->blur.kind == NOISE || half_width < larger(32 * spread, edge / 1000)) return;
+    add_breakpoint(breakpoints, llabs(edge - half_width));
+    add_breakpoint(breakpoints, edge + half_width);
+    if (problem->blur.kind == MIRRORED_BLUR && edge < 2 * half_width)
+        add_breakpoint(breakpoints,
+                       edge_slope(&problem->joint.model) > 0 ? edge / 2 : half_width - edge / 2);
 }

@@ -20,3 +20,7 @@ int64_t detected_edge(const problem *problem);
  * filter's edge, at the cell (k, l), its terms change abruptly. */
 void add_crossing_breakpoints(const problem *problem, int64_t k, int64_t l,
                               breakpoint_list *breakpoints);
+
+/* A wide blur shows where the edge meets an axis, on the lines whose ends read that count. Its
+ * mirror image makes one more crossing with the diagonal. */
+void add_corner_breakpoints(const problem *problem, breakpoint_list *breakpoints);

@@ -56,8 +56,7 @@ static void set_scales(problem *problem, mqs_product product, xdouble success)
         xd_to_double(scale_of(&joint->selected, product, xd_mul(factor, at_threshold)));
 }
 
-static mqs_status fill_problem(problem *problem, const mqs_setup *setup, const model *model,
-                               mqs_bounded success, mqs_blur blur, const mqs_task *task)
+static mqs_status fill_problem(problem *problem, const model *model, mqs_bounded success)
 {
     /* With 4, each of a dozen cutoffs takes under a fiftieth of `left_out`. Curves that are fitted
      * to each value must not feel where their bands end, so they get a further e^-28, or 7e-13, of
@@ -79,14 +78,21 @@ static mqs_status fill_problem(problem *problem, const mqs_setup *setup, const m
             set_scales(problem, product, success.value);
     problem->amplification = amplification_of(problem);
     problem->underflow = underflow_in(problem);
-    TRY(init_gaussian(smearing_of(setup, blur, fmax(exp(-depth), DBL_MIN)), &problem->blur, task));
+    /* A scale is rounded and then multiplies. The decay errs by one DD_ROUNDOFF, which each count
+     * multiplies, and an exponential by 4 times its argument. */
+    problem->error_of_scales =
+        success.error + (2.0 + mixing_roundings(&model->source)) * ROUNDOFF +
+        DD_ROUNDOFF * ((double)problem->detected_end - 4.0 * problem->log_success);
+    return MQS_OK;
+}
+
+mqs_status set_blur(problem *problem, const mqs_setup *setup, mqs_blur blur, const mqs_task *task)
+{
+    double negligible = fmax(exp(-problem->joint.depth), DBL_MIN);
+    TRY(init_gaussian(smearing_of(setup, blur, negligible), &problem->blur, task));
     /* A rule does not resolve an exponential piece, so that has no moments. */
     if (problem->each_cell) problem->blur.short_length = 0;
-    /* The blur acts on two axes. A scale is rounded and then multiplies. The decay errs by one
-     * DD_ROUNDOFF, which each count multiplies, and an exponential by 4 times its argument. */
-    problem->error = success.error + 2.0 * problem->blur.error +
-                     (2.0 + mixing_roundings(&model->source)) * ROUNDOFF +
-                     DD_ROUNDOFF * ((double)problem->detected_end - 4.0 * problem->log_success);
+    problem->error = problem->error_of_scales + 2.0 * problem->blur.error; /* on two axes */
     return MQS_OK;
 }
 
@@ -103,7 +109,8 @@ mqs_status new_problem(const mqs_setup *setup, mqs_bounded success, mqs_blur blu
     if (!*made || !(*made)->rows) return MQS_NO_MEMORY;
     (*made)->left_out = negligible;
     (*made)->each_cell = each_cell;
-    return fill_problem(*made, setup, &model, success, blur, task);
+    TRY(fill_problem(*made, &model, success));
+    return set_blur(*made, setup, blur, task);
 }
 
 void free_problem(problem *problem)

@@ -18,8 +18,8 @@ typedef struct {
      * success; and the same for the joint laws, at the threshold. */
     ddouble log_open_scales[MQS_PRODUCTS];
     double cut_scales[MQS_PRODUCTS];
-    double error;         /* relative, of every cell, from the scales and the blur */
-    double left_out;      /* bounds the probability that the cutoffs lose */
+    double error_of_scales, error; /* relative, of every cell: without the blur's, and with it */
+    double left_out;               /* bounds the probability that the cutoffs lose */
     double amplification; /* how far a term's share of the kept events can exceed its size */
     double underflow;     /* bounds the probability in terms that are too small for a double */
     /* If set, each cell keeps its own digits down to `left_out`. Else only their sums do. */
@@ -35,6 +35,9 @@ typedef struct {
 mqs_status new_problem(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
                        double negligible, bool each_cell, const mqs_task *task, problem **made);
 void free_problem(problem *problem);
+
+/* The same problem for another detector. It keeps its rows. */
+mqs_status set_blur(problem *problem, const mqs_setup *setup, mqs_blur blur, const mqs_task *task);
 
 static inline const source *source_in(const problem *problem)
 {

@@ -60,8 +60,14 @@ void prepare_product_line(product_line *line, span wanted, curve *cells)
                     kept->features[at].height);
     if (blur->half_width == 0) return;
 
-    fit_curve(line->context, unblurred_partition(problem, read), sample_unblurred, line,
-              scale_of_cells(problem), 0.1 * even_share(problem), unblurred);
+    /* A piece that is not read through its moments costs every cell one more panel. */
+    partition plan = unblurred_partition(problem, read);
+    if (length_of(read) / 64 < blur->short_length) {
+        plan.longest = blur->short_length - 2;
+        plan.needed = read;
+    }
+    fit_curve(line->context, plan, sample_unblurred, line, scale_of_cells(problem),
+              0.1 * even_share(problem), unblurred);
     if (unblurred->count > 0 && unblurred->support.begin == 0) add_jump(unblurred, 0);
     find_blur_moments(line->context->work, blur, unblurred);
     add_blurred_features(blur, unblurred, cells);

@@ -61,7 +61,8 @@ static double line_tolerance(const outer_sum *sum, int64_t l)
     }
     if (sum->pole.at > 0) { /* the lines crowd towards it */
         double distance = (double)(llabs(l - sum->pole.at) + larger(sum->pole.finest, NODES));
-        log_held += fmin(log(distance / (double)sum->pole.at), 0.0);
+        log_held =
+            fmin(log_held, -sum->log_least) + fmin(log(distance / (double)sum->pole.at), 0.0);
     }
     return fmin(sum->over_lines.tolerance * fmax(exp(-log_held) / 16.0, 1.0), LOOSEST_TOLERANCE);
 }
@@ -133,6 +134,7 @@ static void find_breakpoints(const problem *problem, mqs_wedge wedge, double tol
     }
     if (model->view == SEES_NOTHING) return;
     int64_t edge = detected_edge(problem);
+    add_corner_breakpoints(problem, breakpoints);
     int64_t lowest = wedge.lowest_k, middle = (edge - wedge.offset) / 2;
     if (edge_slope(model) > 0) {
         if (lowest > 0) add_crossing_breakpoints(problem, lowest, lowest - edge, breakpoints);

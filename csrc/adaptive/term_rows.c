@@ -33,7 +33,8 @@ static term_row *new_row(term_source source, int64_t fixed, const batch_loops *l
     /* A vector loop may read on past the end. */
     term_row *row = malloc(sizeof *row + (size_t)(2 * room + WIDEST_VECTOR) * sizeof(double));
     if (!row) return NULL;
-    *row = (term_row){counts, (double *)(row + 1), (double *)(row + 1) + room};
+    span core = intersection(span_of(counts), band_of(source, fixed, CORE_DEPTH));
+    *row = (term_row){counts, core, (double *)(row + 1), (double *)(row + 1) + room};
     write_terms(source, fixed, counts, row->values, row->errors, loops);
     return row;
 }

@@ -25,12 +25,15 @@ static inline int common_parity(term_source source)
 void write_terms(term_source source, int64_t fixed, progression counts, double *values,
                  double *errors, const batch_loops *loops);
 
-/* The kept rows take 20 MB at m = 1000. Longer or later ones are seldom used twice. */
-enum { KEPT_ROWS = 2048, LONGEST_ROW = 512 };
+/* The kept rows take 15 MB at m = 1000. Longer or later ones are seldom used twice. */
+enum { KEPT_ROWS = 1536, LONGEST_ROW = 512 };
+
+#define CORE_DEPTH 37.0
 
 /* It has all the counts of the common parity in the band, or none if they are too many. */
 typedef struct {
     progression counts;
+    span core; /* the band at CORE_DEPTH */
     double *values, *errors;
 } term_row;
 

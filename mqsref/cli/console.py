@@ -1,5 +1,6 @@
 """What every command does at the terminal: errors, exit codes, notes, progress and tables."""
 
+import gc
 import io
 import json
 import os
@@ -10,6 +11,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
+from itertools import zip_longest
 from typing import Any, NoReturn, TextIO
 
 import click
@@ -67,6 +69,7 @@ def execute(
 ) -> NoReturn:
     """Runs a command as the whole process. Whatever is turned down gets one line, and exit 2."""
     _messages.program, _messages.names = program, names
+    gc.freeze()  # or the collector walks all that was imported, again and again
     warnings.simplefilter("always", MqsrefWarning)
     warnings.showwarning = lambda message, *_, **__: print_notes([str(message)])
     # NumPy's BLAS would start threads that spin against the kernel's, and is not used.
@@ -108,10 +111,13 @@ def print_json(document: Mapping[str, Any]) -> None:
 
 
 def print_table(rows: Iterable[Sequence[object]], headers: Sequence[str] = ()) -> None:
-    from tabulate import tabulate
-
-    style = "simple" if headers else "plain"
-    click.echo(tabulate(list(rows), headers, tablefmt=style, disable_numparse=True))
+    """Left-aligned by hand: to import a library for it takes a quarter of a short run."""
+    lines = [["" if cell is None else str(cell).strip() for cell in row] for row in rows]
+    titles = [[f"{title}  " for title in headers]] if headers else []
+    widths = [max(map(len, column)) for column in zip_longest(*titles, *lines, fillvalue="")]
+    rule = [["-" * width for width in widths]] if headers else []
+    aligned = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in titles + rule + lines)
+    click.echo("\n".join(aligned))
 
 
 def _progress_lines(label: str) -> Progress:
