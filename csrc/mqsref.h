@@ -205,7 +205,7 @@ mqs_status mqs_tiles_marginal(const mqs_setup *setup, mqs_bounded success, mqs_b
 
 /* The same by adaptive summation, at any size of state. These need m > 0; the plane and the cells
  * need some chance of detection, and the sums a filter that rejects something
- * (adaptive/success_and_moments.c, pair_means.c, indicators.c, grid.c). */
+ * (adaptive/success.c, moments.c, pair_means.c, indicators.c, grid.c). */
 
 mqs_status mqs_adaptive_success(const mqs_setup *setup, mqs_bounded *success, mqs_task *task);
 

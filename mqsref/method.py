@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from mqsref.estimates import Estimate, Estimates
-from mqsref.inputs.options import Blur, Detector, How, ReadOut
+from mqsref.inputs.options import IDEAL, Blur, Detector, How, ReadOut
 from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
 from mqsref.quantities import QUANTITIES, USUAL, Family
@@ -29,6 +29,12 @@ class ForValues(NamedTuple):
 
     def of(self, *families: Family) -> list[str]:
         return [name for name in self.quantities if QUANTITIES[name].family in families]
+
+    @property
+    def needs_only_wedges(self) -> bool:
+        """The visibility of the ideal detector is a sum over a wedge, as a read-out is."""
+        of_cells = {"distinguishability", "max_probability"}
+        return of_cells.isdisjoint(self.quantities) and all(x == IDEAL for x in self.blurs)
 
 
 class ForCells(NamedTuple):

@@ -84,21 +84,25 @@ static partition partition_of_band(const band *band)
     return plan;
 }
 
+/* The counts at which a band's tails may still matter. */
+static span surroundings_of(span counts)
+{
+    return (span){counts.begin - length_of(counts), counts.end + length_of(counts)};
+}
+
 /* Each end leaves out e^-5 of the tolerance, and a grid misses a tenth as much, which together is
  * under 1/64 of it. That is Bernstein's bound, whose slack covers the roughness of the terms'
  * total. A narrow curve meets only a few of the terms that were left out, and a far one none. */
-static double truncation_of(const band_sums *job, const band *band)
+static double truncation_of(const band_sums *job, const band *band, double peak)
 {
     const curve *weights = job->weights;
-    int64_t width = length_of(band->counts);
-    span near = {band->counts.begin - width, band->counts.end + width};
+    span near = surroundings_of(band->counts);
     if (!band->is_shallow || is_empty(intersection(near, weights->support))) return 0.0;
     const joint_law *joint = band->source.joint;
     double hit = joint->among_kept.hit, trials = ((double)band->fixed + 1.0) / hit;
     double total = job->kind == OVER_SEEN ? TERM_SCALE * typical_prefactor(job->law, trials) / hit
                                           : terms_total(joint, job->law, band->fixed);
-    return job->tolerance / 64.0 * total *
-           fmin(weights->peak, weights->total / sqrt(band->variance));
+    return job->tolerance / 64.0 * total * fmin(peak, weights->total / sqrt(band->variance));
 }
 
 static void sample_terms(void *context, const batch *at, samples *terms)
@@ -261,10 +265,11 @@ void sum_bands(const band_sums *job, const batch *fixed, int first, int end, sam
     band bands[NODES];
     estimate found[NODES];
     double depth = shallow_depth(job);
-    for (int j = first; j < end; j++) {
-        bands[j] = band_at(job, count_in(fixed, j), depth);
-        found[j] = (estimate){0.0, truncation_of(job, &bands[j])};
-    }
+    for (int j = first; j < end; j++) bands[j] = band_at(job, count_in(fixed, j), depth);
+    span near = hull(surroundings_of(bands[first].counts), surroundings_of(bands[end - 1].counts));
+    double peak = peak_within(job->weights, near);
+    for (int j = first; j < end; j++)
+        found[j] = (estimate){0.0, truncation_of(job, &bands[j], peak)};
     for (int begin = first, j = first + 1; j <= end; j++)
         if (j == end || bands[j].counts.begin >= bands[j - 1].counts.end) {
             sum_group(job, bands + begin, found + begin, j - begin);

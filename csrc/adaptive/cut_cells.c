@@ -127,7 +127,7 @@ void prepare_cut_cells(cut_cells *cut, span wanted)
         terms_total(&problem->joint, law, problem->seen_end) * (double)problem->seen_end;
     double floor = floor_of(problem, 0.1 * CELL_SCALE / all_terms);
     partition plan = seen_counts_in(cut, MQS_ARM_K, cut->counts);
-    fit_kept(context, cut->product, &cut->partners, scale_of_partners(cut), plan, floor,
+    fit_kept(context, cut->product, region, &cut->partners, scale_of_partners(cut), plan, floor,
              &cut->kept);
 }
 

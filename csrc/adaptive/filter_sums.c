@@ -1,6 +1,5 @@
 #include "adaptive/filter_sums.h"
 
-#include "model/filter.h"
 #include "quadrature/running_sums.h"
 
 /* Of a running sum over one batch. Its 32 steps have 3 roundings each, whose signs are as good as
@@ -13,6 +12,7 @@ enum { MILD_DECAY = 2, LONGEST_WRITTEN_OUT = 8 * NODES };
 
 typedef struct {
     const line_context *context;
+    kept_region region;
     const curve *partners;
     double scale, decay;
     int64_t shift; /* a count c has the weight e^(-decay (c + shift)) */
@@ -195,10 +195,9 @@ static void add_half_plane(filter_sum *job, half_plane half, const batch *at, sa
 static void sample_kept(void *context, const batch *at, samples *kept)
 {
     filter_sum *job = context;
-    kept_region region = kept_region_of(&job->context->problem->joint.model);
     *kept = (samples){{0}, {0}};
-    for (int part = 0; part < region.count; part++)
-        add_half_plane(job, region.parts[part], at, kept);
+    for (int part = 0; part < job->region.count; part++)
+        add_half_plane(job, job->region.parts[part], at, kept);
 }
 
 /* The counts that are first kept with these partners. */
@@ -207,13 +206,12 @@ static span first_kept_with(half_plane half, span partners)
     return counts_at(half.own, ranks_of(half.partner, partners));
 }
 
-void fit_kept(const line_context *context, mqs_product product, curve *partners, double scale,
-              partition plan, double floor, curve *kept)
+void fit_kept(const line_context *context, mqs_product product, kept_region region, curve *partners,
+              double scale, partition plan, double floor, curve *kept)
 {
     const problem *problem = context->problem;
     clear_curve(kept);
     if (partners->count == 0) return;
-    kept_region region = kept_region_of(&problem->joint.model);
     breakpoint_list breakpoints;
     breakpoints.count = 0;
     span reached = {0, 0};
@@ -244,8 +242,8 @@ void fit_kept(const line_context *context, mqs_product product, curve *partners,
     if (is_empty(reached)) return;
     plan.range = reached;
     use_breakpoints(&plan, &breakpoints);
-    filter_sum job = {context, partners, problem->cut_scales[product], problem->joint.decay.high,
-                      0};
+    filter_sum job = {
+        context, region, partners, problem->cut_scales[product], problem->joint.decay.high, 0};
     for (curve_piece *piece = partners->pieces; piece < partners->pieces + partners->count;
          piece++) {
         estimate total = sum_of_piece(&job, piece, span_of(piece->counts), -piece->counts.begin);

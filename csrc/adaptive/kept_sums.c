@@ -50,26 +50,40 @@ void decay_partners(const kept_events *kept, const batch *at, samples *decays)
     kept->work->loops->exponentials(at->count, 1.0, -rate * first, -rate, at->offsets, decays);
 }
 
+span partners_of(const kept_events *kept, int64_t n)
+{
+    int64_t start = larger(count_at(kept->half.partner, rank_of(kept->half.own, n)), 0);
+    return (span){start, start + tail_length(kept->seen.decay.high, DEPTH)};
+}
+
+void sum_over_partners(kept_events *kept, span partners, sampler *inner, void *context,
+                       int components, estimate *sums)
+{
+    double decay = kept->seen.decay.high;
+    partition plan = seen_partition(kept, other_arm(kept->outer), partners);
+    const int64_t breakpoints[] = {partners.begin + count_near(12.0 / decay),
+                                   partners.begin + count_near(36.0 / decay)};
+    plan.breakpoints = breakpoints;
+    plan.breakpoint_count = 2;
+    kept->start = partners.begin;
+    summand terms = {inner, context, kept->tolerance, .components = components};
+    sum_adaptively(kept->work, &plan, NULL, &terms, sums);
+}
+
+estimate with_own_law(const kept_events *kept, int64_t n, double prefactor, estimate sum)
+{
+    double exponent = kept->seen.decay.high * (double)(n + kept->start - kept->least_kept);
+    sum = times(sum, prefactor * exp(-exponent));
+    /* The exponential and a product, and the rounding of the exponent by its size. */
+    sum.error += fabs(sum.value) * (PREFACTOR_ROUNDINGS + 2.0 + exponent) * ROUNDOFF;
+    return sum;
+}
+
 void sum_partners(kept_events *kept, int64_t n, double prefactor, sampler *inner, void *context,
                   int components, estimate *sums)
 {
-    double decay = kept->seen.decay.high;
-    int64_t start = larger(count_at(kept->half.partner, rank_of(kept->half.own, n)), 0);
-    span partners = {start, start + tail_length(decay, DEPTH)};
-    partition plan = seen_partition(kept, other_arm(kept->outer), partners);
-    const int64_t breakpoints[] = {start + count_near(12.0 / decay),
-                                   start + count_near(36.0 / decay)};
-    plan.breakpoints = breakpoints;
-    plan.breakpoint_count = 2;
-    kept->start = start;
-    summand terms = {inner, context, kept->tolerance, .components = components};
-    sum_adaptively(kept->work, &plan, NULL, &terms, sums);
-    double exponent = decay * (double)(n + start - kept->least_kept);
-    /* The exponential and a product, and the rounding of the exponent by its size. */
-    for (int at = 0; at < components; at++) {
-        sums[at] = times(sums[at], prefactor * exp(-exponent));
-        sums[at].error += fabs(sums[at].value) * (PREFACTOR_ROUNDINGS + 2.0 + exponent) * ROUNDOFF;
-    }
+    sum_over_partners(kept, partners_of(kept, n), inner, context, components, sums);
+    for (int at = 0; at < components; at++) sums[at] = with_own_law(kept, n, prefactor, sums[at]);
 }
 
 static void sum_half_plane_of(kept_events *kept, half_plane half, const summand *terms,

@@ -33,8 +33,14 @@ void take_product(kept_events *kept, mqs_product product);
 /* For an inner sum's sampler: the decay of the partners' law from its start on. */
 void decay_partners(const kept_events *kept, const batch *at, samples *decays);
 
-/* For an outer sum's sampler: the inner sums of n, times its prefactor and the rest of the decay.
- */
+/* For an outer sum's sampler: the partners of n, the inner sums over some of them, and such a sum
+ * times the prefactor of n and the rest of the decay. */
+span partners_of(const kept_events *kept, int64_t n);
+void sum_over_partners(kept_events *kept, span partners, sampler *inner, void *context,
+                       int components, estimate *sums);
+estimate with_own_law(const kept_events *kept, int64_t n, double prefactor, estimate sum);
+
+/* Those three in turn. */
 void sum_partners(kept_events *kept, int64_t n, double prefactor, sampler *inner, void *context,
                   int components, estimate *sums);
 

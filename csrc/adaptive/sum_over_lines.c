@@ -1,5 +1,6 @@
 #include "adaptive/sum_over_lines.h"
 
+#include "adaptive/past_edge.h"
 #include "adaptive/plane_features.h"
 #include "model/filter.h"
 
@@ -33,6 +34,7 @@ typedef struct {
     summand over_lines;   /* with the present tolerance */
     workspace *work;      /* of the sum over the lines */
     pole pole;
+    past_edge *past_edge; /* NULL unless it can serve some lines */
     double share_left, share_of_batch;
     const batch *lines;
     line_outcome outcomes[NODES];
@@ -76,7 +78,14 @@ static void sum_one_line(void *opaque, void *entry, int64_t index)
     work->batches = 0;
     line->response.context.is_summed_whole = sum->wanted == FOR_INDICATORS;
     work->most_batches = MOST_BATCHES / NODES;
-    line_sums found = sum_along_line(line, sum->wedge, l, sum->wanted, line_tolerance(sum, l));
+    line_sums found = {0};
+    double tolerance = line_tolerance(sum, l);
+    if (sum->past_edge && is_closed_cell(sum->problem, wedge_start(sum->wedge, l), l)) {
+        line->response.context.tolerance = tolerance;
+        sum_past_edge(&line->response.context, sum->past_edge, l, found.sums);
+    } else {
+        found = sum_along_line(line, sum->wedge, l, sum->wanted, tolerance);
+    }
     sum->outcomes[index] = (line_outcome){found, work->batches, work->status};
 }
 
@@ -172,10 +181,17 @@ static mqs_status sum_over_lines(outer_sum *sum, double share, estimate *found)
     add_pole_breakpoints(&breakpoints, &plan);
     use_breakpoints(&plan, &breakpoints);
     plan.alternating = alternating_counts(problem, false, tolerance);
+    past_edge past_edge = {0};
+    if (sum->wanted == FOR_READ_OUT && half_width == 0 && !problem->each_cell &&
+        problem->joint.model.view != SEES_NOTHING) {
+        sum->past_edge = &past_edge;
+        fit_past_edge(&(line_context){sum->work, problem, .tolerance = tolerance}, &past_edge);
+    }
     sum_adaptively(sum->work, &plan, NULL, &sum->over_lines, found);
 
     mqs_status status = sum->work->status;
     free_workspace(sum->work);
+    free_past_edge(&past_edge);
     for (int at = 0; at < NODES; at++)
         if (sum->pool[at].line) free_line(sum->pool[at].line);
     skip_progress(sum->task, sum->share_left);

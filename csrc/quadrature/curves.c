@@ -27,6 +27,15 @@ void add_feature(curve *curve, span counts, double height)
         curve->features[curve->feature_count++] = (feature){counts, height};
 }
 
+double peak_within(const curve *curve, span counts)
+{
+    double peak = 0.0;
+    for (const curve_piece *piece = curve->pieces; piece < curve->pieces + curve->count; piece++)
+        if (piece->peak > peak && !is_empty(intersection(counts, span_of(piece->counts))))
+            peak = piece->peak;
+    return peak;
+}
+
 static double largest_of(const double *values)
 {
     double peak = 0.0;

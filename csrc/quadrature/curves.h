@@ -59,6 +59,9 @@ void add_feature(curve *curve, span counts, double height);
 
 static inline void add_jump(curve *curve, int64_t at) { add_feature(curve, (span){at, at}, 1.0); }
 
+/* Of the pieces that have some of these counts. */
+double peak_within(const curve *curve, span counts);
+
 /* Turn the samples at a rule's nodes into a piece, whose counts are set. The second returns the
  * relative error that it adds, or infinity with the piece untouched if a sample has no logarithm.
  */

@@ -1,17 +1,17 @@
 """What the kernel's two methods share of the interface. NumPy loads only for arrays."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from mqsref.estimates import FLOOR, Estimate, Estimates
-from mqsref.inputs.options import IDEAL, Blur, Detector, How, ReadOut
+from mqsref.inputs.options import IDEAL, Blur, Detector, How
 from mqsref.inputs.ranges import Axis
 from mqsref.kernel import sums
 from mqsref.kernel.planes import CHSH_PER_VISIBILITY, plane_estimates, with_chsh
-from mqsref.kernel.read_outs import read_out_estimates
+from mqsref.kernel.read_outs import read_out_estimates, visibility_alone
 from mqsref.kernel.routines import Routines, require_plane_reach, smeared_reach
 from mqsref.method import ForCells, ForValues, Method, Probabilities, Request, Terms
 
@@ -41,13 +41,12 @@ class KernelMethod(Method):
 
     def values(self, request: ForValues) -> dict[Detector, Estimates]:
         setup, how = self.setup, self.how
-        detectors: list[Detector] = [*request.blurs, *request.read_outs]
         if request.of("bell"):
             finer = replace(how, tolerance=how.tolerance / CHSH_PER_VISIBILITY)
-            planes = self._indicators(detectors, finer).items()
+            planes = self._indicators(request, finer).items()
             found = {x: with_chsh(setup, own, how) for x, own in planes}
         else:
-            found = self._indicators(detectors, how)
+            found = self._indicators(request, how)
         ideal = found.setdefault(IDEAL, {})
         if request.of("success"):
             ideal |= sums.success_estimates(self._success)
@@ -64,11 +63,10 @@ class KernelMethod(Method):
             ideal |= fidelity_estimates(setup, how)
         return found
 
-    def _indicators(self, detectors: Sequence[Detector], how: How) -> dict[Detector, Estimates]:
-        """What each detector gives of the plane. A blur among them is IDEAL, or does blur."""
+    def _indicators(self, request: ForValues, how: How) -> dict[Detector, Estimates]:
+        """What each detector gives of the plane."""
         routines, setup = self.routines, self.setup
-        blurs = [x for x in detectors if isinstance(x, Blur)]
-        read_outs = [x for x in detectors if isinstance(x, ReadOut)]
+        blurs, read_outs = request.blurs, request.read_outs
         passes = -(-len(read_outs) // routines.read_outs_per_pass)
         share = len(blurs) / max(len(blurs) + passes, 1)
         summed = routines.stand_in(setup)
@@ -77,7 +75,9 @@ class KernelMethod(Method):
             return self._success if summed is setup else sums.success_of(routines, summed, how)
 
         found: dict[Detector, Estimates] = {}
-        if blurs:
+        if request.needs_only_wedges and blurs:
+            found[IDEAL] = visibility_alone(routines, setup, success(), how.within(0, share))
+        elif blurs:
             require_plane_reach(routines, setup, max(blurs, key=lambda blur: blur.half_width))
             planes = plane_estimates(routines, setup, success(), blurs, how.within(0, share))
             found.update(planes.items())

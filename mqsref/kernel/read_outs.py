@@ -20,7 +20,13 @@ from mqsref.inputs.options import DEFAULT_TOLERANCE, IDEAL, How, ReadOut
 from mqsref.inputs.setup import Setup
 from mqsref.kernel.apparatus import noise_reach
 from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi
-from mqsref.kernel.routines import Routines, decay_of, highest_counts, smeared_reach
+from mqsref.kernel.routines import (
+    Routines,
+    decay_of,
+    highest_counts,
+    require_plane_reach,
+    smeared_reach,
+)
 from mqsref.kernel.sums import log_of
 from mqsref.notes import Kind
 from mqsref.quantities import indicators_of
@@ -97,6 +103,21 @@ def read_out_estimates(
             if 2 * error > how.tolerance * (ahead + behind) and ahead + behind + error > FLOOR
         }
     return found
+
+
+def visibility_alone(routines: Routines, setup: Setup, success: Any, how: How) -> Estimates:
+    """Of the ideal detector: P+ - P- at a margin of 1, which takes far less than the plane."""
+    if exact_zeros(setup, IDEAL):
+        return {"visibility": Estimate(0.0, 0.0)}
+    require_plane_reach(routines, setup, IDEAL)
+    for aim in (how.tolerance, how.tolerance / routines.deepening):
+        aimed = replace(how, tolerance=aim)
+        summed, whole = routines.stand_in(setup), {ReadOut("margin", 1): 1.0}
+        ((_, (ahead, behind, error)),) = _masses(routines, summed, success, whole, False, aimed)
+        error += 2 * ROUNDOFF  # the difference and its printed decimal
+        if error <= how.tolerance:
+            break
+    return {"visibility": Estimate(min(max(ahead - behind, -1.0), 1.0), error)}
 
 
 def _masses(

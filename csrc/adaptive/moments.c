@@ -1,4 +1,4 @@
-/* Success, means and variances by adaptive summation, where tables would be too long. */
+/* Means and variances by adaptive summation, where tables would be too long. */
 #include "adaptive/kept_sums.h"
 #include "model/mixed_moments.h"
 
@@ -12,7 +12,6 @@ typedef struct {
     double per_seen;
     double slope;  /* the part of per_seen that is taken out of each mean given n: all or none */
     xdouble share; /* multiplies each moment: see mqs_adaptive_moments */
-    bool with_moments;
     int64_t centres[VARIABLES]; /* in seen photons, or with no slope in detected ones */
 } moment_job;
 
@@ -55,7 +54,7 @@ static void condition(const moment_job *job, source_law law, const batch *at, co
     for (int j = 0; j < at->count; j++) {
         out->excesses[j] = out->variance_errors[j] = 0.0;
         out->variances[j] = variance_per_seen * (double)count_in(at, j);
-        if (job->with_moments && job->kept->model.view == SEES_TAP && out->prefactors[j] > 0.0)
+        if (job->kept->model.view == SEES_TAP && out->prefactors[j] > 0.0)
             condition_on_tap(job, law, count_in(at, j), j, out);
     }
 }
@@ -112,8 +111,7 @@ static void sample_outer(void *context, const batch *at, samples *components)
     for (int j = 0; j < at->count; j++) {
         int64_t n = count_in(at, j);
         estimate inner[3] = {{0, 0}};
-        sum_partners(job->kept, n, given.prefactors[j], sample_inner, job,
-                     job->with_moments ? 3 : 1, inner);
+        sum_partners(job->kept, n, given.prefactors[j], sample_inner, job, 3, inner);
         int64_t start = job->kept->start;
         set_sample(&components[WEIGHT], j, inner[0]);
         estimate variance = {given.variances[j], given.variance_errors[j]};
@@ -124,25 +122,6 @@ static void sample_outer(void *context, const batch *at, samples *components)
         set_moments(components, TOTAL, j, inner, true,
                     centred(job, TOTAL, n + start) + given.excesses[j], variance);
     }
-}
-
-mqs_status mqs_adaptive_success(const mqs_setup *setup, mqs_bounded *success, mqs_task *task)
-{
-    moment_job job = {.with_moments = false};
-    mqs_status status = begin_kept_events(setup, task, &job.kept);
-    *success = (mqs_bounded){XD_ZERO, 0.0};
-    for (mqs_product product = 0; product < MQS_PRODUCTS && status == MQS_OK; product++) {
-        const source *source = &job.kept->model.source;
-        if (!leads_twin(source, product)) continue;
-        estimate sum;
-        take_product(job.kept, product);
-        sum_kept(job.kept, sample_outer, &job, 1, &sum);
-        mqs_bounded own = success_from(job.kept, sum);
-        *success =
-            (mqs_bounded){xd_add(success->value, xd_mul(source->twin_weights[product], own.value)),
-                          fmax(success->error, own.error)};
-    }
-    return end_kept_events(job.kept, status);
 }
 
 static void finish_moments(const moment_job *job, const estimate *sums, int variable,
@@ -206,7 +185,7 @@ mqs_status mqs_adaptive_moments(const mqs_setup *setup, mqs_moments *moments, mq
     /* With so few detected, every moment is in proportion to their share, which may be 0. */
     mqs_setup raised = *setup;
     if (xd_to_double(setup->loss.miss) < 1e-100) raised.loss.miss = xd_of(1e-100);
-    moment_job job = {.share = xd_div(setup->loss.miss, raised.loss.miss), .with_moments = true};
+    moment_job job = {.share = xd_div(setup->loss.miss, raised.loss.miss)};
     mqs_status status = begin_kept_events(&raised, task, &job.kept);
     if (status == MQS_OK) {
         job.precise_per_seen = xd_to_dd(job.kept->per_seen);
