@@ -232,8 +232,8 @@ mqs_status mqs_adaptive_marginal(const mqs_setup *setup, mqs_bounded success, mq
 typedef enum { MQS_K_PLUS_L, MQS_K_MINUS_L } mqs_diagonal;
 
 /* The law of k + l or of k - l, whose axis may start below 0 (adaptive/histogram.c). */
-mqs_status mqs_adaptive_histogram(const mqs_setup *setup, mqs_bounded success, mqs_diagonal of,
-                                  mqs_axis axis, double negligible, double *cells,
+mqs_status mqs_adaptive_histogram(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
+                                  mqs_diagonal of, mqs_axis axis, double negligible, double *cells,
                                   mqs_cell_error *error, mqs_task *task);
 
 /* cdef: end */

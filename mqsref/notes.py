@@ -45,10 +45,12 @@ class Note(NamedTuple):
     def __str__(self) -> str:
         return self.lead + ", ".join(map(str, self.values)) + self.text
 
-    def within(self, detector: str) -> "Note | None":
-        """As it concerns one detector's values, or None if it names only others."""
-        own = tuple(ValueName(x.quantity) for x in self.values if x.detector == detector)
-        return self._replace(values=own) if own or not self.values else None
+    def by_detector(self) -> dict[str, "Note"]:
+        """As it concerns the values of each detector that it names."""
+        own: dict[str, list[ValueName]] = {}
+        for name in self.values:
+            own.setdefault(name.detector, []).append(ValueName(name.quantity))
+        return {detector: self._replace(values=tuple(x)) for detector, x in own.items()}
 
 
 def spelled(message: object, spelling: Callable[[str], str] = str) -> str:

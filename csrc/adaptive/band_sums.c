@@ -85,10 +85,7 @@ static partition partition_of_band(const band *band)
 }
 
 /* The counts at which a band's tails may still matter. */
-static span surroundings_of(span counts)
-{
-    return (span){counts.begin - length_of(counts), counts.end + length_of(counts)};
-}
+static span surroundings_of(span counts) { return widened(counts, length_of(counts)); }
 
 /* Each end leaves out e^-5 of the tolerance, and a grid misses a tenth as much, which together is
  * under 1/64 of it. That is Bernstein's bound, whose slack covers the roughness of the terms'
@@ -172,8 +169,7 @@ static void add_on_grid(const band_sums *job, band_group group, progression grid
         int64_t place = index_in(grid, own.begin);
         rule_sums added = work->loops->add_products(
             own.count, terms, (values_with_errors){weights + place, weight_errors + place});
-        estimate sum = {added.sum, added.error + PANEL_ROUNDING * added.magnitude};
-        group.sums[at] = plus(group.sums[at], times(sum, factor));
+        group.sums[at] = plus(group.sums[at], times(estimate_of(&added), factor));
     }
     work->batches += group.count;
 }

@@ -98,13 +98,15 @@ void find_blur_moments(workspace *work, const gaussian *blur, curve *unblurred)
     }
 }
 
-/* The Gaussians are about centre + sign * offset. */
-static void add_by_moments(const gaussian *blur, const curve_piece *piece, const batch *at,
-                           int64_t centre, int sign, samples *blurred, const batch_loops *loops)
+static void add_by_moments(const gaussian *blur, const curve_piece *piece, gaussian_batch about,
+                           samples *blurred, const batch_loops *loops)
 {
+    const batch *at = about.at;
+    int64_t centre = about.centre;
+    int sign = about.sign;
     /* Those about the counts from `lowest` to `highest`, less the centre, hold the whole piece. */
-    double lowest = (double)(progression_end(piece->counts) - 1 - blur->half_width - centre);
-    double highest = (double)(piece->counts.begin + blur->half_width - centre);
+    double lowest = (double)(progression_end(piece->counts) - about.taken.end - centre);
+    double highest = (double)(piece->counts.begin - about.taken.begin - centre);
     double far = sign * at->offsets[at->count - 1];
     if (lowest > fmax(far, 0.0) || highest < fmin(far, 0.0)) return;
     double width = (double)blur->half_width, start = (double)(middle_of(piece->counts) - centre);
@@ -127,28 +129,31 @@ static void add_by_moments(const gaussian *blur, const curve_piece *piece, const
     }
 }
 
+void add_gaussians(workspace *work, const gaussian *blur, const curve *unblurred, double tolerance,
+                   gaussian_batch about, samples *sums)
+{
+    for (const curve_piece *piece = unblurred->pieces; piece < unblurred->pieces + unblurred->count;
+         piece++)
+        if (is_short(blur, piece)) add_by_moments(blur, piece, about, sums, work->loops);
+    for (int j = 0; j < about.at->count; j++) {
+        int64_t centre = about.centre + about.sign * (int64_t)about.at->offsets[j];
+        estimate sum = {sums->values[j], sums->errors[j]};
+        estimate rest = sum_under_gaussian(work, blur, centre, about.taken, unblurred, tolerance,
+                                           fabs(sum.value));
+        set_sample(sums, j, plus(sum, rest));
+    }
+}
+
 static void blur_across_pieces(workspace *work, const gaussian *blur, const curve *unblurred,
                                double tolerance, const batch *at, samples *blurred)
 {
     if (blur_close_cells(blur, unblurred, at, blurred, work->loops)) return;
     *blurred = (samples){{0}, {0}};
-    for (const curve_piece *piece = unblurred->pieces; piece < unblurred->pieces + unblurred->count;
-         piece++) {
-        if (!is_short(blur, piece)) continue;
-        add_by_moments(blur, piece, at, at->origin, 1, blurred, work->loops);
-        if (blur->kind == MIRRORED_BLUR)
-            add_by_moments(blur, piece, at, -1 - at->origin, -1, blurred, work->loops);
-    }
-    for (int j = 0; j < at->count; j++) {
-        int64_t cell = count_in(at, j);
-        estimate sum = {blurred->values[j], blurred->errors[j]};
-        sum =
-            plus(sum, sum_under_gaussian(work, blur, cell, unblurred, tolerance, fabs(sum.value)));
-        if (blur->kind == MIRRORED_BLUR && cell < blur->half_width)
-            sum = plus(sum, sum_under_gaussian(work, blur, -1 - cell, unblurred, tolerance,
-                                               fabs(sum.value)));
-        set_sample(blurred, j, sum);
-    }
+    gaussian_batch cells = {at, at->origin, 1, whole_width(blur)};
+    gaussian_batch images = {at, -1 - at->origin, -1, whole_width(blur)};
+    add_gaussians(work, blur, unblurred, tolerance, cells, blurred);
+    if (blur->kind == MIRRORED_BLUR && at->origin < blur->half_width)
+        add_gaussians(work, blur, unblurred, tolerance, images, blurred);
 }
 
 /* For each cell, the polynomial piece that has all the counts that it reads, or NULL. */

@@ -15,3 +15,16 @@ void find_blur_moments(workspace *work, const gaussian *blur, curve *unblurred);
 
 void blur_curve(workspace *work, const gaussian *blur, const curve *unblurred, double tolerance,
                 const batch *at, samples *blurred);
+
+/* Gaussians about centre + sign * offset, for the offsets of a batch. Only some distances are
+ * taken. */
+typedef struct {
+    const batch *at;
+    int64_t centre;
+    int sign;
+    span taken;
+} gaussian_batch;
+
+/* Adds the sum of the curve under each. */
+void add_gaussians(workspace *work, const gaussian *blur, const curve *unblurred, double tolerance,
+                   gaussian_batch about, samples *sums);

@@ -3,7 +3,20 @@
 #include "adaptive/band_sums.h"
 #include "adaptive/filter_sums.h"
 #include "adaptive/open_cells.h"
-#include "model/filter.h"
+
+openness openness_of_cells(const problem *problem, span k, span l)
+{
+    const joint_law *joint = &problem->joint;
+    if (joint->model.view == SEES_NOTHING) return OPEN;
+    kept_region region = kept_region_of(&joint->model);
+    span own = seen_band(joint, joint->unfiltered, k, OPEN_DEPTH);
+    span partners = seen_band(joint, joint->unfiltered, l, OPEN_DEPTH);
+    if (openness_of(&region, own, partners) == OPEN) return OPEN;
+    own = seen_band(joint, joint->among_kept, k, joint->depth);
+    partners = seen_band(joint, joint->among_kept, l, joint->depth);
+    bool is_known = !is_empty(own) && !is_empty(partners);
+    return is_known && openness_of(&region, own, partners) == CLOSED ? CLOSED : CUT;
+}
 
 typedef enum { BAND_BEGINS_AT, BAND_ENDS_PAST } band_test;
 

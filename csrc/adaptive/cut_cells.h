@@ -14,6 +14,7 @@
 #pragma once
 
 #include "adaptive/detector_response.h"
+#include "model/filter.h"
 
 typedef struct {
     const response *response;
@@ -21,6 +22,9 @@ typedef struct {
     span counts; /* the k whose cells are not open */
     curve partners, kept;
 } cut_cells;
+
+/* Of a rectangle of unblurred cells. */
+openness openness_of_cells(const problem *problem, span k, span l);
 
 /* Finds the counts among `wanted`, and fits the two curves. The response and the product must be
  * set.

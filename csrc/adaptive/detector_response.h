@@ -8,6 +8,7 @@ typedef struct {
     line_context context;
     curve bin, blurred;
     const curve *weights; /* one of those two */
+    int64_t first_k;      /* a blurred line leaves out the counts under this */
 } response;
 
 /* Makes the weights for a bin, and sets the tolerance of all that is then computed for this line.

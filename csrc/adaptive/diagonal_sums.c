@@ -11,22 +11,60 @@ typedef struct {
     double line_tolerance;
 } diagonal_group;
 
+static span cells_on(const diagonal_group *group, span lines)
+{
+    span moved = group->all->slope > 0 ? lines : negated(lines), t = span_in(&group->t);
+    return (span){t.begin + moved.begin, t.end + moved.end - 1};
+}
+
+static void sample_open_lines(const diagonal_group *group, const batch *lines, int first, int end,
+                              samples *components)
+{
+    const line_context *context = &group->line->response.context;
+    const source *source = source_in(context->problem);
+    batch part = part_of(lines, first, end);
+    for (int at = 0; at < group->t.count; at++) {
+        samples own, cells = {{0}, {0}};
+        for (mqs_product product = 0; product < MQS_PRODUCTS; product++) {
+            if (!has_product(source, group->state, product)) continue;
+            sample_open_diagonal(context, product, count_in(&group->t, at), group->all->slope,
+                                 &part, &own);
+            add_share(source->shares[group->state][product], part.count, &own, &cells);
+        }
+        for (int j = first; j < end; j++)
+            set_sample(&components[at], j,
+                       (estimate){cells.values[j - first], cells.errors[j - first]});
+    }
+}
+
+static void sample_one_line(const diagonal_group *group, int64_t l, samples *found)
+{
+    batch cells = group->t;
+    cells.origin += group->all->slope * l;
+    set_response(&group->line->response, only(l), false, group->line_tolerance);
+    prepare_line(group->line, group->state, span_in(&cells));
+    sample_line(group->line, &cells, found);
+}
+
 static void sample_lines(void *context, const batch *lines, samples *components)
 {
     const diagonal_group *group = context;
-    line *line = group->line;
-    for (int j = 0; j < lines->count; j++) {
-        int64_t l = count_in(lines, j);
-        batch cells = group->t;
-        cells.origin += group->all->slope * l;
-        samples found;
-        set_response(&line->response, only(l), false, group->line_tolerance);
-        prepare_line(line, group->state,
-                     (span){cells.origin, count_in(&cells, cells.count - 1) + 1});
-        sample_line(line, &cells, &found);
-        for (int at = 0; at < cells.count; at++)
+    const problem *problem = group->line->response.context.problem;
+    openness of_all = openness_of_cells(problem, cells_on(group, span_in(lines)), span_in(lines));
+    int first_open = 0;
+    for (int j = 0; j < lines->count && of_all != OPEN; j++) {
+        span l = only(count_in(lines, j));
+        openness kind = of_all == CUT ? openness_of_cells(problem, cells_on(group, l), l) : of_all;
+        if (kind == OPEN) continue;
+        if (first_open < j) sample_open_lines(group, lines, first_open, j, components);
+        first_open = j + 1;
+        samples found = {{0}, {0}};
+        if (kind == CUT) sample_one_line(group, l.begin, &found);
+        for (int at = 0; at < group->t.count; at++)
             set_sample(&components[at], j, (estimate){found.values[at], found.errors[at]});
     }
+    if (first_open < lines->count)
+        sample_open_lines(group, lines, first_open, lines->count, components);
 }
 
 /* What the cutoffs may take from one diagonal, if they spread over one decay length or more. */
@@ -52,8 +90,11 @@ static void add_lines(diagonal_group group, span lines, estimate *sums)
             group.line_tolerance *= fmax(held / (double)near, 1.0);
         }
     }
-    partition plan = partition_of(intersection(lines, (span){0, problem->detected_end}));
-    plan.graded = true;
+    partition plan =
+        partition_of(intersection(lines, (span){group.all->first_line, problem->detected_end}));
+    pole at_axis = {0, 0, count_near(fmin(scale_of_cells(problem), (double)(t + 1)))};
+    plan.pole = &at_axis;
+    add_pole_breakpoints(&breakpoints, &plan);
     plan.alternating = alternating_counts(problem, false, SUM_TOLERANCE);
     use_breakpoints(&plan, &breakpoints);
     estimate found[MOST_COMPONENTS];

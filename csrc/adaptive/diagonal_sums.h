@@ -21,6 +21,7 @@ typedef struct {
     source_state state; /* for k - l; PERP gives the values below 0, mirrored */
     bool crosses_edge;  /* the diagonals cross the filter's edge, and do not run along it */
     int64_t edge_width;
+    int64_t first_line; /* the events with either count under this are left out */
 } diagonals;
 
 /* The sums at a batch of t, times CELL_SCALE. The context is a `diagonals`. */

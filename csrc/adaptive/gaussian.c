@@ -22,11 +22,11 @@ static void sample_weights(void *context, const batch *at, samples *weights)
                 times((estimate){weights->values[j], weights->errors[j]}, job->blur->odd_factor));
 }
 
-estimate sum_under_gaussian(workspace *work, const gaussian *blur, int64_t centre,
+estimate sum_under_gaussian(workspace *work, const gaussian *blur, int64_t centre, span taken,
                             const curve *factor, double tolerance, double added_to)
 {
     int64_t width = blur->half_width;
-    partition plan = partition_of((span){centre - width, centre + width + 1});
+    partition plan = partition_of((span){centre + taken.begin, centre + taken.end});
     estimate sum = {0.0, 0.0};
     if (factor && is_empty(intersection(plan.range, factor->support))) return sum;
     plan.skipped_length = blur->short_length;
@@ -47,7 +47,8 @@ estimate sum_under_gaussian(workspace *work, const gaussian *blur, int64_t centr
 
 static void normalise(gaussian *blur, workspace *work)
 {
-    estimate sum = sum_under_gaussian(work, blur, blur->half_width, NULL, ROUNDOFF, 0.0);
+    estimate sum =
+        sum_under_gaussian(work, blur, blur->half_width, whole_width(blur), NULL, ROUNDOFF, 0.0);
     blur->height = 1.0 / sum.value;
     blur->error = sum.error / sum.value;
 }

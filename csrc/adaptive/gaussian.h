@@ -43,7 +43,9 @@ static inline span blurred_span(const gaussian *blur, span counts)
                   counts.end + blur->half_width};
 }
 
-/* The sum of a curve under the Gaussian about `centre`, but for the pieces that are read through
- * their moments. It will be added to about `added_to`. */
-estimate sum_under_gaussian(workspace *work, const gaussian *blur, int64_t centre,
+static inline span whole_width(const gaussian *blur) { return widened(only(0), blur->half_width); }
+
+/* The sum of a curve under the Gaussian about `centre`, at the distances that are `taken`, but for
+ * the pieces that are read through their moments. It will be added to about `added_to`. */
+estimate sum_under_gaussian(workspace *work, const gaussian *blur, int64_t centre, span taken,
                             const curve *factor, double tolerance, double added_to);

@@ -35,9 +35,8 @@ static void fill_line(void *opaque, void *scratch, int64_t index)
     const problem *problem = grid->problem;
     workspace *work = workspace_of(line);
     mqs_axis along = grid->along, across = grid->across;
-    span wanted = {along.starts[0], along.starts[along.count - 1] + along.bin};
-    span bin = across.starts ? (span){across.starts[index], across.starts[index] + across.bin}
-                             : (span){0, all_cells(problem).end};
+    span wanted = counts_of_axis(along);
+    span bin = across.starts ? bin_of(across, index) : (span){0, all_cells(problem).end};
     /* Only the printed blur changes the sum over all counts. */
     set_response(&line->response, bin, across.starts || problem->blur.kind == PRINTED_BLUR,
                  CELL_TOLERANCE);
@@ -47,7 +46,7 @@ static void fill_line(void *opaque, void *scratch, int64_t index)
     summand summand = {fitted ? sample_ones : sample_line, line, CELL_TOLERANCE, .components = 1};
     for (int64_t at = 0; at < along.count; at++) {
         estimate cell;
-        partition plan = partition_of((span){along.starts[at], along.starts[at] + along.bin});
+        partition plan = partition_of(bin_of(along, at));
         sum_adaptively(work, &plan, fitted, &summand, &cell);
         grid->cells[at * grid->along_stride + index * grid->across_stride] =
             finished_cell(problem, cell, &grid->outcomes[index].error);

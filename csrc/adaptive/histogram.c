@@ -1,201 +1,142 @@
-/* The adaptive method's histogram of k + l or of k - l: curves through the sums along single
- * diagonals, with noise one more curve from those, and then the sum over each bin. */
-#include "adaptive/diagonal_sums.h"
-#include "adaptive/plane_features.h"
+/* The adaptive method's histogram of k + l or of k - l: the sum over each bin of their law. Noise
+ * smears that law once. A blur smears it once for each arm, but for the events near the axes. */
+#include "adaptive/diagonal_law.h"
+#include "adaptive/near_axis.h"
 #include "model/filter.h"
 
-/* What the QUICK problem may leave out. It serves every value above about 1e-18. */
+/* What the QUICK problems may leave out. They serve every value above about 1e-18. */
 #define QUICK_NEGLIGIBLE 1e-30
 
-/* A law is three curves: before the filter's edge, on it, and past it. Of the difference, three
- * more hold the values below 0, mirrored. */
-enum { BEFORE_EDGE, ON_EDGE, PAST_EDGE, PARTS, CURVES = 2 * PARTS };
+/* A blurred bin is computed again if its error is more than this, of the 1e-10 that it aims at. */
+#define BIN_TOLERANCE 6e-11
 
-static span bin_of(mqs_axis axis, int64_t index, bool mirrored)
-{
-    span bin = {axis.starts[index], axis.starts[index] + axis.bin};
-    return mirrored ? (span){larger(1 - bin.end, 1), 1 - bin.begin} : bin;
-}
+enum { BINS_AT_ONCE = 4096 };
 
-/* Whether a bin that meets these counts always holds them all, and as many again past them. */
-static bool is_within_bins(span counts, mqs_axis axis, bool mirrored)
-{
-    for (int64_t at = 0; at < axis.count; at++) {
-        span bin = bin_of(axis, at, mirrored);
-        bool holds = bin.begin <= counts.begin && bin.end >= 2 * counts.end - counts.begin;
-        if (!holds && !is_empty(intersection(bin, counts))) return false;
-    }
-    return true;
-}
-
-static span add_edge_breakpoints(diagonals *all, breakpoint_list *breakpoints)
-{
-    const problem *problem = all->problems[DEEP];
-    if (problem->joint.model.view == SEES_NOTHING) return (span){0, 0};
-    /* A diagonal that runs along the edge feels it most at its far end. */
-    int64_t edge = detected_edge(problem);
-    int64_t far_end = all->crosses_edge || all->slope < 0 ? 0 : 2 * problem->detected_end;
-    add_crossing_breakpoints(problem, far_end, edge, breakpoints);
-    span on_edge = {larger(breakpoints->at[0], 0), breakpoints->at[breakpoints->count - 1]};
-    all->edge_width = length_of(on_edge) + NODES;
-    if (!all->crosses_edge) return on_edge;
-    /* Past the end of the edge, the law goes as a root of the distance from it. */
-    for (int64_t gap = 2 * all->edge_width; gap < edge; gap *= 4) {
-        add_breakpoint(breakpoints, edge + gap);
-        if (all->slope > 0) add_breakpoint(breakpoints, edge - gap);
-    }
-    return on_edge;
-}
-
-static void fit_law(diagonals *all, mqs_axis axis, double noise, bool mirrored, curve *parts)
-{
-    const problem *problem = all->problems[DEEP];
-    span first = bin_of(axis, 0, mirrored), last = bin_of(axis, axis.count - 1, mirrored);
-    span wanted = mirrored ? (span){last.begin, first.end} : (span){first.begin, last.end};
-    breakpoint_list breakpoints = {.count = 0};
-    span on_edge = add_edge_breakpoints(all, &breakpoints);
-    const int64_t ends[] = {0, on_edge.begin, on_edge.end,
-                            larger(2 * problem->detected_end, on_edge.end)};
-    all->state = mirrored ? PERP : PHI;
-    for (int part = 0; part < PARTS; part++) {
-        /* The tail of the edge is the slowest part by far, and counts for nothing in a wide bin or
-         * under wide noise. */
-        bool is_covered = noise > 0.0 ? noise > 4.0 * (double)length_of(on_edge)
-                                      : is_within_bins(on_edge, axis, mirrored);
-        bool is_hidden = part == ON_EDGE && is_covered;
-        partition plan = partition_of(intersection(wanted, (span){ends[part], ends[part + 1]}));
-        plan.graded = true;
-        plan.alternating = (span){0, problem->joint.parity_end};
-        use_breakpoints(&plan, &breakpoints);
-        all->deepest = is_hidden ? QUICK : DEEP;
-        double floor =
-            is_hidden ? 0.0 : CELL_SCALE * problem->left_out / (double)problem->detected_end;
-        summand sums = {sample_diagonals, all, FIT_TOLERANCE, .components = 1};
-        fit_adaptively(all->work, &plan, &sums, floor, &parts[part]);
-    }
-    add_jump(parts, 0);
-    add_feature(parts, on_edge, 1.0);
-}
-
-/* The first of each three laws has the features of all three. */
 typedef struct {
-    workspace *work;
-    gaussian noise; /* its half width is 0 if there is none */
-    curve laws[CURVES], noisy;
+    diagonals all;
+    gaussian noise;      /* its half width is 0 if there is none */
+    problem *blurred[2]; /* QUICK and DEEP, or NULL with no blur */
+    diagonal_law law, once, twice;
+    estimate bins[BINS_AT_ONCE];
 } histogram;
 
-static void sample_noisy(void *context, const batch *at, samples *found)
+static mqs_axis part_of_axis(mqs_axis axis, int64_t first, int64_t end)
 {
-    const histogram *job = context;
-    for (int j = 0; j < at->count; j++) {
-        estimate sum = {0.0, 0.0};
-        for (int index = 0; index < CURVES; index++) {
-            int64_t centre = index < PARTS ? count_in(at, j) : -count_in(at, j);
-            sum = plus(sum, sum_under_gaussian(job->work, &job->noise, centre, &job->laws[index],
-                                               SUM_TOLERANCE, sum.value));
-        }
-        set_sample(found, j, sum);
+    return (mqs_axis){axis.starts + first, end - first, axis.bin};
+}
+
+static void find_blurred_bins(histogram *job, const problem *problem, mqs_axis axis, estimate *bins)
+{
+    workspace *work = job->all.work;
+    const gaussian *blur = &job->blurred[DEEP]->blur; /* it reads no piece through its moments */
+    span wanted = counts_of_axis(axis);
+    smear_law(work, problem, blur, &job->law, widened(wanted, blur->half_width), &job->once);
+    smear_law(work, problem, blur, &job->once, wanted, &job->twice);
+    for (int64_t at = 0; at < axis.count; at++)
+        bins[at] = sum_of_law(work, &job->twice, bin_of(axis, at));
+    add_events_near_axes(problem, job->all.slope, axis, bins, work, job->all.task);
+}
+
+static bool is_settled(const histogram *job, estimate bin)
+{
+    return bin.error <=
+           fmax(BIN_TOLERANCE * bin.value, 100.0 * CELL_SCALE * job->blurred[DEEP]->left_out);
+}
+
+/* The QUICK curves are right against their largest values. So each stretch of faint bins is
+ * computed again by itself, and by the DEEP problem if that helps none of them. */
+static void settle_blurred_bins(histogram *job, mqs_axis axis, estimate *bins)
+{
+    find_blurred_bins(job, job->blurred[QUICK], axis, bins);
+    for (int64_t first = 0, end; first < axis.count && job->all.work->status == MQS_OK;
+         first = end + 1) {
+        for (end = first; end < axis.count && !is_settled(job, bins[end]);) end++;
+        if (end - first == axis.count)
+            find_blurred_bins(job, job->blurred[DEEP], axis, bins);
+        else if (end > first)
+            settle_blurred_bins(job, part_of_axis(axis, first, end), bins + first);
     }
 }
 
-static void fit_noisy_law(histogram *job, const diagonals *all, span wanted)
+static void fill_bins(histogram *job, mqs_axis axis, double *cells, mqs_cell_error *error)
 {
-    const problem *problem = all->problems[DEEP];
-    span reached = {0, 0};
-    breakpoint_list breakpoints = {.count = 0};
-    for (int index = 0; index < CURVES; index++) {
-        const curve *law = &job->laws[index];
-        span support = law->support;
-        if (!is_empty(support))
-            reached =
-                hull(reached, index < PARTS ? support : (span){1 - support.end, 1 - support.begin});
-        for (int at = 0; at < law->feature_count; at++) {
-            span own = law->features[at].counts;
-            if (index >= PARTS) own = (span){-own.end, -own.begin};
-            span widened = {own.begin - job->noise.half_width, own.end + job->noise.half_width};
-            add_feature_breakpoints(&breakpoints, widened, SUM_TOLERANCE);
-        }
+    workspace *work = job->all.work;
+    const problem *problem = job->blurred[DEEP] ? job->blurred[DEEP] : job->all.problems[DEEP];
+    int64_t reach = job->noise.half_width + 2 * problem->blur.half_width;
+    fit_diagonal_law(&job->all, axis, job->noise.sigma, reach, &job->law);
+    const diagonal_law *law = &job->law;
+    if (job->noise.half_width > 0) {
+        smear_law(work, problem, &job->noise, law, counts_of_axis(axis), &job->once);
+        law = &job->once;
     }
-    if (is_empty(reached)) return;
-    reached = (span){reached.begin - job->noise.half_width, reached.end + job->noise.half_width};
-    partition plan = partition_of(intersection(wanted, reached));
-    use_breakpoints(&plan, &breakpoints);
-    if (job->noise.odd_factor != 1.0 || alternation_left(&job->noise, 0.0) > ROUNDOFF) {
-        int64_t end = problem->joint.parity_end + job->noise.half_width;
-        plan.alternating = (span){-end, end};
-    }
-    double floor = CELL_SCALE * problem->left_out / (double)length_of(reached);
-    fit_adaptively(job->work, &plan, &(summand){sample_noisy, job, FIT_TOLERANCE, .components = 1},
-                   floor, &job->noisy);
-}
-
-static estimate sum_of(workspace *work, const curve *law, span counts)
-{
-    estimate sum;
-    partition plan = partition_of(counts);
-    sum_adaptively(work, &plan, law, &(summand){sample_ones, NULL, SUM_TOLERANCE, .components = 1},
-                   &sum);
-    return sum;
-}
-
-static void fill_bins(diagonals *all, mqs_axis axis, histogram *job, double *cells,
-                      mqs_cell_error *error)
-{
-    const problem *problem = all->problems[DEEP];
-    int64_t half_width = job->noise.half_width;
-    span wanted = {axis.starts[0], axis.starts[axis.count - 1] + axis.bin};
-    int64_t first_read = wanted.begin - half_width;
-    mqs_axis read =
-        half_width ? (mqs_axis){&first_read, 1, length_of(wanted) + 2 * half_width} : axis;
-    fit_law(all, read, job->noise.sigma, false, job->laws);
-    if (all->slope > 0) fit_law(all, read, job->noise.sigma, true, job->laws + PARTS);
-    if (half_width) fit_noisy_law(job, all, wanted);
     *error = (mqs_cell_error){0.0, 0.0};
-    for (int64_t at = 0; at < axis.count; at++) {
-        estimate sum = sum_of(job->work, &job->noisy, bin_of(axis, at, false));
-        for (int index = 0; index < CURVES && !half_width; index++)
-            sum = plus(sum, sum_of(job->work, &job->laws[index], bin_of(axis, at, index >= PARTS)));
-        cells[at] = finished_cell(problem, sum, error);
+    for (int64_t first = 0; first < axis.count; first += BINS_AT_ONCE) {
+        mqs_axis some = part_of_axis(axis, first, smaller(first + BINS_AT_ONCE, axis.count));
+        if (!job->blurred[DEEP])
+            for (int64_t at = 0; at < some.count; at++)
+                job->bins[at] = sum_of_law(work, law, bin_of(some, at));
+        else if (problem->left_out < QUICK_NEGLIGIBLE)
+            find_blurred_bins(job, problem, some, job->bins);
+        else
+            settle_blurred_bins(job, some, job->bins);
+        for (int64_t at = 0; at < some.count; at++)
+            cells[first + at] = finished_cell(problem, job->bins[at], error);
     }
     error->relative += problem->error + job->noise.error;
-    /* A bin takes cells of both states, and the curves here have a floor too, which doubles it. */
-    error->absolute += 2.0 * STATES * LEFT_OUT_TIMES * problem->left_out + problem->underflow;
+    /* A bin takes cells of both states, and the curves here have a floor too, which doubles it. A
+     * blur has as many again near the axes, and the printed one scales them by under 1.5. */
+    double times = (job->blurred[DEEP] ? 6.0 : 2.0) * STATES * LEFT_OUT_TIMES;
+    error->absolute += times * problem->left_out + 3.0 * problem->underflow;
 }
 
-mqs_status mqs_adaptive_histogram(const mqs_setup *setup, mqs_bounded success, mqs_diagonal of,
-                                  mqs_axis axis, double negligible, double *cells,
+static mqs_status new_problems(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
+                               double negligible, const mqs_task *task, problem **made)
+{
+    TRY(new_problem(setup, success, blur, QUICK_NEGLIGIBLE, false, task, &made[QUICK]));
+    return new_problem(setup, success, blur, negligible, true, task, &made[DEEP]);
+}
+
+static mqs_status prepare(histogram *job, const mqs_setup *setup, mqs_bounded success,
+                          mqs_blur blur, double negligible)
+{
+    const mqs_task *task = job->all.task;
+    model model = model_of(setup);
+    job->all.crosses_edge = model.view != SEES_NOTHING && edge_slope(&model) != job->all.slope;
+    job->all.first_line = blur.half_width;
+    job->all.work = new_workspace(task);
+    if (!job->all.work) return MQS_NO_MEMORY;
+    /* As in fill_problem, a curve must not feel where the noise ends. */
+    smearing noise = smearing_of(setup, blur, fmax(1e-13 * negligible, DBL_MIN));
+    if (noise.kind == NOISE) init_noise_of_both_arms(noise, &job->noise);
+    mqs_setup noiseless = *setup;
+    noiseless.noise = XD_ZERO;
+    TRY(new_problems(&noiseless, success, (mqs_blur){0}, negligible, task, job->all.problems));
+    if (blur.half_width == 0) return MQS_OK;
+    return new_problems(setup, success, blur, negligible, task, job->blurred);
+}
+
+mqs_status mqs_adaptive_histogram(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
+                                  mqs_diagonal of, mqs_axis axis, double negligible, double *cells,
                                   mqs_cell_error *error, mqs_task *task)
 {
     if (axis.count < 1 || axis.bin < 1) return MQS_BAD_INPUT;
-    model model = model_of(setup);
-    int64_t slope = of == MQS_K_PLUS_L ? -1 : 1;
-    diagonals all = {
-        .task = task,
-        .work = new_workspace(task),
-        .slope = slope,
-        .crosses_edge = model.view != SEES_NOTHING && edge_slope(&model) != slope,
-    };
-    histogram job = {.work = all.work};
-    mqs_setup noiseless = *setup;
-    noiseless.noise = XD_ZERO;
-    const mqs_blur ideal = {0};
-    /* As in fill_problem, a curve must not feel where the noise ends. */
-    smearing noise = smearing_of(setup, ideal, fmax(1e-13 * negligible, DBL_MIN));
-    if (noise.kind == NOISE) init_noise_of_both_arms(noise, &job.noise);
-    mqs_status status = all.work ? MQS_OK : MQS_NO_MEMORY;
-    if (status == MQS_OK)
-        status = new_problem(&noiseless, success, ideal, QUICK_NEGLIGIBLE, false, task,
-                             &all.problems[QUICK]);
-    if (status == MQS_OK)
-        status =
-            new_problem(&noiseless, success, ideal, negligible, true, task, &all.problems[DEEP]);
+    histogram *job = allocate(1, sizeof *job);
+    if (!job) return MQS_NO_MEMORY;
+    job->all.task = task;
+    job->all.slope = of == MQS_K_PLUS_L ? -1 : 1;
+    mqs_status status = prepare(job, setup, success, blur, negligible);
     if (status == MQS_OK) {
-        fill_bins(&all, axis, &job, cells, error);
-        status = all.work->status;
+        fill_bins(job, axis, cells, error);
+        status = job->all.work->status;
     }
-    for (int at = 0; at < CURVES; at++) free_curve(&job.laws[at]);
-    free_curve(&job.noisy);
-    for (int attempt = QUICK; attempt <= DEEP; attempt++) free_problem(all.problems[attempt]);
-    free_workspace(all.work);
+    free_law(&job->law);
+    free_law(&job->once);
+    free_law(&job->twice);
+    for (int attempt = QUICK; attempt <= DEEP; attempt++) {
+        free_problem(job->all.problems[attempt]);
+        free_problem(job->blurred[attempt]);
+    }
+    free_workspace(job->all.work);
+    free(job);
     return status;
 }

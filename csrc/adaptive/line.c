@@ -37,7 +37,7 @@ void prepare_line(line *line, source_state state, span wanted)
             prepare_product_line(&line->products[product], wanted, &line->cells);
 }
 
-static void add_share(double share, int count, const samples *own, samples *cells)
+void add_share(double share, int count, const samples *own, samples *cells)
 {
     for (int j = 0; j < count; j++) {
         cells->values[j] += share * own->values[j];

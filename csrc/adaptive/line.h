@@ -27,6 +27,9 @@ void prepare_line(line *line, source_state state, span wanted);
 /* The cells of a prepared line, times CELL_SCALE. With both states, each is a component. */
 sampler sample_line;
 
+/* Adds a product's samples to those of a state. */
+void add_share(double share, int count, const samples *own, samples *cells);
+
 /* Those of one state as a curve, which lasts until the line is prepared again. */
 const curve *fit_line(line *line, span wanted);
 

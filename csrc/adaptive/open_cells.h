@@ -25,3 +25,7 @@ void prepare_open_cells(open_cells *open);
 
 /* Fills the entries `first` up to `end` of a batch with the cells, times CELL_SCALE. */
 void sample_open_cells(const open_cells *open, const batch *at, int first, int end, samples *cells);
+
+/* One product's cells (t + slope * l, l) for a batch of l, as if they were all open. */
+void sample_open_diagonal(const line_context *context, mqs_product product, int64_t t,
+                          int64_t slope, const batch *lines, samples *cells);

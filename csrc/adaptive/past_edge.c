@@ -1,6 +1,7 @@
 #include "adaptive/past_edge.h"
 
 #include "adaptive/band_sums.h"
+#include "adaptive/cut_cells.h"
 #include "adaptive/filter_sums.h"
 
 typedef struct {
@@ -68,11 +69,7 @@ void free_past_edge(past_edge *sums)
  */
 bool is_closed_cell(const problem *problem, int64_t k, int64_t l)
 {
-    const joint_law *joint = &problem->joint;
-    kept_region region = kept_region_of(&joint->model);
-    span own = seen_band(joint, joint->among_kept, (span){k - 1, k + 1}, joint->depth);
-    span partners = seen_band(joint, joint->among_kept, only(l), joint->depth);
-    return !is_empty(own) && !is_empty(partners) && openness_of(&region, own, partners) == CLOSED;
+    return openness_of_cells(problem, (span){k - 1, k + 1}, only(l)) == CLOSED;
 }
 
 void sum_past_edge(const line_context *context, const past_edge *sums, int64_t l,

@@ -47,7 +47,8 @@ void prepare_product_line(product_line *line, span wanted, curve *cells)
     const problem *problem = line->context->problem;
     const joint_law *joint = &problem->joint;
     const gaussian *blur = &problem->blur;
-    span read = intersection(blurred_span(blur, wanted), (span){0, problem->detected_end});
+    int64_t first = line->cut.response->first_k;
+    span read = intersection(blurred_span(blur, wanted), (span){first, problem->detected_end});
     prepare_open_cells(&line->open);
     prepare_cut_cells(&line->cut, read);
 
@@ -68,7 +69,7 @@ void prepare_product_line(product_line *line, span wanted, curve *cells)
     }
     fit_curve(line->context, plan, sample_unblurred, line, scale_of_cells(problem),
               0.1 * even_share(problem), unblurred);
-    if (unblurred->count > 0 && unblurred->support.begin == 0) add_jump(unblurred, 0);
+    if (unblurred->count > 0 && unblurred->support.begin == first) add_jump(unblurred, first);
     find_blur_moments(line->context->work, blur, unblurred);
     add_blurred_features(blur, unblurred, cells);
 }

@@ -23,6 +23,10 @@ static inline span intersection(span x, span y)
     return (span){larger(x.begin, y.begin), smaller(x.end, y.end)};
 }
 
+static inline span widened(span s, int64_t by) { return (span){s.begin - by, s.end + by}; }
+
+static inline span negated(span s) { return (span){1 - s.end, 1 - s.begin}; }
+
 /* The least span that holds both. */
 static inline span hull(span x, span y)
 {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/extended_range.h"
+#include "base/span.h"
 #include "base/task.h"
 
 /* The paper's blur (its section 5.3) either mirrors at the edge, p[-1] = p[0], or as printed drops
@@ -31,3 +32,14 @@ double smearing_weights(smearing by, ddouble *weights, const mqs_task *task);
 
 /* It has cells, and their starts rise: from 0 or more, unless there is noise. */
 bool is_valid_axis(const mqs_setup *setup, mqs_axis axis);
+
+static inline span bin_of(mqs_axis axis, int64_t index)
+{
+    return (span){axis.starts[index], axis.starts[index] + axis.bin};
+}
+
+/* From its first bin to its last. */
+static inline span counts_of_axis(mqs_axis axis)
+{
+    return (span){axis.starts[0], axis.starts[axis.count - 1] + axis.bin};
+}

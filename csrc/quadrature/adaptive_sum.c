@@ -46,7 +46,7 @@ static panel_pole pole_of(const job *job, progression counts)
         int64_t gap =
             is_after ? job->poles[at] - progression_end(counts) : counts.begin - job->poles[at];
         int64_t distance = gap / counts.stride;
-        bool serves = distance >= NEAREST_TO_POLE && counts.count / (LEAST_RATIO - 1) >= distance;
+        bool serves = takes_logarithmic_rule(distance, counts.count);
         if (serves && (nearest.distance == 0 || distance < nearest.distance))
             nearest = (panel_pole){distance, is_after};
     }
@@ -119,9 +119,8 @@ static void split_panel(job *job, int64_t index)
     int64_t count = panel->counts.count;
     if (panel->split == BY_PARITY && panel->counts.stride == 1) {
         split_by_parity(job, index);
-    } else if (panel->pole.distance > 0) { /* the far end holds more, and gets the shorter part */
-        double distance = (double)panel->pole.distance;
-        int64_t near = (int64_t)(distance * (pow((double)count / distance + 1.0, 0.6) - 1.0));
+    } else if (panel->pole.distance > 0) {
+        int64_t near = nearer_part(panel->pole.distance, count);
         cut_panel(job, index, panel->pole.is_after ? count - near : near);
     } else if (panel->split == NEAR_THE_START || panel->split == NEAR_THE_END) {
         split_near_end(job, index, panel->split == NEAR_THE_START);
@@ -257,4 +256,14 @@ void fit_adaptively(workspace *work, const partition *plan, const summand *summa
     }
     curve->count = kept;
     work->panel_count = job.first;
+}
+
+estimate sum_of_curve(workspace *work, const curve *curve, span counts, double tolerance)
+{
+    estimate sum = {0.0, 0.0};
+    partition plan = partition_of(counts);
+    summand ones = {sample_ones, NULL, tolerance, 1, .is_analytic = true};
+    if (!is_empty(intersection(counts, curve->support)))
+        sum_adaptively(work, &plan, curve, &ones, &sum);
+    return sum;
 }

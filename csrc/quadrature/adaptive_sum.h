@@ -16,3 +16,5 @@ void fit_adaptively(workspace *work, const partition *plan, const summand *summa
                     curve *curve);
 
 sampler sample_ones;
+
+estimate sum_of_curve(workspace *work, const curve *curve, span counts, double tolerance);

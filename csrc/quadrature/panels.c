@@ -39,7 +39,7 @@ static void sum_directly(const panel_job *job, panel_sum *sums)
             rule_sums added = job->work->loops->add_up(at.count, &components[component]);
             sums[component].sum += added.sum;
             sums[component].magnitude += added.magnitude;
-            sums[component].inherited += added.error + PANEL_ROUNDING * added.magnitude;
+            sums[component].inherited += estimate_of(&added).error;
         }
         if (!piece) continue;
         for (int j = 0; j < at.count; j++) {
@@ -52,7 +52,7 @@ static void sum_directly(const panel_job *job, panel_sum *sums)
 
 /* A singular end makes the coefficients fall slowly, with equal signs or with alternate ones.
  * Only a part that alternates with the count makes them rise. */
-static split_place split_place_of(const rule_sums *applied)
+split_place split_place_of(const rule_sums *applied)
 {
     const double *last = applied->nulls;
     if (fabs(last[0]) + fabs(last[1]) > 2.0 * (fabs(last[2]) + fabs(last[3]))) return BY_PARITY;
@@ -124,11 +124,10 @@ static split_place sum_by_rule(const panel_job *job, panel_sum *sums)
     for (int component = job->summand->components - 1; component >= 0; component--) {
         rule_sums applied = work->loops->apply_rule(rule, &components[component]);
         if (piece) fit_polynomial(piece, rule, components, &applied);
-        double lacking =
-            piece ? piece->absolute : SUM_PER_COEFFICIENT * missing_coefficients(&applied);
-        sums[component] = (panel_sum){applied.sum, applied.magnitude,
-                                      applied.error + PANEL_ROUNDING * applied.magnitude,
-                                      lacking * (double)counts.count};
+        double truncation = piece ? piece->absolute * (double)counts.count
+                                  : truncation_of_sum(&applied, counts.count);
+        sums[component] =
+            (panel_sum){applied.sum, applied.magnitude, estimate_of(&applied).error, truncation};
         if (sums[component].truncation > sums[component].inherited)
             place = split_place_of(&applied);
     }

@@ -12,6 +12,19 @@
  * this, by up to 2.7 times. */
 #define SUM_PER_COEFFICIENT 0.25
 
+/* With the samples' errors, and its own rounding. */
+static inline estimate estimate_of(const rule_sums *added)
+{
+    return (estimate){added->sum, added->error + PANEL_ROUNDING * added->magnitude};
+}
+
+static inline double truncation_of_sum(const rule_sums *applied, int64_t length)
+{
+    return SUM_PER_COEFFICIENT * missing_coefficients(applied) * (double)length;
+}
+
+split_place split_place_of(const rule_sums *applied);
+
 typedef struct {
     sampler *sample;
     void *context;

@@ -75,6 +75,5 @@ double find_running_sums(const rule_cache *cache, const double *at_nodes, int64_
     rule_sums last = {.nulls = {series.of[DEGREE], series.of[DEGREE - 1], series.of[DEGREE - 2],
                                 series.of[DEGREE - 3]}};
     /* `make constants`: a sum errs by a third of this at worst. */
-    return SUM_PER_COEFFICIENT * missing_coefficients(&last) * (double)length +
-           2.0 * PANEL_ROUNDING * size;
+    return truncation_of_sum(&last, length) + 2.0 * PANEL_ROUNDING * size;
 }

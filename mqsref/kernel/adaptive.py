@@ -34,14 +34,9 @@ class Adaptive(KernelMethod):
     has_proven_bounds = False
 
     def supports(self, request: Request) -> bool:
-        return self._obstacle(request) is None
+        return self._obstacle() is None
 
-    def _obstacle(self, request: Request) -> str | None:
-        if isinstance(request, ForHistogram) and request.blur.half_width:
-            return (
-                f"does not blur the `marginal` {request.marginal}, and tiles do so only to about "
-                "m = 1000: leave `resolution` out"
-            )
+    def _obstacle(self) -> str | None:
         summed = ADAPTIVE.stand_in(self.setup)
         if (
             summed.threshold
@@ -53,7 +48,7 @@ class Adaptive(KernelMethod):
 
     def refuse_at_once(self, request: Request) -> None:
         super().refuse_at_once(request)
-        if obstacle := self._obstacle(request):
+        if obstacle := self._obstacle():
             raise RefusedError(f"the adaptive method {obstacle}", kind=Kind.NOT_OFFERED)
 
     def cost(self, request: Request) -> Cost:
@@ -74,7 +69,7 @@ class Adaptive(KernelMethod):
     def _bins(self, marginal: str, blur: Blur) -> Callable[[float, Axis], "Cells"]:
         from mqsref.kernel.histograms import by_adaptive
 
-        return partial(by_adaptive, self._grids(False), marginal, self.how)
+        return partial(by_adaptive, self._grids(False), marginal, blur, self.how)
 
 
 def _planes_for(resolution: float) -> float:

@@ -15,7 +15,7 @@ from mqsref.inputs.setup import Setup
 from mqsref.kernel.apparatus import noise_reach
 from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib
 from mqsref.kernel.cells import DEEPEST, Cells, Grids
-from mqsref.kernel.routines import TILES, decay_of
+from mqsref.kernel.routines import TILES, c_blur, decay_of
 from mqsref.kernel.sums import log_of
 
 # Tiles add up every cell, at a few nanoseconds each.
@@ -46,12 +46,14 @@ def histogram(
     return p, max(errors)
 
 
-def by_adaptive(grids: Grids, marginal: str, how: How, negligible: float, axis: Axis) -> Cells:
+def by_adaptive(
+    grids: Grids, marginal: str, blur: Blur, how: How, negligible: float, axis: Axis
+) -> Cells:
     starts = axis.as_array()
     p, error = np.empty(len(starts)), ffi.new("mqs_cell_error *")
     call(
         lib.mqs_adaptive_histogram,
-        *(c_setup(grids.setup), grids.success),
+        *(c_setup(grids.setup), grids.success, c_blur(blur)),
         lib.MQS_K_PLUS_L if marginal == "sum" else lib.MQS_K_MINUS_L,
         [ffi.from_buffer("int64_t[]", starts), len(starts), axis.bin],
         *(negligible, ffi.from_buffer("double[]", p), error),
@@ -110,7 +112,7 @@ class FromTiles:
         if (count := sum(len(k) * len(l) for k, l in rectangles)) > MOST_CELLS:
             raise RefusedError(
                 f"this `marginal` would take tiles {brief(count)} cells, past their limit of "
-                f"{brief(MOST_CELLS)}: narrow `counts`, or leave `resolution` out and use adaptive"
+                f"{brief(MOST_CELLS)}: narrow `counts`, or use adaptive"
             )
         law, relative, absolute = np.zeros(len(wanted)), 0.0, 0.0
         for done, (k, l) in enumerate(rectangles):

@@ -11,7 +11,7 @@ from mqsref.inputs.fields import format_version_for
 from mqsref.inputs.numbers import decimal_text
 from mqsref.inputs.options import Progress, blurs_from, how_from, read_outs_from
 from mqsref.inputs.setup import Setup
-from mqsref.notes import Kind, spelled
+from mqsref.notes import Kind, Note, spelled
 from mqsref.quantities import DETECTOR_LISTS, USUAL
 from mqsref.version import __version__
 
@@ -80,12 +80,16 @@ def _found_cells(point: Point, evaluation: Evaluation) -> Iterator[Cells]:
         rows |= {f"{listed}[{at}]": {} for at in range(len(point.detectors[kind]))}
     for name, estimate in evaluation.estimates.items():
         rows[name.detector][name.quantity] = estimate
+    notes_of: dict[str, list[Note]] = {detector: [] for detector in rows}
+    for note in evaluation.notes:
+        for detector, own in (note.by_detector() or dict.fromkeys(rows, note)).items():
+            notes_of[detector].append(own)
     for detector, estimates in rows.items():
         given = {name: x for name, x in estimates.items() if x.value is not None}
         cells = {name: decimal_text(x.value) for name, x in given.items()}
         if given:
             cells["max_error_estimate"] = repr(max(x.error or 0.0 for x in given.values()))
-        notes = list(filter(None, (note.within(detector) for note in evaluation.notes)))
+        notes = notes_of[detector]
         status = "failed" if any(note.kind == Kind.MACHINE for note in notes) else "ok"
         reason = "; ".join(map(spelled, notes))
         yield cells | {"status": status, "reason": reason, "method": evaluation.method}

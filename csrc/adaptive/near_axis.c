@@ -1,0 +1,137 @@
+#include "adaptive/near_axis.h"
+
+#include "adaptive/plane_features.h"
+#include "quadrature/many_sums.h"
+
+/* Of a line's curves, against their own sums or values; and of each panel of lines, against a bin.
+ */
+#define LINE_TOLERANCE 1e-14
+#define CELL_TOLERANCE 3e-13
+#define PANEL_TOLERANCE 4e-12
+
+typedef struct {
+    const problem *problem;
+    int64_t slope;
+    mqs_axis axis;
+    source_state state; /* PERP has the events with only k near its axis, transposed */
+    workspace *work;
+    mqs_task *task;
+    const batch *lines;
+    samples *bins;
+    mqs_status statuses[NODES];
+} strip;
+
+/* One line's part of the histogram. */
+typedef struct {
+    line *line;
+    int64_t l, slope;
+    curve law;
+} line_law;
+
+/* The readings of l from 0 on, as distances from l and from its mirror image. */
+static void sample_law(void *context, const batch *t, samples *law)
+{
+    const line_law *job = context;
+    const line_context *line = &job->line->response.context;
+    const gaussian *blur = &line->problem->blur;
+    *law = (samples){{0}, {0}};
+    for (int image = 0; image < (blur->kind == MIRRORED_BLUR ? 2 : 1); image++) {
+        int64_t l = image ? -1 - job->l : job->l;
+        span taken = {-l, blur->half_width + 1};
+        if (job->slope < 0) taken = (span){-blur->half_width, l + 1};
+        gaussian_batch about = {t, t->origin + job->slope * l, 1, taken};
+        add_gaussians(line->work, blur, &job->line->cells, line->tolerance, about, law);
+    }
+}
+
+static void fit_law(line_law *job, span wanted)
+{
+    const line_context *context = &job->line->response.context;
+    const problem *problem = context->problem;
+    int64_t width = problem->blur.half_width, last = job->l + width;
+    span readings = job->slope > 0 ? (span){0, last} : (span){-last, 0};
+    span cells = {larger(wanted.begin + readings.begin, 0), wanted.end + readings.end};
+    prepare_line(job->line, job->line->state, cells);
+    fit_line(job->line, cells);
+    curve *blurred = &job->line->cells;
+    clear_curve(&job->law);
+    if (blurred->count == 0) return;
+    find_blur_moments(context->work, &problem->blur, blurred);
+
+    add_jump(blurred, 0);
+    const int64_t ends[] = {0, last, width - job->l};
+    for (int at = 0; at < blurred->feature_count; at++)
+        for (int end = 0; end < 3; end++) {
+            feature own = blurred->features[at];
+            double filled = fmin(((double)length_of(own.counts) + 1.0) / (double)width, 1.0);
+            int64_t shift = job->slope * ends[end];
+            add_feature(&job->law, (span){own.counts.begin - shift, own.counts.end - shift},
+                        own.height * filled);
+        }
+    span reached = {blurred->support.begin - readings.end, blurred->support.end - readings.begin};
+    partition plan = partition_of(intersection(wanted, reached));
+    fit_curve(context, plan, sample_law, job, scale_of_cells(problem), even_share(problem),
+              &job->law);
+}
+
+static span bin_at(const strip *strip, int64_t index)
+{
+    span bin = bin_of(strip->axis, index);
+    bool is_reversed = strip->state == PERP && strip->slope > 0;
+    return is_reversed ? negated(bin) : bin;
+}
+
+static void sum_one_line(void *opaque, void *scratch, int64_t index)
+{
+    strip *strip = opaque;
+    line_law job = {scratch, count_in(strip->lines, (int)index), strip->slope, .law = {0}};
+    response *response = &job.line->response;
+    double tolerance = strip->problem->each_cell ? CELL_TOLERANCE : LINE_TOLERANCE;
+    set_response(response, only(job.l), false, tolerance);
+    response->first_k = strip->state == PERP ? strip->problem->blur.half_width : 0;
+    job.line->state = strip->state;
+    fit_law(&job, hull(bin_at(strip, 0), bin_at(strip, strip->axis.count - 1)));
+    for (int64_t at = 0; at < strip->axis.count; at++)
+        set_sample(&strip->bins[at], (int)index,
+                   sum_of_curve(workspace_of(job.line), &job.law, bin_at(strip, at), tolerance));
+    free_curve(&job.law);
+    strip->statuses[index] = workspace_of(job.line)->status;
+}
+
+static void *new_scratch(void *opaque)
+{
+    const strip *strip = opaque;
+    return new_line(strip->problem, strip->task);
+}
+
+static void sample_lines(void *context, const batch *lines, samples *bins)
+{
+    strip *strip = context;
+    workspace *work = strip->work;
+    strip->lines = lines;
+    strip->bins = bins;
+    parallel_loop each_line = {new_scratch, sum_one_line, free_line};
+    double share = (1.0 - strip->task->to_fraction) / 40.0;
+    work->status = run_in_parallel(each_line, strip, lines->count, share, strip->task);
+    for (int j = 0; j < lines->count && work->status == MQS_OK; j++)
+        work->status = strip->statuses[j];
+}
+
+void add_events_near_axes(const problem *problem, int64_t slope, mqs_axis axis, estimate *bins,
+                          workspace *work, mqs_task *task)
+{
+    int64_t width = problem->blur.half_width;
+    pole at_axis = {0, 0, count_near(scale_of_cells(problem))};
+    partition plan = partition_of((span){0, smaller(width, problem->detected_end)});
+    plan.pole = &at_axis;
+    plan.alternating = (span){0, parity_end(&problem->joint.detected)};
+    breakpoint_list breakpoints = {.count = 0};
+    add_pole_breakpoints(&breakpoints, &plan);
+    use_breakpoints(&plan, &breakpoints);
+    for (source_state state = 0; state < STATES; state++) {
+        strip strip = {problem, slope, axis, state, work, task, .lines = NULL};
+        summand lines = {sample_lines, &strip, PANEL_TOLERANCE, (int)axis.count,
+                         .added_to = CELL_SCALE * problem->left_out / PANEL_TOLERANCE};
+        add_many_sums(work, &plan, &lines, bins);
+    }
+}
