@@ -115,13 +115,42 @@ static void fit_partners(cut_cells *cut)
               &cut->partners);
 }
 
-void prepare_cut_cells(cut_cells *cut, span wanted)
+/* For the cells at these counts. */
+static void fit_both_curves(cut_cells *cut, span counts)
 {
     const line_context *context = &cut->response->context;
     const problem *problem = context->problem;
-    const model *model = &problem->joint.model;
+    fit_partners(cut);
+    /* The terms of all k and n add up to about terms_total times seen_end. So a constant kept(n) of
+     * CELL_SCALE over that would hold a probability of 1; the 0.1 is LEFT_OUT_TIMES's tenth. */
+    source_law law = law_in(cut->product, MQS_ARM_K);
+    double all_terms =
+        terms_total(&problem->joint, law, problem->seen_end) * (double)problem->seen_end;
+    double floor = floor_of(problem, 0.1 * CELL_SCALE / all_terms);
+    fit_kept(context, cut->product, kept_region_of(&problem->joint.model), &cut->partners,
+             scale_of_partners(cut), seen_counts_in(cut, MQS_ARM_K, counts), floor, &cut->fitted);
+}
+
+static void take_from_store(cut_cells *cut, curve_store *store)
+{
+    const line_context *context = &cut->response->context;
+    int64_t l = cut->response->weights->support.begin, key = l * MQS_PRODUCTS + cut->product;
+    const curve *stored = find_curve(store, key);
+    if (stored) {
+        cut->kept = stored;
+        return;
+    }
+    fit_both_curves(cut, counts_not_open(cut, (span){l, context->problem->detected_end}));
+    if (context->work->status == MQS_OK) store_curve(store, key, &cut->fitted);
+}
+
+void prepare_cut_cells(cut_cells *cut, span wanted)
+{
+    const line_context *context = &cut->response->context;
+    const model *model = &context->problem->joint.model;
     clear_curve(&cut->partners);
-    clear_curve(&cut->kept);
+    clear_curve(&cut->fitted);
+    cut->kept = &cut->fitted;
     bool may_reject = model->view != SEES_NOTHING && !is_empty(wanted);
     cut->counts = may_reject ? counts_not_open(cut, wanted) : (span){0, 0};
     if (is_empty(cut->counts)) return;
@@ -131,17 +160,10 @@ void prepare_cut_cells(cut_cells *cut, span wanted)
     span own = seen_counts_in(cut, MQS_ARM_K, wanted).range;
     span partners = seen_counts_in(cut, MQS_ARM_L, cut->response->weights->support).range;
     if (openness_of(&region, own, partners) == CLOSED) return;
-
-    fit_partners(cut);
-    /* The terms of all k and n add up to about terms_total times seen_end. So a constant kept(n) of
-     * CELL_SCALE over that would hold a probability of 1; the 0.1 is LEFT_OUT_TIMES's tenth. */
-    source_law law = law_in(cut->product, MQS_ARM_K);
-    double all_terms =
-        terms_total(&problem->joint, law, problem->seen_end) * (double)problem->seen_end;
-    double floor = floor_of(problem, 0.1 * CELL_SCALE / all_terms);
-    partition plan = seen_counts_in(cut, MQS_ARM_K, cut->counts);
-    fit_kept(context, cut->product, region, &cut->partners, scale_of_partners(cut), plan, floor,
-             &cut->kept);
+    if (context->kept_curves)
+        take_from_store(cut, context->kept_curves);
+    else
+        fit_both_curves(cut, cut->counts);
 }
 
 /* kept(n) is a running sum of the partners at the filter's edge, and those are mixtures of bands.
@@ -170,6 +192,6 @@ void sample_cut_cells(const cut_cells *cut, const batch *at, int first, int end,
     if (first >= end) return;
     double tolerance = tolerance_within(context, span_in(at), scale_of_cells(context->problem));
     source_law law = law_in(cut->product, MQS_ARM_K);
-    band_sums sums = {context, law, OVER_SEEN, &cut->kept, bandwidth_of_kept, cut, tolerance};
+    band_sums sums = {context, law, OVER_SEEN, cut->kept, bandwidth_of_kept, cut, tolerance};
     sum_bands(&sums, at, first, end, cells);
 }

@@ -20,7 +20,8 @@ typedef struct {
     const response *response;
     mqs_product product;
     span counts; /* the k whose cells are not open */
-    curve partners, kept;
+    curve partners, fitted;
+    const curve *kept; /* the fitted one, or one from the store */
 } cut_cells;
 
 /* Of a rectangle of unblurred cells. */

@@ -12,12 +12,12 @@ static span on_side(span bin, bool mirrored)
     return mirrored ? (span){larger(1 - bin.end, 1), 1 - bin.begin} : bin;
 }
 
-/* Whether a bin that meets these counts always holds them all, and as many again past them. */
+/* Whether a bin that meets these counts always holds them all. */
 static bool is_within_bins(span counts, mqs_axis axis, bool mirrored)
 {
     for (int64_t at = 0; at < axis.count; at++) {
         span bin = on_side(bin_of(axis, at), mirrored);
-        bool holds = bin.begin <= counts.begin && bin.end >= 2 * counts.end - counts.begin;
+        bool holds = bin.begin <= counts.begin && bin.end >= counts.end;
         if (!holds && !is_empty(intersection(bin, counts))) return false;
     }
     return true;
@@ -35,6 +35,12 @@ static span add_edge_breakpoints(diagonals *all, breakpoint_list *breakpoints)
     add_crossing_breakpoints(problem, far_end, edge, breakpoints);
     span on_edge = {larger(breakpoints->at[0], 0), breakpoints->at[breakpoints->count - 1]};
     all->edge_width = length_of(on_edge) + NODES;
+    /* The edge is as narrow as this on the first line, and has every width up to the whole. */
+    for (int64_t gap = larger(half_width_of_edge(&problem->joint, edge) / 8, LONGEST_DIRECT);
+         !all->crosses_edge && gap < all->edge_width / 4; gap *= 4) {
+        add_breakpoint(breakpoints, edge - gap);
+        add_breakpoint(breakpoints, edge + gap);
+    }
     if (!all->crosses_edge) return on_edge;
     /* Past the end of the edge, the law goes as a root of the distance from it. */
     for (int64_t gap = 2 * all->edge_width; gap < edge; gap *= 4) {
@@ -49,8 +55,9 @@ static span add_edge_breakpoints(diagonals *all, breakpoint_list *breakpoints)
 static bool is_tail_hidden(span on_edge, mqs_axis axis, double noise, int64_t reach, bool mirrored)
 {
     if (noise > 0.0) return noise > 4.0 * (double)length_of(on_edge);
-    span moved = {on_edge.begin - reach, on_edge.end - reach};
-    return (reach > 0 && moved.end <= 0) || is_within_bins(moved, axis, mirrored);
+    /* The bin must reach well past the middle, where the law is no longer small. */
+    span tail = {on_edge.begin - reach, on_edge.begin + length_of(on_edge) / 8 * 5 + NODES - reach};
+    return is_within_bins(tail, axis, mirrored);
 }
 
 static void fit_one_side(diagonals *all, mqs_axis axis, double noise, int64_t reach, bool mirrored,
@@ -74,13 +81,16 @@ static void fit_one_side(diagonals *all, mqs_axis axis, double noise, int64_t re
         for (int64_t count = 4 * all->first_line; count > 0 && count < plan.range.end; count *= 4)
             add_breakpoint(&breakpoints, count);
         plan.alternating = (span){0, problem->joint.parity_end};
+        /* Only every other line has cells, and a sharp edge passes one for every four diagonals. */
+        plan.has_period_four = all->crosses_edge;
         use_breakpoints(&plan, &breakpoints);
         all->deepest = is_hidden ? QUICK : DEEP;
-        double floor =
-            is_hidden ? 0.0 : CELL_SCALE * problem->left_out / (double)problem->detected_end;
-        summand sums = {sample_diagonals, all, FIT_TOLERANCE, .components = 1};
+        double floor = is_hidden ? 0.0 : all->floor;
+        summand sums = {sample_diagonals, all, FIT_TOLERANCE / (is_hidden ? 8.0 : 1.0),
+                        .components = 1};
         fit_adaptively(all->work, &plan, &sums, floor, &parts[part]);
     }
+    empty_store(&all->kept_curves);
     add_jump(parts, first);
     add_feature(parts, on_edge, 1.0);
 }

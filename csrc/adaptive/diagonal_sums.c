@@ -92,15 +92,16 @@ static void add_lines(diagonal_group group, span lines, estimate *sums)
     }
     partition plan =
         partition_of(intersection(lines, (span){group.all->first_line, problem->detected_end}));
-    pole at_axis = {0, 0, count_near(fmin(scale_of_cells(problem), (double)(t + 1)))};
+    /* A power of 2, so that neighbouring diagonals share their rules. */
+    double widest = fmax(fmin(scale_of_cells(problem), (double)t), 1.0);
+    pole at_axis = {0, 0, (int64_t)1 << ilogb(widest)};
     plan.pole = &at_axis;
     add_pole_breakpoints(&breakpoints, &plan);
     plan.alternating = alternating_counts(problem, false, SUM_TOLERANCE);
     use_breakpoints(&plan, &breakpoints);
     estimate found[MOST_COMPONENTS];
     summand cells = {sample_lines, &group, SUM_TOLERANCE, .components = group.t.count};
-    /* No sum is refined to under a millionth of what the cutoffs may take from it. */
-    cells.added_to = 1e-6 * left_out_of_each(problem) / SUM_TOLERANCE;
+    cells.added_to = 1e-3 * group.all->floor / SUM_TOLERANCE;
     sum_adaptively(context->work, &plan, NULL, &cells, found);
     for (int at = 0; at < cells.components; at++) sums[at] = plus(sums[at], found[at]);
 }
@@ -133,7 +134,7 @@ static void sum_group(const diagonals *all, line *line, batch t, estimate *sums)
 
 /* One batch of diagonals, in groups, which are the parallel work. */
 typedef struct {
-    const diagonals *all;
+    diagonals *all;
     const batch *t;
     int group_size;
     samples *found;
@@ -151,6 +152,8 @@ static void fill_group(void *opaque, void *scratch, int64_t index)
     bool is_accurate = false;
     for (int attempt = QUICK; attempt <= job->all->deepest && !is_accurate; attempt++) {
         line->response.context.problem = job->all->problems[attempt];
+        bool comes_again = attempt == DEEP && !job->all->crosses_edge;
+        line->response.context.kept_curves = comes_again ? &job->all->kept_curves : NULL;
         double left_out = left_out_of_each(job->all->problems[attempt]);
         sum_group(job->all, line, t, sums);
         is_accurate = true;
@@ -172,7 +175,7 @@ static void *new_scratch(void *opaque)
 
 void sample_diagonals(void *context, const batch *t, samples *found)
 {
-    const diagonals *all = context;
+    diagonals *all = context;
     workspace *work = all->work;
     /* Diagonals can share their lines if they run along the edge, or cross it close together. */
     bool is_spread = t->offsets[t->count - 1] > (double)all->edge_width;

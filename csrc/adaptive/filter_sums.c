@@ -101,9 +101,10 @@ static void add_step_by_step(filter_sum *job, const curve_piece *piece, half_pla
     }
 }
 
-/* These two give the sum for each step, with the decay counted from the lowest partner. */
-static void sum_one_by_one(filter_sum *job, const curve_piece *piece, bool downwards,
-                           const cut_piece *cut, estimate *sums)
+/* These two give the sum for each step, with the decay counted from the lowest partner. They return
+ * the part of the errors that is not in proportion to the sums. */
+static double sum_one_by_one(filter_sum *job, const curve_piece *piece, bool downwards,
+                             const cut_piece *cut, estimate *sums)
 {
     double values[LONGEST_WRITTEN_OUT], errors[LONGEST_WRITTEN_OUT];
     for (int64_t first = 0; first < cut->partners.count; first += NODES) {
@@ -125,10 +126,11 @@ static void sum_one_by_one(filter_sum *job, const curve_piece *piece, bool downw
         }
         sums[step] = (estimate){sum + compensation, error};
     }
+    return 0.0;
 }
 
-static void sum_by_polynomial(filter_sum *job, const curve_piece *piece, bool downwards,
-                              const cut_piece *cut, estimate *sums)
+static double sum_by_polynomial(filter_sum *job, const curve_piece *piece, bool downwards,
+                                const cut_piece *cut, estimate *sums)
 {
     workspace *work = job->context->work;
     rule rule;
@@ -140,46 +142,59 @@ static void sum_by_polynomial(filter_sum *job, const curve_piece *piece, bool do
     multiply_by_piece(piece, &at, false, &terms, work->loops);
     double ordered[NODES], values[NODES];
     for (int j = 0; j < NODES; j++) ordered[j] = terms.values[downwards ? NODES - 1 - j : j];
-    double error =
-        work->loops->apply_rule(&rule, &terms).error +
+    double rough =
         find_running_sums(&work->rules, ordered, rule.length, cut->count, cut->terms, values);
-    for (int step = 0; step < cut->count; step++) sums[step] = (estimate){values[step], error};
+    double relative = 0.0, inherited = work->loops->apply_rule(&rule, &terms).error;
+    if (piece->form == EXPONENTIAL) {
+        relative = piece->relative + 2.0 * PANEL_ROUNDING;
+        inherited = piece->inherited * (double)rule.length;
+    }
+    for (int step = 0; step < cut->count; step++)
+        sums[step] = (estimate){values[step], rough + inherited + relative * fabs(values[step])};
+    return rough;
 }
 
+/* `kept` has the whole pieces already. A polynomial's sums err by a share of the largest, so where
+ * each value must keep its digits, the first steps may need their own. */
 static void add_cut_piece(filter_sum *job, const curve_piece *piece, half_plane half,
                           const batch *at, samples *kept)
 {
     cut_piece cut = cut_of(piece, half, at);
-    bool is_short = cut.partners.count <= LONGEST_WRITTEN_OUT;
-    bool is_mild = job->decay * (double)length_of(span_of(cut.partners)) < MILD_DECAY;
-    if (!is_mild || !(is_short || piece->form == POLYNOMIAL)) {
-        add_step_by_step(job, piece, half, &cut, kept);
-        return;
+    int steps = cut.count;
+    if (job->decay * (double)length_of(span_of(cut.partners)) < MILD_DECAY) {
+        bool is_short = cut.partners.count <= LONGEST_WRITTEN_OUT;
+        estimate sums[NODES];
+        job->shift = -cut.partners.begin;
+        double rough = (is_short ? sum_one_by_one : sum_by_polynomial)(
+            job, piece, half.partner.sign < 0, &cut, sums);
+        for (; steps > 0; steps--) {
+            int j = cut.indices[steps - 1];
+            int64_t past = past_threshold(job, cut.own[steps - 1] + cut.partners.begin);
+            estimate factor = decayed(job, (estimate){job->scale, 0.0}, past);
+            estimate part = times(sums[steps - 1], factor.value);
+            part.error += fabs(sums[steps - 1].value) * factor.error;
+            if (piece->form == EXPONENTIAL &&
+                rough * factor.value > job->context->tolerance * (kept->values[j] + part.value))
+                break;
+            add_sample(kept, j, part);
+        }
     }
-    estimate sums[NODES];
-    job->shift = -cut.partners.begin;
-    (is_short ? sum_one_by_one : sum_by_polynomial)(job, piece, half.partner.sign < 0, &cut, sums);
-    for (int step = 0; step < cut.count; step++)
-        add_sample(kept, cut.indices[step],
-                   decayed(job, times(sums[step], job->scale),
-                           past_threshold(job, cut.own[step] + cut.partners.begin)));
+    cut.count = steps;
+    add_step_by_step(job, piece, half, &cut, kept);
 }
 
-static void add_half_plane(filter_sum *job, half_plane half, const batch *at, samples *kept)
+/* The pieces that are kept with every count of the batch. */
+static void add_whole_pieces(filter_sum *job, half_plane half, const batch *at, samples *kept)
 {
     const curve *partners = job->partners;
-    span passed = ranks_of(half.own, span_in(at));
-    estimate whole = {0.0, 0.0}; /* of the pieces that are kept with the whole batch */
+    int64_t passed = ranks_of(half.own, span_in(at)).begin + 1;
+    estimate whole = {0.0, 0.0};
     for (const curve_piece *piece = partners->pieces; piece < partners->pieces + partners->count;
          piece++) {
-        span ranks = ranks_of(half.partner, span_of(piece->counts));
-        if (ranks.end <= passed.begin + 1) {
-            estimate total = {piece->moments[0] * job->scale, piece->moment_error * job->scale};
-            whole = plus(
-                whole, decayed(job, total, past_threshold(job, at->origin + piece->counts.begin)));
-        } else if (ranks.begin < passed.end) {
-            add_cut_piece(job, piece, half, at, kept);
-        }
+        if (ranks_of(half.partner, span_of(piece->counts)).end > passed) continue;
+        estimate total = {piece->moments[0] * job->scale, piece->moment_error * job->scale};
+        whole =
+            plus(whole, decayed(job, total, past_threshold(job, at->origin + piece->counts.begin)));
     }
     if (whole.value == 0.0) return;
     samples decays;
@@ -189,6 +204,19 @@ static void add_half_plane(filter_sum *job, half_plane half, const batch *at, sa
         estimate part = times(whole, decays.values[j]);
         part.error += fabs(whole.value) * decays.errors[j];
         add_sample(kept, j, part);
+    }
+}
+
+static void add_half_plane(filter_sum *job, half_plane half, const batch *at, samples *kept)
+{
+    const curve *partners = job->partners;
+    span own = ranks_of(half.own, span_in(at));
+    add_whole_pieces(job, half, at, kept);
+    for (const curve_piece *piece = partners->pieces; piece < partners->pieces + partners->count;
+         piece++) {
+        span ranks = ranks_of(half.partner, span_of(piece->counts));
+        if (ranks.end > own.begin + 1 && ranks.begin < own.end)
+            add_cut_piece(job, piece, half, at, kept);
     }
 }
 

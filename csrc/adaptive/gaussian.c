@@ -64,8 +64,7 @@ static void sample_lagrange(void *context, const batch *at, samples *components)
         double shares[NODES], total = 0.0;
         for (int i = 0; i < NODES; i++) {
             double gap = (double)at->origin + at->offsets[j] - nodes[i];
-            shares[i] =
-                (i % 2 ? 1.0 : -1.0) * (i % (NODES - 1) ? 1.0 : 0.5) / (gap == 0.0 ? 1e-200 : gap);
+            shares[i] = (i % 2 ? 1.0 : -1.0) * (i % (NODES - 1) ? 1.0 : 0.5) / (gap + 1e-200);
             total += shares[i];
         }
         for (int i = 0; i < NODES / 2; i++)

@@ -14,8 +14,8 @@ enum { BINS_AT_ONCE = 4096 };
 
 typedef struct {
     diagonals all;
-    gaussian noise;      /* its half width is 0 if there is none */
-    problem *blurred[2]; /* QUICK and DEEP, or NULL with no blur */
+    gaussian noise;    /* its half width is 0 if there is none */
+    problem *whole[2]; /* QUICK and DEEP, with the blur if there is one */
     diagonal_law law, once, twice;
     estimate bins[BINS_AT_ONCE];
 } histogram;
@@ -28,7 +28,7 @@ static mqs_axis part_of_axis(mqs_axis axis, int64_t first, int64_t end)
 static void find_blurred_bins(histogram *job, const problem *problem, mqs_axis axis, estimate *bins)
 {
     workspace *work = job->all.work;
-    const gaussian *blur = &job->blurred[DEEP]->blur; /* it reads no piece through its moments */
+    const gaussian *blur = &job->whole[DEEP]->blur; /* it reads no piece through its moments */
     span wanted = counts_of_axis(axis);
     smear_law(work, problem, blur, &job->law, widened(wanted, blur->half_width), &job->once);
     smear_law(work, problem, blur, &job->once, wanted, &job->twice);
@@ -40,19 +40,19 @@ static void find_blurred_bins(histogram *job, const problem *problem, mqs_axis a
 static bool is_settled(const histogram *job, estimate bin)
 {
     return bin.error <=
-           fmax(BIN_TOLERANCE * bin.value, 100.0 * CELL_SCALE * job->blurred[DEEP]->left_out);
+           fmax(BIN_TOLERANCE * bin.value, 100.0 * CELL_SCALE * job->whole[DEEP]->left_out);
 }
 
 /* The QUICK curves are right against their largest values. So each stretch of faint bins is
  * computed again by itself, and by the DEEP problem if that helps none of them. */
 static void settle_blurred_bins(histogram *job, mqs_axis axis, estimate *bins)
 {
-    find_blurred_bins(job, job->blurred[QUICK], axis, bins);
+    find_blurred_bins(job, job->whole[QUICK], axis, bins);
     for (int64_t first = 0, end; first < axis.count && job->all.work->status == MQS_OK;
          first = end + 1) {
         for (end = first; end < axis.count && !is_settled(job, bins[end]);) end++;
         if (end - first == axis.count)
-            find_blurred_bins(job, job->blurred[DEEP], axis, bins);
+            find_blurred_bins(job, job->whole[DEEP], axis, bins);
         else if (end > first)
             settle_blurred_bins(job, part_of_axis(axis, first, end), bins + first);
     }
@@ -61,7 +61,8 @@ static void settle_blurred_bins(histogram *job, mqs_axis axis, estimate *bins)
 static void fill_bins(histogram *job, mqs_axis axis, double *cells, mqs_cell_error *error)
 {
     workspace *work = job->all.work;
-    const problem *problem = job->blurred[DEEP] ? job->blurred[DEEP] : job->all.problems[DEEP];
+    const problem *problem = job->whole[DEEP];
+    bool is_blurred = problem->blur.half_width > 0;
     int64_t reach = job->noise.half_width + 2 * problem->blur.half_width;
     fit_diagonal_law(&job->all, axis, job->noise.sigma, reach, &job->law);
     const diagonal_law *law = &job->law;
@@ -72,7 +73,7 @@ static void fill_bins(histogram *job, mqs_axis axis, double *cells, mqs_cell_err
     *error = (mqs_cell_error){0.0, 0.0};
     for (int64_t first = 0; first < axis.count; first += BINS_AT_ONCE) {
         mqs_axis some = part_of_axis(axis, first, smaller(first + BINS_AT_ONCE, axis.count));
-        if (!job->blurred[DEEP])
+        if (!is_blurred)
             for (int64_t at = 0; at < some.count; at++)
                 job->bins[at] = sum_of_law(work, law, bin_of(some, at));
         else if (problem->left_out < QUICK_NEGLIGIBLE)
@@ -85,7 +86,7 @@ static void fill_bins(histogram *job, mqs_axis axis, double *cells, mqs_cell_err
     error->relative += problem->error + job->noise.error;
     /* A bin takes cells of both states, and the curves here have a floor too, which doubles it. A
      * blur has as many again near the axes, and the printed one scales them by under 1.5. */
-    double times = (job->blurred[DEEP] ? 6.0 : 2.0) * STATES * LEFT_OUT_TIMES;
+    double times = (is_blurred ? 6.0 : 2.0) * STATES * LEFT_OUT_TIMES;
     error->absolute += times * problem->left_out + 3.0 * problem->underflow;
 }
 
@@ -110,9 +111,10 @@ static mqs_status prepare(histogram *job, const mqs_setup *setup, mqs_bounded su
     if (noise.kind == NOISE) init_noise_of_both_arms(noise, &job->noise);
     mqs_setup noiseless = *setup;
     noiseless.noise = XD_ZERO;
-    TRY(new_problems(&noiseless, success, (mqs_blur){0}, negligible, task, job->all.problems));
-    if (blur.half_width == 0) return MQS_OK;
-    return new_problems(setup, success, blur, negligible, task, job->blurred);
+    TRY(new_problems(&noiseless, success, (mqs_blur){0}, DEEPER * negligible, task,
+                     job->all.problems));
+    job->all.floor = CELL_SCALE * negligible / (double)job->all.problems[DEEP]->detected_end;
+    return new_problems(&noiseless, success, blur, negligible, task, job->whole);
 }
 
 mqs_status mqs_adaptive_histogram(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
@@ -134,7 +136,7 @@ mqs_status mqs_adaptive_histogram(const mqs_setup *setup, mqs_bounded success, m
     free_law(&job->twice);
     for (int attempt = QUICK; attempt <= DEEP; attempt++) {
         free_problem(job->all.problems[attempt]);
-        free_problem(job->blurred[attempt]);
+        free_problem(job->whole[attempt]);
     }
     free_workspace(job->all.work);
     free(job);

@@ -1,6 +1,7 @@
 /* What all the curves of one line share, and how to fit one from its features. */
 #pragma once
 
+#include "adaptive/curve_store.h"
 #include "adaptive/problem.h"
 
 typedef struct {
@@ -9,6 +10,8 @@ typedef struct {
     double tolerance; /* of each panel */
     /* Only the sum along the whole line counts, so a short stretch of it needs fewer digits. */
     bool is_summed_whole;
+    /* Unless NULL, the same lines of single counts come again and again, always with k >= l. */
+    curve_store *kept_curves;
 } line_context;
 
 /* The `floor` of fit_adaptively: 0, unless each cell must keep its own digits. `floor_scale` is a

@@ -7,7 +7,7 @@
  */
 #define LINE_TOLERANCE 1e-14
 #define CELL_TOLERANCE 3e-13
-#define PANEL_TOLERANCE 4e-12
+#define PANEL_TOLERANCE 8e-12
 
 typedef struct {
     const problem *problem;
@@ -17,6 +17,7 @@ typedef struct {
     workspace *work;
     mqs_task *task;
     const batch *lines;
+    span wanted; /* of the bins */
     samples *bins;
     mqs_status statuses[NODES];
 } strip;
@@ -90,8 +91,8 @@ static void sum_one_line(void *opaque, void *scratch, int64_t index)
     set_response(response, only(job.l), false, tolerance);
     response->first_k = strip->state == PERP ? strip->problem->blur.half_width : 0;
     job.line->state = strip->state;
-    fit_law(&job, hull(bin_at(strip, 0), bin_at(strip, strip->axis.count - 1)));
-    for (int64_t at = 0; at < strip->axis.count; at++)
+    fit_law(&job, hull(bin_at(strip, strip->wanted.begin), bin_at(strip, strip->wanted.end - 1)));
+    for (int64_t at = strip->wanted.begin; at < strip->wanted.end; at++)
         set_sample(&strip->bins[at], (int)index,
                    sum_of_curve(workspace_of(job.line), &job.law, bin_at(strip, at), tolerance));
     free_curve(&job.law);
@@ -104,11 +105,12 @@ static void *new_scratch(void *opaque)
     return new_line(strip->problem, strip->task);
 }
 
-static void sample_lines(void *context, const batch *lines, samples *bins)
+static void sample_lines(void *context, const batch *lines, span wanted, samples *bins)
 {
     strip *strip = context;
     workspace *work = strip->work;
     strip->lines = lines;
+    strip->wanted = wanted;
     strip->bins = bins;
     parallel_loop each_line = {new_scratch, sum_one_line, free_line};
     double share = (1.0 - strip->task->to_fraction) / 40.0;
@@ -130,8 +132,8 @@ void add_events_near_axes(const problem *problem, int64_t slope, mqs_axis axis, 
     use_breakpoints(&plan, &breakpoints);
     for (source_state state = 0; state < STATES; state++) {
         strip strip = {problem, slope, axis, state, work, task, .lines = NULL};
-        summand lines = {sample_lines, &strip, PANEL_TOLERANCE, (int)axis.count,
-                         .added_to = CELL_SCALE * problem->left_out / PANEL_TOLERANCE};
+        many_summands lines = {sample_lines, &strip, axis.count, PANEL_TOLERANCE,
+                               CELL_SCALE * problem->left_out};
         add_many_sums(work, &plan, &lines, bins);
     }
 }

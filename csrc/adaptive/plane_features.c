@@ -43,8 +43,7 @@ int64_t detected_edge(const problem *problem)
     return count_near((double)problem->joint.model.least_kept * detected_per_seen(&problem->joint));
 }
 
-/* The edge is as wide as the band of the photons in both arms together. */
-static int64_t half_width_of_edge(const joint_law *joint, int64_t total)
+int64_t half_width_of_edge(const joint_law *joint, int64_t total)
 {
     int64_t seen = count_near((double)total / detected_per_seen(joint));
     return length_of(detected_band(joint, only(seen), joint->depth)) / 2;

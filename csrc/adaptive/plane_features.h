@@ -16,6 +16,9 @@ pole pole_of_axis(const problem *problem, double tolerance);
 /* The sum or the difference of the detected counts along the filter's edge. */
 int64_t detected_edge(const problem *problem);
 
+/* The edge is as wide as the band of the photons in both arms together, k + l. */
+int64_t half_width_of_edge(const joint_law *joint, int64_t total);
+
 /* For a sum over lines that follows a boundary, such as the diagonal. Where that crosses the
  * filter's edge, at the cell (k, l), its terms change abruptly. */
 void add_crossing_breakpoints(const problem *problem, int64_t k, int64_t l,

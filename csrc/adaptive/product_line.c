@@ -10,7 +10,7 @@ product_line product_line_of(const response *response, mqs_product product)
 void free_product_line(product_line *line)
 {
     free_curve(&line->cut.partners);
-    free_curve(&line->cut.kept);
+    free_curve(&line->cut.fitted);
     free_curve(&line->unblurred);
 }
 
@@ -53,7 +53,7 @@ void prepare_product_line(product_line *line, span wanted, curve *cells)
     prepare_cut_cells(&line->cut, read);
 
     /* A feature of kept(n) shows in the band of detected counts that goes with it. */
-    const curve *kept = &line->cut.kept;
+    const curve *kept = line->cut.kept;
     curve *unblurred = blur->half_width > 0 ? &line->unblurred : cells;
     clear_curve(&line->unblurred);
     for (int at = 0; at < kept->feature_count; at++)

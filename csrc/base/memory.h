@@ -31,3 +31,6 @@ static inline void set_to_zero(double *entries, int64_t count)
 {
     memset(entries, 0, (size_t)count * sizeof(double));
 }
+
+/* For a slot in a table, by Fibonacci hashing: many keys share their lowest bits. */
+static inline uint64_t scattered(int64_t key) { return (uint64_t)key * 0x9e3779b97f4a7c15u >> 40; }

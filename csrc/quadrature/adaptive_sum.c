@@ -17,6 +17,7 @@ typedef struct {
     double floor;
     int64_t *poles; /* with room for MOST_POLES, or NULL if no rule may be logarithmic */
     int pole_count;
+    bool has_period_four;
 } job;
 
 void sample_ones(void *context, const batch *at, samples *ones)
@@ -89,11 +90,11 @@ static void split_by_parity(job *job, int64_t index)
 {
     panel *panel = &job->work->panels[index];
     progression whole = panel->counts;
-    panel->counts = (progression){whole.begin, (whole.count + 1) / 2, 2};
+    panel->counts = (progression){whole.begin, (whole.count + 1) / 2, 2 * whole.stride};
     panel->pole = pole_of(job, panel->counts);
     panel->sampled = false;
     job->factor = panel->factor;
-    add_panel(job, (progression){whole.begin + 1, whole.count / 2, 2});
+    add_panel(job, (progression){whole.begin + whole.stride, whole.count / 2, 2 * whole.stride});
 }
 
 /* The part near a singular end is a sixth of the panel. If a logarithmic rule may take that, all
@@ -117,7 +118,7 @@ static void split_panel(job *job, int64_t index)
 {
     const panel *panel = &job->work->panels[index];
     int64_t count = panel->counts.count;
-    if (panel->split == BY_PARITY && panel->counts.stride == 1) {
+    if (panel->split == BY_PARITY && panel->counts.stride <= (job->has_period_four ? 2 : 1)) {
         split_by_parity(job, index);
     } else if (panel->pole.distance > 0) {
         int64_t near = nearer_part(panel->pole.distance, count);
@@ -237,6 +238,7 @@ void fit_adaptively(workspace *work, const partition *plan, const summand *summa
                     curve *curve)
 {
     job job = {work, summand, .first = work->panel_count, .fitted = curve, .floor = floor};
+    job.has_period_four = plan->has_period_four;
     curve->count = 0;
     curve->peak = curve->total = 0.0;
     for_each_panel(plan, everywhere(plan->range), add_panel, &job);

@@ -105,7 +105,7 @@ double fit_exponential(curve_piece *piece, const rule *rule, const samples *give
 static multiplier read_table(const curve_piece *piece, const batch *at, samples *read)
 {
     /* A shift to the right by `halving` divides by the stride. */
-    int shift = (int)(at->origin - piece->counts.begin), halving = (int)piece->counts.stride - 1;
+    int shift = (int)(at->origin - piece->counts.begin), halving = (int)piece->counts.stride / 2;
     const double *values = piece->table.values, *errors = piece->table.errors;
     if (at->offsets[at->count - 1] == (at->count - 1) << halving)
         return (multiplier){values + (shift >> halving), errors + (shift >> halving), 1.0, 0.0,

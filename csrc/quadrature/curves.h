@@ -84,7 +84,8 @@ double fit_exponential(curve_piece *piece, const rule *rule, const samples *samp
 void multiply_by_piece(const curve_piece *piece, const batch *at, bool at_nodes, samples *samples,
                        const batch_loops *loops);
 
-/* Writes out the curve at these counts, whose stride is 1 or even. */
+/* Writes out the curve at these counts, whose stride is 1 or even. No piece may have a stride of 4.
+ */
 void read_curve_at(const curve *curve, progression counts, double *values, double *errors,
                    const batch_loops *loops);
 

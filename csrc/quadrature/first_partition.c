@@ -72,6 +72,7 @@ void use_breakpoints(partition *plan, const breakpoint_list *breakpoints)
 typedef struct {
     const partition *plan;
     int parity;
+    progression within;
     void (*take)(void *, progression);
     void *taker;
 } splitter;
@@ -86,7 +87,10 @@ static void take_parity(const splitter *splitter, span part, int parity)
 static void take_part(const splitter *splitter, span part)
 {
     int64_t length = part.end - part.begin;
-    if (splitter->parity != EITHER_PARITY) {
+    if (splitter->within.stride > 2) {
+        progression own = part_within(splitter->within, part);
+        if (own.count > 0) splitter->take(splitter->taker, own);
+    } else if (splitter->parity != EITHER_PARITY) {
         take_parity(splitter, part, splitter->parity);
     } else if (length > LONGEST_DIRECT &&
                !is_empty(intersection(part, splitter->plan->alternating))) {
@@ -141,10 +145,10 @@ static void split_at_alternation(const splitter *splitter, span rest)
 void for_each_panel(const partition *plan, progression within, void (*take)(void *, progression),
                     void *taker)
 {
-    splitter splitter = {plan, plan->parity, take, taker};
+    splitter splitter = {plan, plan->parity, within, take, taker};
     span rest = intersection(plan->range, (span){within.begin, progression_end(within)});
     if (is_empty(rest)) return;
-    if (within.stride == 2) {
+    if (within.stride > 1) {
         if (splitter.parity == 1 - (within.begin & 1)) return;
         splitter.parity = (int)(within.begin & 1);
     }

@@ -11,8 +11,9 @@ typedef struct {
 
 typedef struct {
     span range;
-    int parity;       /* the terms of the other parity are 0; or EITHER_PARITY */
-    span alternating; /* here even and odd counts follow different smooth functions */
+    int parity;           /* the terms of the other parity are 0; or EITHER_PARITY */
+    span alternating;     /* here even and odd counts follow different smooth functions */
+    bool has_period_four; /* and within one parity, every other count may do so again */
     /* If set, the terms go as a power of the count, so the panels grow with it. */
     bool graded;
     /* If not NULL, the terms are costly, and are summed by logarithmic rules near this pole and

@@ -33,9 +33,11 @@ static void place_nodes(const rule_cache *cache, logarithmic_nodes *nodes)
         nodes->places[j] = place_of(nodes, nodes->distances[j]);
         nodes->barycentric[j] = 1.0;
     }
-    for (int i = 0; i < NODES; i++)
-        for (int j = 0; j < NODES; j++)
-            nodes->barycentric[j] *= i == j ? 1.0 : nodes->places[j] - nodes->places[i];
+    for (int i = 0; i < NODES; i++) {
+        double own = nodes->barycentric[i], place = nodes->places[i];
+        for (int j = 0; j < NODES; j++) nodes->barycentric[j] *= nodes->places[j] - place;
+        nodes->barycentric[i] = own;
+    }
     for (int j = 0; j < NODES; j++) nodes->barycentric[j] = 1.0 / nodes->barycentric[j];
 }
 
@@ -43,11 +45,10 @@ static void place_nodes(const rule_cache *cache, logarithmic_nodes *nodes)
 static void add_point(const logarithmic_nodes *nodes, double place, double weight, double *weights)
 {
     double shares[NODES], total = 0.0;
-    for (int j = 0; j < NODES; j++) {
-        double gap = place - nodes->places[j];
-        shares[j] = nodes->barycentric[j] / (gap == 0.0 ? 1e-200 : gap);
-    }
-    for (int j = 0; j < NODES; j++) total += shares[j];
+    for (int j = 0; j < NODES; j++) /* the tiny gap stands for none */
+        shares[j] = nodes->barycentric[j] / (place - nodes->places[j] + 1e-200);
+    for (int j = 0; j < NODES; j += 4)
+        total += (shares[j] + shares[j + 1]) + (shares[j + 2] + shares[j + 3]);
     for (int j = 0; j < NODES; j++) weights[j] += shares[j] * (weight / total);
 }
 
@@ -83,8 +84,8 @@ static void weigh_nodes(const rule_cache *cache, const logarithmic_nodes *nodes,
     }
 }
 
-void make_logarithmic_rule(const rule_cache *cache, int64_t distance, int64_t length,
-                           bool pole_is_after, rule *rule)
+static void make_rule(const rule_cache *cache, int64_t distance, int64_t length, bool pole_is_after,
+                      rule *rule)
 {
     logarithmic_nodes nodes = {.nearest = (double)distance, (double)(distance + length - 1)};
     nodes.range = log(nodes.farthest / nodes.nearest);
@@ -102,4 +103,13 @@ void make_logarithmic_rule(const rule_cache *cache, int64_t distance, int64_t le
         for (int i = 0; i < NULL_RULES; i++)
             rule->nulls[i][at] = nulls[i][j] * x * (nodes.range / (double)length);
     }
+}
+
+const rule *logarithmic_rule_for(rule_cache *cache, int64_t distance, int64_t length,
+                                 bool pole_is_after)
+{
+    rule *rule;
+    if (!find_rule(cache, (rule_key){length, pole_is_after ? -distance : distance}, &rule))
+        make_rule(cache, distance, length, pole_is_after, rule);
+    return rule;
 }

@@ -21,6 +21,7 @@ static inline int64_t nearer_part(int64_t distance, int64_t length)
 
 /* The panel starts `distance` steps past the pole, or if `pole_is_after`, ends so many before it.
  * Its null rules are scaled so that they count as those of an even rule do: once for each term. It
- * has no barycentric weights, and so makes no curve. */
-void make_logarithmic_rule(const rule_cache *cache, int64_t distance, int64_t length,
-                           bool pole_is_after, rule *rule);
+ * has no barycentric weights, and so makes no curve. It is valid until the next call for any rule.
+ */
+const rule *logarithmic_rule_for(rule_cache *cache, int64_t distance, int64_t length,
+                                 bool pole_is_after);

@@ -1,10 +1,19 @@
-/* Thousands of sums at once, whose terms at one count are found together and at great cost. Each
- * panel is split until it serves them all, and is then forgotten. */
+/* Thousands of sums at once, whose terms at one count are found together and at great cost. A
+ * panel is split only for the sums that it does not serve, and is then forgotten. */
 #pragma once
 
 #include "quadrature/first_partition.h"
 #include "quadrature/panels.h"
 
-/* Adds to each of `sums`. Its tolerance is against all that it then holds. The plan's pole must be
- * at 0. */
-void add_many_sums(workspace *work, const partition *plan, const summand *summand, estimate *sums);
+typedef struct {
+    /* Fills terms[i] for the sums i that are wanted. It may not use the workspace. */
+    void (*sample)(void *context, const batch *at, span wanted, samples *terms);
+    void *context;
+    int64_t count;
+    double tolerance; /* against all that a sum holds so far */
+    double floor;     /* an error under this is no cause for a split */
+} many_summands;
+
+/* Adds to each of `sums`. The plan's pole must be at 0. */
+void add_many_sums(workspace *work, const partition *plan, const many_summands *summands,
+                   estimate *sums);

@@ -86,18 +86,11 @@ static void fit_to_each_value(const panel_job *job, const rule *rule, const samp
     *place = split_place_of(&of_logs);
 }
 
-/* Makes a rule for this panel alone, unless one from the cache serves. */
-static bool make_own_rule(const panel_job *job, bool matches_factor, rule *own)
+static const rule *cached_rule(const panel_job *job)
 {
-    const rule_cache *cache = &job->work->rules;
-    int64_t length = job->counts.count;
-    bool is_unrounded =
-        job->summand->is_analytic && length >= SHORTEST_UNROUNDED && !matches_factor;
-    if (job->pole.distance > 0)
-        make_logarithmic_rule(cache, job->pole.distance, length, job->pole.is_after, own);
-    else if (is_unrounded)
-        make_unrounded_rule(cache, length, own);
-    return job->pole.distance > 0 || is_unrounded;
+    rule_cache *cache = &job->work->rules;
+    if (job->pole.distance == 0) return rule_for(cache, job->counts.count);
+    return logarithmic_rule_for(cache, job->pole.distance, job->counts.count, job->pole.is_after);
 }
 
 static split_place sum_by_rule(const panel_job *job, panel_sum *sums)
@@ -106,19 +99,21 @@ static split_place sum_by_rule(const panel_job *job, panel_sum *sums)
     curve_piece *piece = job->piece;
     workspace *work = job->work;
     const curve_piece *factor = job->factor;
-    bool matches_factor =
-        factor && factor->counts.count == counts.count && factor->counts.stride == counts.stride;
-    rule own;
-    bool has_own = make_own_rule(job, matches_factor, &own);
-    const rule *rule = has_own ? &own : rule_for(&work->rules, counts.count);
+    bool at_nodes = factor && job->pole.distance == 0 && factor->counts.count == counts.count &&
+                    factor->counts.stride == counts.stride;
+    bool is_unrounded =
+        job->summand->is_analytic && counts.count >= SHORTEST_UNROUNDED && !at_nodes;
+    rule unrounded;
+    if (is_unrounded) make_unrounded_rule(&work->rules, counts.count, &unrounded);
+    const rule *rule = is_unrounded ? &unrounded : cached_rule(job);
     samples components[MOST_COMPONENTS];
     batch at;
     at.count = NODES;
     at.origin = counts.begin;
     for (int j = 0; j < NODES; j++) at.offsets[j] = rule->nodes[j] * (double)counts.stride;
-    take_samples(job, &at, matches_factor && !has_own, components);
+    take_samples(job, &at, at_nodes, components);
     /* The sampler's own sums may have displaced it. */
-    if (!has_own) rule = rule_for(&work->rules, counts.count);
+    if (!is_unrounded) rule = cached_rule(job);
 
     split_place place = IN_THE_MIDDLE;
     for (int component = job->summand->components - 1; component >= 0; component--) {

@@ -1,6 +1,7 @@
 #include "quadrature/rules.h"
 
 #include "base/extended_range.h"
+#include "base/memory.h"
 
 enum { HALF = NODES / 2, DEGREE = NODES - 1 };
 
@@ -54,7 +55,7 @@ void init_rule_cache(rule_cache *cache, const batch_loops *loops, bool other_nod
             cache->polynomials[j][degree] = cosines[degree * (DEGREE - j) % (2 * DEGREE)];
     }
     find_null_rules(points, barycentric, cache->nulls);
-    memset(cache->lengths, 0, sizeof cache->lengths);
+    memset(cache->keys, 0, sizeof cache->keys);
 }
 
 static void place_nodes(const rule_cache *cache, rule *rule)
@@ -82,12 +83,13 @@ static void weigh_by_counts(const rule_cache *cache, rule *rule)
     }
 }
 
-/* Of the first half of Chebyshev's points. */
+/* Of the first half of Chebyshev's points. The terms that a long panel leaves out of their series
+ * change only the sums of the last few polynomials, and those by under 1e-9. */
 static void find_point_weights(const rule_cache *cache, int64_t length, double *weights)
 {
     double last = (double)(length - 1), square = 4.0 / (last * last);
     for (int j = 0; j < HALF; j++) weights[j] = 0.0;
-    for (int i = last < 1e6 ? HALF - 1 : 2; i >= 0; i--)
+    for (int i = last < 400 ? HALF - 1 : last < 4e3 ? 7 : last < 1e6 ? 4 : 2; i >= 0; i--)
         for (int j = 0; j < HALF; j++)
             weights[j] = weights[j] * square + cache->weight_series[i][j];
     for (int j = 0; j < HALF; j++) weights[j] *= last;
@@ -143,13 +145,19 @@ void find_null_rules(const double *points, const double *barycentric,
     }
 }
 
+bool find_rule(rule_cache *cache, rule_key key, rule **place)
+{
+    uint64_t slot = scattered(key.length) % CACHED_RULES;
+    rule_key before = cache->keys[slot];
+    cache->keys[slot] = key;
+    *place = &cache->rules[slot];
+    return before.length == key.length && before.distance == key.distance;
+}
+
 const rule *rule_for(rule_cache *cache, int64_t length)
 {
-    /* Fibonacci hashing, since many lengths share their lowest bits. */
-    uint64_t slot = ((uint64_t)length * 0x9e3779b97f4a7c15u >> 40) % CACHED_RULES;
-    rule *rule = &cache->rules[slot];
-    if (cache->lengths[slot] != length) {
-        cache->lengths[slot] = length;
+    rule *rule;
+    if (!find_rule(cache, (rule_key){length, 0}, &rule)) {
         rule->length = length;
         rule->unit = power_of_two(2 - xd_of((double)length).exponent);
         place_nodes(cache, rule);

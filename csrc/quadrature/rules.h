@@ -8,6 +8,12 @@ enum { LONGEST_DIRECT = 2 * NODES };
 
 enum { CACHED_RULES = 512 };
 
+/* The distance from a pole is 0 for an even rule, and negative if the pole comes after the panel.
+ */
+typedef struct {
+    int64_t length, distance;
+} rule_key;
+
 /* The same lengths come again and again, and a rule costs as much as its use. */
 typedef struct {
     const batch_loops *loops;
@@ -18,11 +24,14 @@ typedef struct {
     double nulls[NULL_RULES][NODES];  /* of Chebyshev's points */
     double polynomials[NODES][NODES]; /* at each of those, Chebyshev's of each degree */
     double bernoulli[NODES / 2];      /* B(2i) / (2i)! */
-    int64_t lengths[CACHED_RULES]; /* apart from the rules, whose pages cost nothing until used */
+    rule_key keys[CACHED_RULES]; /* apart from the rules, whose pages cost nothing until used */
     rule rules[CACHED_RULES];
 } rule_cache;
 
 void init_rule_cache(rule_cache *cache, const batch_loops *loops, bool other_nodes);
+
+/* Points to the rule's place. If it is not there, the caller must make it. */
+bool find_rule(rule_cache *cache, rule_key key, rule **place);
 
 /* For a length past LONGEST_DIRECT, up to 2^52. It is valid until the next call. */
 const rule *rule_for(rule_cache *cache, int64_t length);

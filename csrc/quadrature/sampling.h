@@ -5,7 +5,8 @@
 #include "base/span.h"
 #include "simd/batch_loops.h"
 
-/* The counts begin, begin + stride and so on. A panel's stride is 1, or 2 for one parity. */
+/* The counts begin, begin + stride and so on. A panel's stride is 1, or 2 for one parity, and
+ * seldom 4. */
 typedef struct {
     int64_t begin, count, stride;
 } progression;
