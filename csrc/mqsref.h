@@ -1,5 +1,5 @@
 /* The kernel's whole interface. It is private to the Python package, and build_ffi.py feeds
- * the part between the two marks to cffi. No function here prints, exits or keeps state.
+ * the part between the two marks to cffi. No function here prints, exits or keeps state of its own.
  * Errors are proven bounds, but for those of the mqs_adaptive_ functions, which are estimates. */
 #pragma once
 
@@ -47,12 +47,20 @@ typedef struct {
     mqs_xdouble noise; /* its sigma: 0, or at least 0.001 */
 } mqs_setup;
 
+/* The tables behind the grids of one setup in tiles, which one call may leave for the next. */
+typedef struct mqs_tables mqs_tables;
+
+/* They are empty at first. NULL if memory runs out. */
+mqs_tables *mqs_new_tables(void);
+void mqs_free_tables(mqs_tables *tables);
+
 /* Another thread may set `stop` and read the progress. The present loop has `done` of its
  * `total` items, and covers the fractions from `from_fraction` to `to_fraction` of the work. */
 typedef struct {
     int threads;
-    int widest_vector; /* in doubles; 0 takes the widest that the processor has */
-    int other_nodes;   /* moves the adaptive method's nodes, for a second opinion on its sums */
+    int widest_vector;  /* in doubles; 0 takes the widest that the processor has */
+    int other_nodes;    /* moves the adaptive method's nodes, for a second opinion on its sums */
+    mqs_tables *tables; /* or NULL */
     int stop;
     int team; /* the threads in use, once a loop has needed several */
     int64_t done, total;
@@ -202,6 +210,36 @@ mqs_status mqs_tiles_grid(const mqs_setup *setup, mqs_bounded success, mqs_blur 
 mqs_status mqs_tiles_marginal(const mqs_setup *setup, mqs_bounded success, mqs_blur blur,
                               mqs_arm arm, mqs_axis axis, double negligible, double *cells,
                               mqs_cell_error *error, mqs_task *task);
+
+/* Of cells that are computed already (tiles/window.c) */
+
+double mqs_smallest(const double *cells, int64_t count);
+
+/* The sums of p + q and of 2 sqrt(p q), where q is the same cell of the mirror image. */
+typedef struct {
+    double total, overlap;
+} mqs_mirror_sums;
+
+/* The mirror image has the grid's columns as its rows. */
+mqs_status mqs_sum_mirrored(const double *cells, const double *mirrored, int64_t rows,
+                            int64_t columns, mqs_mirror_sums *sums, mqs_task *task);
+
+/* Of p where k > l, k < l and k = l, and of p l and p l^2. */
+typedef struct {
+    double ahead, behind, diagonal, l, ll, maximum;
+} mqs_row_sums;
+
+mqs_row_sums mqs_sum_row(const double *cells, int64_t count, int64_t k, int64_t first_l);
+
+/* A cell under the floor is written as 0, and any other times the scale. */
+typedef struct {
+    int width_of_k, width_of_l;
+    double floor, scale;
+} mqs_plot_style;
+
+/* Writes the lines "k l p" and an empty one, and returns their length: for each cell, both widths
+ * and 24 more, and then 1. */
+int64_t mqs_plot_row(const double *cells, int64_t k, mqs_axis l, mqs_plot_style style, char *text);
 
 /* The same by adaptive summation, at any size of state. These need m > 0; the plane and the cells
  * need some chance of detection, and the sums a filter that rejects something

@@ -10,12 +10,8 @@ The names in `__all__` are the public interface. The modules are private.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from mqsref.api.grids import distribution
-from mqsref.api.indicators import run
 from mqsref.errors import InputError, MqsrefError, MqsrefWarning, RefusedError
-from mqsref.files.distributions import save_distribution
 from mqsref.inputs.setup import Setup
-from mqsref.results import Distribution, Result, SeriesSum
 from mqsref.version import __version__
 
 __all__ = [
@@ -53,6 +49,10 @@ __all__ = [
 
 # These load on first use, since start-up counts in every run.
 _HOMES = {
+    **dict.fromkeys(["Distribution", "Result", "SeriesSum"], "results"),
+    "distribution": "api.grids",
+    "run": "api.indicators",
+    "save_distribution": "files.distributions",
     "audit": "workflows.auditing",
     "check": "workflows.checking",
     "cutoffs": "workflows.cutoff_table",
@@ -69,9 +69,13 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from mqsref.api.formulas import A, B, G, Gbar, f_i, f_j, gamma_squared, moment, normalisation
+    from mqsref.api.grids import distribution
+    from mqsref.api.indicators import run
+    from mqsref.files.distributions import save_distribution
     from mqsref.plots.distributions import plot_distribution
     from mqsref.plots.paper import plot_paper
     from mqsref.plots.sweeps import plot_sweep
+    from mqsref.results import Distribution, Result, SeriesSum
     from mqsref.workflows.auditing import audit
     from mqsref.workflows.checking import check
     from mqsref.workflows.cutoff_table import cutoffs

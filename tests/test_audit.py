@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -112,7 +113,7 @@ def test_wrong_cells_fail(monkeypatch, factor):
 
     def wrong(*arguments):
         p, error = honest(*arguments)
-        return p * factor, error
+        return np.asarray(p) * factor, error
 
     monkeypatch.setattr(cells.Grids, "to_floor", wrong)
     found = mqsref.audit(Setup(m=0.5, loss=0.1))

@@ -49,8 +49,8 @@ def test_notes_say_what_they_are_about():
         (Kind.MISLEADING, ()),
         (Kind.UNDEFINED, (ValueName("visibility", "margins[1]"),)),
     ]
-    assert [note.within("margins[0]") for note in notes] == [notes[0], None]
-    assert str(notes[1].within("margins[1]")) == "no visibility: no event is conclusive"
+    assert [list(note.by_detector()) for note in notes] == [[], ["margins[1]"]]
+    assert str(notes[1].by_detector()["margins[1]"]) == "no visibility: no event is conclusive"
 
 
 @pytest.mark.parametrize(

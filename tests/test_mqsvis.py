@@ -9,8 +9,10 @@ import pytest
 
 import mqsref
 from mqsref import InputError, MqsrefWarning, Setup
+from mqsref.inputs.ranges import Axis
+from mqsref.kernel.binding import ffi, lib
+from mqsref.kernel.cells import c_axis
 from mqsref.mqsvis import programs
-from mqsref.mqsvis.plotfile import _scientific
 from mqsref.mqsvis.tilefile import tile_text
 from tests import dense
 from tests.effort import few
@@ -177,7 +179,9 @@ def test_plot_numbers_have_fifteen_right_digits():
     powers = 10.0 ** np.arange(-280, 100)
     scattered = powers * np.random.default_rng(0).uniform(1, 10, len(powers))
     values = np.concatenate([[0], scattered, *(powers * (1 + x * 2e-16) for x in range(-8, 3))])
-    printed = np.array(_scientific(values).tobytes().split(), dtype=float)
+    text, counts = ffi.new("char[]", 30 * len(values)), c_axis(Axis(range(len(values))))
+    lib.mqs_plot_row(ffi.from_buffer("double[]", values), 0, counts, (1, 4, 0, 1), text)
+    printed = np.array(ffi.string(text).split()[2::3], dtype=float)
     np.testing.assert_allclose(printed, values, rtol=6e-15)
 
 

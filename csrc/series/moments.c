@@ -110,20 +110,40 @@ static void bound_group(const running_groups *groups, group events, int p, int q
 
 typedef struct {
     moment_tables tables;
-    const mqs_task *task;
+    mqs_task *task;
+    running_groups halves[2]; /* of each half plane */
 } moment_job;
+
+static void sum_half(void *opaque, void *scratch, int64_t part)
+{
+    (void)scratch;
+    moment_job *job = opaque;
+    running_groups groups = job->halves[part];
+    walk_half_plane(kept_region_of(&job->tables.model).parts[part], job->tables.length, add_partner,
+                    add_own, &groups, job->task);
+    job->halves[part] = groups;
+}
+
+/* A short table is not worth a thread. */
+static mqs_status sum_halves(moment_job *job, int count)
+{
+    if (job->tables.length > 4000)
+        return run_in_parallel((parallel_loop){.work = sum_half}, job, count, 0.0, job->task);
+    for (int part = 0; part < count; part++) sum_half(job, NULL, part);
+    return stop_status(job->task);
+}
 
 static mqs_status sum_groups(void *opaque, mqs_product product, product_moments *found)
 {
-    const moment_job *job = opaque;
+    moment_job *job = opaque;
     const moment_tables *tables = &job->tables;
     kept_region region = kept_region_of(&tables->model);
     running_groups groups = {tables, product, EMPTY_GROUP, EMPTY_GROUP, EMPTY_GROUP, EMPTY_GROUP};
-    for (int part = 0; part < region.count; part++) {
-        groups.partners = EMPTY_GROUP;
-        TRY(walk_half_plane(region.parts[part], tables->length, add_partner, add_own, &groups,
-                            job->task));
-    }
+    job->halves[0] = job->halves[1] = groups;
+    TRY(sum_halves(job, region.count));
+    groups.k = merged(job->halves[0].k, job->halves[1].k);
+    groups.l = merged(job->halves[0].l, job->halves[1].l);
+    groups.total = merged(job->halves[0].total, job->halves[1].total);
     xdouble success = groups.total.weight;
     double truncated = relative_to(log_left_out(tables, product, 0, 0), success);
     found->success = (mqs_bounded){success, truncated + kept_sum_rounding(&tables->laws)};

@@ -50,8 +50,8 @@ INLINE VECTOR NAMED(square_root)(VECTOR x)
 #include "simd/rule_loops.inc"
 
 static const all_loops NAMED(loops) = {
-    {NAMED(fill_first_column), NAMED(add_columns), NAMED(add_product), NAMED(add_multiple),
-     NAMED(dot), NAMED(block_peaks), NAMED(sum_block)},
+    {NAMED(fill_first_column), NAMED(add_columns), NAMED(add_product), NAMED(step_column),
+     NAMED(add_multiple), NAMED(dot), NAMED(block_peaks), NAMED(sum_block)},
     {NAMED(exponentials), NAMED(binomials), NAMED(prefactors), NAMED(multiply), NAMED(dot),
      NAMED(add_up), NAMED(add_products), NAMED(interpolate), NAMED(add_weights), NAMED(apply_rule)},
 };

@@ -63,6 +63,9 @@ typedef struct {
     /* Adds all the columns by Kahan's sum, whose total is sum - excess. */
     void (*add_columns)(const column_batch *batch, double *sum, double *excess);
     void (*add_product)(const matrix_product *product);
+    /* out[i] = the sum of factors[j] * in[i - j] for j up to 2, and scaled[i] = scale * out[i]. */
+    void (*step_column)(int64_t count, const double *factors, const double *in, double *out,
+                        double scale, double *scaled);
     /* out[i] += factor * in[i] */
     void (*add_multiple)(int64_t count, double factor, const double *in, double *out);
     double (*dot)(int64_t count, const double *x, const double *y);

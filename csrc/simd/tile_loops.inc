@@ -101,7 +101,19 @@ TARGET static void NAMED(add_product)(const matrix_product *job)
     for (int64_t column = 0; column < local.width; column += VECTORS_PER_ROW * LANES) {
         int64_t row = 0;
         for (; row + 4 <= local.rows; row += 4) NAMED(add_patch)(&local, row, column, 4);
+        for (; row + 2 <= local.rows; row += 2) NAMED(add_patch)(&local, row, column, 2);
         for (; row < local.rows; row++) NAMED(add_patch)(&local, row, column, 1);
+    }
+}
+
+TARGET static void NAMED(step_column)(int64_t count, const double *factors,
+                                      const double *restrict in, double *restrict out, double scale,
+                                      double *restrict scaled)
+{
+    const double none = factors[0], one = factors[1], two = factors[2];
+    for (int64_t at = 0; at < count; at++) {
+        out[at] = none * in[at] + one * in[at - 1] + two * in[at - 2];
+        scaled[at] = scale * out[at];
     }
 }
 

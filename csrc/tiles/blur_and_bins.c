@@ -37,7 +37,7 @@ mqs_status init_axis_weights(smearing by, mqs_axis axis, axis_weights *detector,
 
 void free_axis_weights(axis_weights *detector) { free(detector->storage); }
 
-static int64_t start_of(const axis_weights *detector, int64_t cell)
+int64_t start_of(const axis_weights *detector, int64_t cell)
 {
     return detector->axis.starts ? detector->axis.starts[cell] : detector->lowest + cell;
 }
@@ -61,7 +61,7 @@ span strip_counts(strip strip)
                   counts_of(strip.detector, strip.cells.end - 1).end};
 }
 
-static bool is_consecutive(strip strip)
+bool is_consecutive(strip strip)
 {
     const axis_weights *detector = strip.detector;
     int64_t range = start_of(detector, strip.cells.end - 1) - start_of(detector, strip.cells.begin);

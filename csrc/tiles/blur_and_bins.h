@@ -44,12 +44,23 @@ static inline strip strip_at(const axis_weights *detector, int64_t side, int64_t
     return (strip){detector, {index * side, smaller((index + 1) * side, detector->axis.count)}};
 }
 
+static inline strip blocks_of(strip whole, span blocks)
+{
+    span cells = {whole.cells.begin + blocks.begin * BLOCK, whole.cells.begin + blocks.end * BLOCK};
+    return (strip){whole.detector, intersection(cells, whole.cells)};
+}
+
 /* Of a strip of single counts with no starts, the counts that its cells stand for. */
 static inline span strip_place(strip strip)
 {
     int64_t lowest = strip.detector->lowest;
     return (span){lowest + strip.cells.begin, lowest + strip.cells.end};
 }
+
+int64_t start_of(const axis_weights *detector, int64_t cell);
+
+/* Whether its cells are single counts, with no gap. */
+bool is_consecutive(strip strip);
 
 /* The counts that the strip reads. */
 span strip_counts(strip strip);

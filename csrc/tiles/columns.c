@@ -108,14 +108,12 @@ void free_columns(columns *columns)
     }
 }
 
-span batch_columns(const columns *columns, source_law law, const weighted_count *counts, int count,
-                   span wanted, column_batch *batch)
+static span describe_columns(const columns *columns, source_law law, const weighted_count *counts,
+                             int count, span part, column_batch *batch)
 {
     bool binomial = columns->bands.model.view == SEES_BEAM;
-    span seen = {counts[0].n, counts[count - 1].n + 1};
-    span part = intersection(wanted, detected_counts(&columns->bands, seen));
-    part.end = smaller(part.end,
-                       binomial ? smaller(seen.end, columns->detected_end) : columns->detected_end);
+    part.end = smaller(part.end, columns->detected_end);
+    if (binomial) part.end = smaller(part.end, counts[count - 1].n + 1);
     if (is_empty(part)) return part;
     source_law table = binomial ? LAW_A : law;
     batch->columns = count;
@@ -129,6 +127,22 @@ span batch_columns(const columns *columns, source_law law, const weighted_count 
         batch->offsets[at] = part.begin + (binomial ? columns->most_lost - n : n);
     }
     return part;
+}
+
+span batch_columns(const columns *columns, source_law law, const weighted_count *counts, int count,
+                   span wanted, column_batch *batch)
+{
+    span band = detected_counts(&columns->bands, (span){counts[0].n, counts[count - 1].n + 1});
+    return describe_columns(columns, law, counts, count, intersection(wanted, band), batch);
+}
+
+void fill_whole_column(const columns *columns, int64_t n, span wanted, double *out)
+{
+    column_batch batch;
+    span part = {larger(wanted.begin, n - columns->most_lost), wanted.end};
+    part = describe_columns(columns, LAW_A, &(weighted_count){n, XD_ONE}, 1, part, &batch);
+    if (!is_empty(part))
+        columns->loops->fill_first_column(&batch, out + (part.begin - wanted.begin));
 }
 
 span fill_column(const columns *columns, source_law law, weighted_count count, span wanted,

@@ -25,7 +25,8 @@ typedef struct {
     int64_t detected_end;
     int64_t most_lost; /* the binomial table falls from this n - k to 0, and then holds zeros */
     factor_table by_seen[LAWS], by_detected, joint[LAWS];
-    double error; /* relative, of the tables before they were rounded */
+    double error;  /* relative, of the tables before they were rounded */
+    bool may_step; /* the tolerance has room for the roundings of stepped_columns.h */
 } columns;
 
 /* Given its bands, makes the tables for the detected counts under `detected_end`. */
@@ -47,6 +48,10 @@ enum { BATCH_SPREAD = 2 * COLUMNS_PER_BATCH };
  * bands reach. Returns that part; if it is empty, so is the batch. */
 span batch_columns(const columns *columns, source_law law, const weighted_count *counts, int count,
                    span wanted, column_batch *batch);
+
+/* If the filter sees the beam: P(k | n) at out[k - wanted.begin], as far as the tables go. That
+ * takes in every event that leads to one in the band of a higher n. */
+void fill_whole_column(const columns *columns, int64_t n, span wanted, double *out);
 
 /* Writes weight * P(k | n) at out[k - wanted.begin], but only within the band. */
 span fill_column(const columns *columns, source_law law, weighted_count count, span wanted,

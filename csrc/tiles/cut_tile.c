@@ -5,11 +5,13 @@
  *     rank      |     ./|##|###        product. A triangle needs a product for each of its counts,
  *               |  ./|##|##|###        but matters only to the blocks that both its sides reach.
  *               +--------------
- *                   own rank           Every term is positive, and every weight a probability.
+ *                   own rank           Every weight is a probability, and every term positive but
+ *                                      in a product of low rank.
  */
 #include "tiles/cut_tile.h"
 
 #include "model/filter.h"
+#include "tiles/stepped_columns.h"
 
 /* After this many products a block moves its sum aside, so that roundings cannot pile up. */
 enum { PRODUCTS_PER_SUM = 32 };
@@ -26,6 +28,7 @@ typedef struct {
     tile *tile;
     int64_t partners_exponent;
     int64_t longest_chain; /* within one product */
+    int64_t stepping_roundings;
 } walk;
 
 static const xdouble *seen_law(const walk *walk, source_law law)
@@ -87,19 +90,27 @@ typedef struct {
     int64_t exponent;
 } mixture_peaks;
 
-/* Queues the step that joins these own ranks with all the partners so far. */
-static mixture_peaks queue_step(walk *walk, span ranks)
+static mixture_peaks peaks_of(const walk *walk, strip strip, const double *mixture,
+                              int64_t exponent)
+{
+    mixture_peaks result = {.exponent = exponent};
+    walk->columns->loops->block_peaks(strip_blocks(strip), mixture, result.peaks);
+    return result;
+}
+
+/* Where the next step's own mixture goes. */
+static double *next_step(const walk *walk)
+{
+    return row_of(walk->scratch->steps_k, walk->scratch->steps_k.rows);
+}
+
+/* Queues the step that joins that mixture with all the partners so far. */
+static mixture_peaks queue_step(walk *walk, int64_t exponent)
 {
     tile_scratch *scratch = walk->scratch;
-    double *own = row_of(scratch->steps_k, scratch->steps_k.rows);
     double *partners = row_of(scratch->steps_l, scratch->steps_k.rows);
-    mixture_peaks result;
-    result.exponent =
-        read_mixture(scratch->buffer, walk->k_strip, walk->own_law, seen_law(walk, walk->own_law),
-                     counts_at(walk->half.own, ranks), own);
-    walk->columns->loops->block_peaks(strip_blocks(walk->k_strip), own, result.peaks);
-    double scale =
-        product_scale(walk->columns, walk->product, result.exponent + walk->partners_exponent);
+    mixture_peaks result = peaks_of(walk, walk->k_strip, next_step(walk), exponent);
+    double scale = product_scale(walk->columns, walk->product, exponent + walk->partners_exponent);
     if (scale == 0.0) return result;
     for (int64_t at = 0; at < strip_blocks(walk->l_strip) * BLOCK; at++)
         partners[at] = scale * (scratch->partners[at] + scratch->partners_low[at]);
@@ -109,19 +120,21 @@ static mixture_peaks queue_step(walk *walk, span ranks)
     return result;
 }
 
-/* Adds the mixture of these partner ranks to the running sum, which keeps the larger exponent. */
-static mixture_peaks add_partners(walk *walk, span ranks)
+static mixture_peaks queue_step_of(walk *walk, span ranks)
+{
+    source_law law = walk->own_law;
+    return queue_step(walk,
+                      read_mixture(walk->scratch->buffer, walk->k_strip, law, seen_law(walk, law),
+                                   counts_at(walk->half.own, ranks), next_step(walk)));
+}
+
+/* Adds the mixture in `new_partners` to the running sum, which keeps the larger exponent. */
+static mixture_peaks add_partners(walk *walk, int64_t new_exponent)
 {
     tile_scratch *scratch = walk->scratch;
-    source_law law = walk->partner_law;
-    mixture_peaks result;
-    result.exponent = read_mixture(scratch->buffer, walk->l_strip, law, seen_law(walk, law),
-                                   counts_at(walk->half.partner, ranks), scratch->new_partners);
-    walk->columns->loops->block_peaks(strip_blocks(walk->l_strip), scratch->new_partners,
-                                      result.peaks);
-    int64_t exponent = larger(walk->partners_exponent, result.exponent);
+    int64_t exponent = larger(walk->partners_exponent, new_exponent);
     double old_scale = power_of_two(walk->partners_exponent - exponent);
-    double new_scale = power_of_two(result.exponent - exponent);
+    double new_scale = power_of_two(new_exponent - exponent);
     for (int64_t at = 0; at < strip_blocks(walk->l_strip) * BLOCK; at++) {
         ddouble sum =
             two_sum(old_scale * scratch->partners[at], new_scale * scratch->new_partners[at]);
@@ -129,7 +142,15 @@ static mixture_peaks add_partners(walk *walk, span ranks)
         scratch->partners_low[at] = old_scale * scratch->partners_low[at] + sum.low;
     }
     walk->partners_exponent = exponent;
-    return result;
+    return peaks_of(walk, walk->l_strip, scratch->new_partners, new_exponent);
+}
+
+static mixture_peaks add_partners_of(walk *walk, span ranks)
+{
+    source_law law = walk->partner_law;
+    return add_partners(
+        walk, read_mixture(walk->scratch->buffer, walk->l_strip, law, seen_law(walk, law),
+                           counts_at(walk->half.partner, ranks), walk->scratch->new_partners));
 }
 
 /* A triangle's rows. Row r joins one own count with the partners of rows 0 to r, whose running
@@ -182,51 +203,124 @@ static void plan_triangle(const walk *walk, span ranks, triangle *triangle)
 }
 
 /* Fills the blocks `blocks` of a matrix. */
-static matrix read_blocks(const walk *walk, strip whole, span blocks, source_law law,
-                          const weighted_count *rows, matrix into)
+static void read_blocks(const walk *walk, strip whole, span blocks, source_law law,
+                        const weighted_count *rows, matrix into)
 {
-    span cells = {whole.cells.begin + blocks.begin * BLOCK, whole.cells.begin + blocks.end * BLOCK};
-    matrix part = {into.entries + blocks.begin * BLOCK, into.rows, into.stride};
-    read_columns(walk->scratch->buffer, (strip){whole.detector, intersection(cells, whole.cells)},
-                 law, rows, part);
-    return part;
+    into.entries += blocks.begin * BLOCK;
+    read_columns(walk->scratch->buffer, blocks_of(whole, blocks), law, rows, into);
 }
 
-static void add_triangle(walk *walk, span ranks, const mixture_peaks *own,
-                         const mixture_peaks *partners)
-{
-    /* The whole square bounds the triangle. Its scale is no probability, and may overflow. */
-    double scale = product_scale(walk->columns, walk->product, own->exponent + partners->exponent);
-    if (scale == 0.0) return;
+/* The blocks to which a triangle matters, and the rectangle of blocks that holds them all. */
+typedef struct {
     bool needed[TILE_BLOCKS][TILE_BLOCKS];
-    span down = {0, 0}, across = {0, 0}; /* the blocks that hold all the needed ones */
-    for (int64_t i = 0; i < strip_blocks(walk->k_strip); i++)
+    span down, across;
+} reach;
+
+/* The whole square bounds the triangle. Its scale is no probability, and may overflow. */
+static reach reach_of(walk *walk, const mixture_peaks *own, const mixture_peaks *partners)
+{
+    reach found = {.down = {0, 0}};
+    double scale = product_scale(walk->columns, walk->product, own->exponent + partners->exponent);
+    for (int64_t i = 0; i < strip_blocks(walk->k_strip) && scale > 0.0; i++)
         for (int64_t j = 0; j < strip_blocks(walk->l_strip); j++) {
             double bound = mixture_product_bound(scale, own->peaks[i], partners->peaks[j]);
-            needed[i][j] = bound > walk->negligible;
-            if (needed[i][j]) {
-                down = hull(down, only(i));
-                across = hull(across, only(j));
+            found.needed[i][j] = bound > walk->negligible;
+            if (found.needed[i][j]) {
+                found.down = hull(found.down, only(i));
+                found.across = hull(found.across, only(j));
             } else {
                 walk->tile->blocks[i][j].left_out += bound;
             }
         }
-    if (is_empty(down)) return;
+    return found;
+}
 
+/* A product of low rank may be too large as well as too small. That moves an overlap twice as far,
+ * and the separation by as much again, so its bound is counted this many times. */
+#define TWO_SIDED 4.0
+
+/* With fewer blocks, it would cost more to find than it saves. */
+enum { FEWEST_FOR_LOW_RANK = 12 };
+
+static void add_to_blocks(walk *walk, const reach *reach, matrix left, matrix right)
+{
+    span down = reach->down, across = reach->across;
+    walk->longest_chain = larger(walk->longest_chain, 2 * left.rows);
+    low_rank *smooth = &walk->scratch->low_rank;
+    bool is_tried = left.rows == MATRIX_ROWS &&
+                    length_of(down) * length_of(across) >= FEWEST_FOR_LOW_RANK &&
+                    walk->negligible > 1e-30;
+    if (is_tried) find_low_rank(smooth, left, down, right, across, walk->columns->loops);
+    for (int64_t j = across.begin; j < across.end; j++)
+        for (int64_t i = down.begin; i < down.end; i++) {
+            if (!reach->needed[i][j]) continue;
+            double error = is_tried ? TWO_SIDED * smooth->residuals[i] * smooth->sums[j] : HUGE_VAL;
+            if (error < walk->negligible / 4.0) {
+                add_to_block(walk, i, j, smooth->left, smooth->right);
+                walk->tile->blocks[i][j].left_out += error;
+                walk->tile->blocks[i][j].has_signs = true;
+            } else {
+                add_to_block(walk, i, j, left, right);
+            }
+        }
+}
+
+/* Each adds a step and its triangle. */
+static void add_triangle(walk *walk, span ranks)
+{
+    mixture_peaks own = queue_step_of(walk, ranks);
+    mixture_peaks partners = add_partners_of(walk, ranks);
+    reach reach = reach_of(walk, &own, &partners);
+    if (is_empty(reach.down)) return;
     triangle triangle;
     plan_triangle(walk, ranks, &triangle);
     matrix left = walk->scratch->triangle_k, right = walk->scratch->triangle_l;
     left.rows = right.rows = triangle.rows;
-    read_blocks(walk, walk->k_strip, down, walk->own_law, triangle.own, left);
-    matrix running =
-        read_blocks(walk, walk->l_strip, across, walk->partner_law, triangle.partner, right);
-    for (int64_t row = 1; row < triangle.rows; row++)
-        walk->columns->loops->add_multiple(length_of(across) * BLOCK, triangle.carried[row],
-                                           row_of(running, row - 1), row_of(running, row));
-    for (int64_t j = across.begin; j < across.end; j++)
-        for (int64_t i = down.begin; i < down.end; i++)
-            if (needed[i][j]) add_to_block(walk, i, j, left, right);
-    walk->longest_chain = larger(walk->longest_chain, 2 * triangle.rows);
+    read_blocks(walk, walk->k_strip, reach.down, walk->own_law, triangle.own, left);
+    read_blocks(walk, walk->l_strip, reach.across, walk->partner_law, triangle.partner, right);
+    for (int64_t row = 1, first = reach.across.begin * BLOCK; row < triangle.rows; row++)
+        walk->columns->loops->add_multiple(length_of(reach.across) * BLOCK, triangle.carried[row],
+                                           row_of(right, row - 1) + first,
+                                           row_of(right, row) + first);
+    add_to_blocks(walk, &reach, left, right);
+}
+
+static column_run run_of(const walk *walk, ranking order, source_law law, span ranks)
+{
+    int64_t lowest = counts_at(order, ranks).begin;
+    if (ranks_per_row(walk) == 2) lowest = first_with_parity(lowest, parity_of(law));
+    return (column_run){seen_law(walk, law), lowest, ranks_per_row(walk), .falls = order.sign < 0};
+}
+
+/* This one needs a whole triangle under a wide blur, whose weights are all of a like size. */
+static bool add_stepped_triangle(walk *walk, span ranks)
+{
+    tile_scratch *scratch = walk->scratch;
+    column_run of_k = run_of(walk, walk->half.own, walk->own_law, ranks);
+    column_run of_l = run_of(walk, walk->half.partner, walk->partner_law, ranks);
+    if (length_of(ranks) < MATRIX_ROWS * ranks_per_row(walk) ||
+        !can_step_columns(walk->columns, walk->k_strip) ||
+        !can_step_columns(walk->columns, walk->l_strip) || !weigh_run(&of_k) || !weigh_run(&of_l))
+        return false;
+    double scale = product_scale(walk->columns, walk->product, of_k.exponent + of_l.exponent);
+    if (scale > 1.0 || scale * UNDERFLOW_BOUND >= walk->negligible) return false;
+    matrix left = scratch->triangle_k, right = scratch->triangle_l;
+    left.rows = right.rows = MATRIX_ROWS;
+    read_stepped_columns(scratch->buffer, walk->k_strip, of_k, left, next_step(walk));
+    read_stepped_columns(scratch->buffer, walk->l_strip, of_l, right, scratch->new_partners);
+    walk->stepping_roundings = 2 * STEPPING_ROUNDINGS;
+    mixture_peaks own = queue_step(walk, of_k.exponent);
+    mixture_peaks partners = add_partners(walk, of_l.exponent);
+    reach reach = reach_of(walk, &own, &partners);
+    if (is_empty(reach.down)) return true;
+    int64_t first = reach.across.begin * BLOCK, width = length_of(reach.across) * BLOCK;
+    double before[WIDEST_TILE] = {0};
+    for (int64_t row = 0; row < MATRIX_ROWS; row++) {
+        walk->columns->loops->add_multiple(width, scale, row_of(right, row) + first, before);
+        memcpy(row_of(right, row) + first, before, (size_t)width * sizeof(double));
+    }
+    add_to_blocks(walk, &reach, left, right);
+    return true;
 }
 
 static void add_half_plane(walk *walk)
@@ -241,15 +335,17 @@ static void add_half_plane(walk *walk)
 
     span diagonal = intersection(owns, partners);
     int64_t step = MATRIX_ROWS * ranks_per_row(walk);
-    add_partners(walk, (span){partners.begin, smaller(diagonal.begin, partners.end)});
-    for (int64_t rank = diagonal.begin; rank < diagonal.end; rank += step) {
+    add_partners_of(walk, (span){partners.begin, smaller(diagonal.begin, partners.end)});
+    /* A triangle that began with no partner would have an empty row, and so no low rank. */
+    bool is_offset = ranks_per_row(walk) == 2 && (count_at(walk->half.partner, diagonal.begin) &
+                                                  1) != parity_of(walk->partner_law);
+    for (int64_t rank = diagonal.begin - (is_offset ? step - 1 : 0); rank < diagonal.end;
+         rank += step) {
         if (stopped(walk->scratch->buffer->task)) return;
-        span ranks = {rank, smaller(rank + step, diagonal.end)};
-        mixture_peaks own = queue_step(walk, ranks);
-        mixture_peaks new_partners = add_partners(walk, ranks);
-        add_triangle(walk, ranks, &own, &new_partners);
+        span ranks = intersection((span){rank, rank + step}, diagonal);
+        if (!add_stepped_triangle(walk, ranks)) add_triangle(walk, ranks);
     }
-    queue_step(walk, (span){larger(diagonal.end, owns.begin), owns.end});
+    queue_step_of(walk, (span){larger(diagonal.end, owns.begin), owns.end});
 }
 
 void compute_tile(tile_scratch *scratch, strip k_strip, strip l_strip, mqs_product product,
@@ -270,6 +366,7 @@ void compute_tile(tile_scratch *scratch, strip k_strip, strip l_strip, mqs_produ
         for (int64_t j = 0; j < strip_blocks(l_strip); j++) {
             tile->blocks[i][j].products = 0;
             tile->blocks[i][j].left_out = 0.0;
+            tile->blocks[i][j].has_signs = false;
         }
     kept_region region = kept_region_of(&columns->bands.model);
     for (int part = 0; part < region.count; part++) {
@@ -285,11 +382,15 @@ void compute_tile(tile_scratch *scratch, strip k_strip, strip l_strip, mqs_produ
             products = larger(products, block->products);
             if (block->products >= PRODUCTS_PER_SUM)
                 columns->loops->add_multiple(BLOCK_CELLS, 1.0, block->set_aside, block->cells);
+            if (block->has_signs)
+                for (int at = 0; at < BLOCK_CELLS; at++)
+                    block->cells[at] = block->cells[at] > 0.0 ? block->cells[at] : 0.0;
         }
     /* The scale, the two halves of the partners' sum, their product, that with the own factor, and
      * the sum that was set aside. */
     enum { SCALING_ROUNDINGS = 5 };
     tile->roundings = strip_roundings(columns, k_strip) + strip_roundings(columns, l_strip) +
-                      (double)(walk.longest_chain + smaller(products, PRODUCTS_PER_SUM)) +
+                      (double)(walk.longest_chain + walk.stepping_roundings +
+                               smaller(products, PRODUCTS_PER_SUM)) +
                       SCALING_ROUNDINGS;
 }

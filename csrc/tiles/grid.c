@@ -2,8 +2,40 @@
 #include "tiles/open_tile_factors.h"
 #include "tiles/state_tile.h"
 
-typedef struct {
+struct mqs_tables {
     columns columns;
+    int64_t detected_end; /* 0 while they are empty */
+    double negligible, beyond;
+};
+
+mqs_tables *mqs_new_tables(void) { return allocate(1, sizeof(mqs_tables)); }
+
+void mqs_free_tables(mqs_tables *tables)
+{
+    if (tables) free_columns(&tables->columns);
+    free(tables);
+}
+
+/* Tables that must be made anew serve the earlier grids too, and have room for the next few. */
+static mqs_status require_tables(mqs_tables *tables, const model *model, xdouble success,
+                                 int64_t detected_end, double negligible, const mqs_task *task)
+{
+    if (detected_end <= tables->detected_end && negligible >= tables->negligible) return MQS_OK;
+    if (tables->detected_end > 0) negligible = fmin(negligible, tables->negligible);
+    if (tables->detected_end > 0 && detected_end > tables->detected_end)
+        detected_end += smaller(detected_end / 4, 50000) + 256;
+    detected_end = larger(detected_end, tables->detected_end);
+    free_columns(&tables->columns);
+    *tables = (mqs_tables){.negligible = negligible};
+    int64_t length = needed_length(model, success, detected_end, negligible, &tables->beyond);
+    TRY(find_bands(model, success, length, negligible, &tables->columns.bands, task));
+    TRY(tabulate_columns(&tables->columns, detected_end, task));
+    tables->detected_end = detected_end;
+    return MQS_OK;
+}
+
+typedef struct {
+    const columns *columns;
     const mqs_task *task;
     axis_weights detectors[2]; /* by arm, as are the factors */
     axis_factors factors[2];
@@ -16,7 +48,7 @@ typedef struct {
 static void *new_scratch(void *opaque)
 {
     const grid *grid = opaque;
-    return new_tile_scratch(&grid->columns, grid->tile_side, grid->task);
+    return new_tile_scratch(grid->columns, grid->tile_side, grid->task);
 }
 
 static mqs_cell_error fill_open_tile(const grid *grid, const strip_factors *k,
@@ -24,12 +56,12 @@ static mqs_cell_error fill_open_tile(const grid *grid, const strip_factors *k,
 {
     enum { PRODUCT_ROUNDINGS = 4 }; /* the scale, two products and a sum */
     for (mqs_product product = 0; product < MQS_PRODUCTS; product++) {
-        outer_product p = outer_product_of(&grid->columns, PHI, product, k, l);
+        outer_product p = outer_product_of(grid->columns, PHI, product, k, l);
         for (int64_t row = 0; row < out.rows && p.scale > 0.0; row++)
-            grid->columns.loops->add_multiple(strip_width(l->strip), p.scale * p.k->cells[row],
-                                              p.l->cells, row_of(out, row));
+            grid->columns->loops->add_multiple(strip_width(l->strip), p.scale * p.k->cells[row],
+                                               p.l->cells, row_of(out, row));
     }
-    double of_product = PRODUCT_ROUNDINGS + mixing_roundings(&grid->columns.bands.model.source);
+    double of_product = PRODUCT_ROUNDINGS + mixing_roundings(&grid->columns->bands.model.source);
     return (mqs_cell_error){(k->roundings + l->roundings + of_product) * ROUNDOFF, 0.0};
 }
 
@@ -62,15 +94,15 @@ static void fill_tile(void *opaque, void *scratch, int64_t index)
                   strip_width(k->strip), stride};
     for (int64_t row = 0; row < out.rows; row++)
         set_to_zero(row_of(out, row), strip_width(l->strip));
-    openness kind = tile_openness(&grid->columns, k, l);
+    openness kind = tile_openness(grid->columns, k, l);
     if (kind == OPEN) grid->tile_errors[index] = fill_open_tile(grid, k, l, out);
     if (kind == CUT)
         grid->tile_errors[index] = fill_cut_tile(grid, scratch, k->strip, l->strip, out);
 }
 
-static mqs_status fill_grid(grid *grid, const model *model, mqs_bounded success, smearing by,
-                            const mqs_axis axes[2], double negligible, mqs_cell_error *error,
-                            mqs_task *task)
+static mqs_status fill_grid(grid *grid, mqs_tables *tables, const model *model, mqs_bounded success,
+                            smearing by, const mqs_axis axes[2], double negligible,
+                            mqs_cell_error *error, mqs_task *task)
 {
     int64_t detected_end = 0, cells = 0;
     for (mqs_arm arm = MQS_ARM_K; arm <= MQS_ARM_L; arm++) {
@@ -78,10 +110,10 @@ static mqs_status fill_grid(grid *grid, const model *model, mqs_bounded success,
         detected_end = larger(detected_end, axis_end(&grid->detectors[arm]));
         cells = larger(cells, axes[arm].count);
     }
-    double beyond;
-    int64_t length = needed_length(model, success.value, detected_end, negligible, &beyond);
-    TRY(find_bands(model, success.value, length, negligible, &grid->columns.bands, task));
-    TRY(tabulate_columns(&grid->columns, detected_end, task));
+    TRY(require_tables(tables, model, success.value, detected_end, negligible, task));
+    tables->columns.may_step = negligible > 1e-25; /* those cells go only into sums */
+    grid->columns = &tables->columns;
+    int64_t length = grid->columns->bands.laws.length;
 
     /* A small grid may span the whole plane, and its tiles must still feed several threads. */
     grid->tile_side = cells <= 512 ? 128 : 256;
@@ -91,7 +123,7 @@ static mqs_status fill_grid(grid *grid, const model *model, mqs_bounded success,
         bool laws[LAWS] = {false, false};
         for (mqs_product product = 0; product < MQS_PRODUCTS; product++)
             laws[law_in(product, arm)] |= has_product(&model->source, PHI, product);
-        TRY(find_axis_factors(&grid->columns, &grid->detectors[arm], grid->tile_side, laws,
+        TRY(find_axis_factors(grid->columns, &grid->detectors[arm], grid->tile_side, laws,
                               &grid->factors[arm], 0.1, task));
     }
     int64_t tiles = grid->factors[MQS_ARM_K].count * grid->factors[MQS_ARM_L].count;
@@ -107,8 +139,8 @@ static mqs_status fill_grid(grid *grid, const model *model, mqs_bounded success,
     }
     double weight = grid->detectors[MQS_ARM_K].total_weight;
     error->relative += success.error;
-    error->absolute +=
-        weight * weight * (beyond + grid->columns.bands.left_out) + by.left_out + UNDERFLOW_BOUND;
+    error->absolute += weight * weight * (tables->beyond + grid->columns->bands.left_out) +
+                       by.left_out + UNDERFLOW_BOUND;
     return MQS_OK;
 }
 
@@ -122,9 +154,10 @@ mqs_status mqs_tiles_grid(const mqs_setup *setup, mqs_bounded success, mqs_blur 
     model model = model_of(setup);
     grid grid = {.task = task, .cells = cells};
     smearing by = smearing_of(setup, blur, negligible);
-    mqs_status status =
-        fill_grid(&grid, &model, success, by, (mqs_axis[]){k, l}, negligible, error, task);
-    free_columns(&grid.columns);
+    mqs_tables own = {0};
+    mqs_status status = fill_grid(&grid, task->tables ? task->tables : &own, &model, success, by,
+                                  (mqs_axis[]){k, l}, negligible, error, task);
+    free_columns(&own.columns);
     for (mqs_arm arm = MQS_ARM_K; arm <= MQS_ARM_L; arm++) {
         free_axis_weights(&grid.detectors[arm]);
         free_axis_factors(&grid.factors[arm]);

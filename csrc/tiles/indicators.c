@@ -2,6 +2,8 @@
  * the plane once for each detector. */
 #include "tiles/sum_over_tiles.h"
 
+#define FINEST_STEPPED 9e-13
+
 /* Probabilities that are left out, or that may be. */
 typedef struct {
     double outside_bands, beyond_side;
@@ -61,7 +63,7 @@ mqs_status mqs_tiles_indicators(const mqs_setup *setup, mqs_bounded success, int
     int64_t widest = 0;
     for (int64_t at = 0; at < count; at++)
         widest = larger(widest, smearing_of(setup, blurs[at], budget.outside_bands).half_width);
-    plane_tables tables = {0};
+    plane_tables tables = {.columns.may_step = tolerance >= FINEST_STEPPED};
     mqs_status status = fill_tables(&tables, setup, success.value, budget, widest, task);
     for (int64_t at = 0; at < count && status == MQS_OK; at++)
         status =
@@ -97,7 +99,7 @@ mqs_status mqs_tiles_read_outs(const mqs_setup *setup, mqs_bounded success, int6
     if (!(negligible > 0.0) || xd_is_zero(success.value)) return MQS_BAD_INPUT;
     wedge_list in_wedges = {count, wedges, allocate(count, sizeof(wedge_sums))};
     if (!in_wedges.sums) return MQS_NO_MEMORY;
-    plane_tables tables = {0};
+    plane_tables tables = {.columns.may_step = aim.tolerance >= FINEST_STEPPED};
     omitted budget = {negligible, negligible};
     smearing by = smearing_of(setup, (mqs_blur){0}, negligible);
     mqs_status status = fill_tables(&tables, setup, success.value, budget, by.half_width, task);

@@ -8,6 +8,8 @@
 /* The most rows in one matrix of a product. */
 enum { MATRIX_ROWS = 64 };
 
+enum { WIDEST_TILE = 1024, TILE_BLOCKS = WIDEST_TILE / BLOCK };
+
 /* One thread's room for the counts of a segment, before they become cells. */
 typedef struct {
     const columns *columns;

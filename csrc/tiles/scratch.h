@@ -1,15 +1,14 @@
 /* The memory in which a thread computes tiles. */
 #pragma once
 
-#include "tiles/mixtures.h"
-
-enum { WIDEST_TILE = 1024, TILE_BLOCKS = WIDEST_TILE / BLOCK };
+#include "tiles/low_rank.h"
 
 typedef struct {
     double *cells;     /* BLOCK x BLOCK; undefined while `products` is 0 */
     double *set_aside; /* earlier products, when there are many */
     int64_t products;
     double left_out; /* from each cell, at most */
+    bool has_signs;  /* some product of low rank went into it */
 } block;
 
 typedef struct {
@@ -26,6 +25,7 @@ typedef struct {
     block mixed[STATES];
     matrix steps_k, steps_l, triangle_k, triangle_l;
     double *partners, *partners_low, *new_partners, *storage;
+    low_rank low_rank;
 } tile_scratch;
 
 /* For tiles of at most this side. NULL if memory runs out. */

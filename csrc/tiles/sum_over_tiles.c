@@ -19,12 +19,17 @@ typedef struct {
     wedge_sums *cut_wedges; /* the sums of all wedges, for each cut tile in turn */
 } plane_pass;
 
-/* Larger tiles repeat less work on their columns, above all with a blur, and smaller ones waste
- * less along the filter's edge. These steps were the fastest from m = 5 to 1e4 at loss 0.1. */
-static int64_t tile_side_for(int64_t plane_side, bool blurred)
+/* Larger tiles repeat less work on their columns, above all with a blur behind a tap, and smaller
+ * ones waste less along the filter's edge. These steps were the fastest from m = 5 to 1e4 at loss
+ * 0.1. */
+static int64_t tile_side_for(int64_t plane_side, bool blurred, bool is_tapped)
 {
-    int64_t widest = blurred ? 40000 : 150000;
-    return plane_side <= 1500 ? 128 : plane_side <= 10000 ? 256 : plane_side <= widest ? 512 : 1024;
+    int64_t widest = blurred && is_tapped ? 40000 : 150000;
+    int64_t narrowest = blurred ? 10000 : 60000;
+    return plane_side <= 1500        ? 128
+           : plane_side <= narrowest ? 256
+           : plane_side <= widest    ? 512
+                                     : 1024;
 }
 
 static mqs_status queue_cut_tile(plane_pass *pass, int64_t row, int64_t column)
@@ -62,10 +67,20 @@ static bool is_wanted(const pass_request *request, span k, span l)
     return false;
 }
 
+static double count_cut_cells(const plane_pass *pass)
+{
+    int64_t tiles = 1;
+    for (int64_t row = 0; row < pass->factors.count; row++)
+        for (int64_t column = 0; column <= row; column++)
+            tiles += tile_openness(pass->columns, &pass->factors.strips[row],
+                                   &pass->factors.strips[column]) == CUT;
+    return (double)(STATES * tiles * pass->tile_side * pass->tile_side);
+}
+
 /* Sums the open tiles, and queues the cut ones that hold more than their share of `negligible`. */
 static mqs_status sort_tiles(plane_pass *pass, double negligible, plane_sums *sums)
 {
-    double side = (double)pass->detector.axis.count, faint = negligible / (side * side);
+    double faint = negligible / count_cut_cells(pass);
     for (int64_t row = 0; row < pass->factors.count; row++) {
         TRY(stop_status(pass->task));
         for (int64_t column = 0; column <= row; column++) {
@@ -147,7 +162,8 @@ static mqs_status make_pass(plane_pass *pass, plane_sums *sums, double share, mq
         pass->columns->bands.model.view == SEES_NOTHING ? share : share / 32.0;
     int64_t side = request->end - lowest_count(request->smearing);
     TRY(init_axis_weights(request->smearing, (mqs_axis){NULL, side, 1}, &pass->detector, task));
-    pass->tile_side = tile_side_for(side, request->smearing.half_width > 0);
+    pass->tile_side = tile_side_for(side, request->smearing.half_width > 0,
+                                    pass->columns->bands.model.view == SEES_TAP);
     TRY(find_axis_factors(pass->columns, &pass->detector, pass->tile_side, (bool[]){true, true},
                           &pass->factors, share_of_factors, task));
     TRY(find_rules(pass, task));
@@ -156,7 +172,7 @@ static mqs_status make_pass(plane_pass *pass, plane_sums *sums, double share, mq
     double tile_cells = (double)(pass->tile_side * pass->tile_side);
     double cut_cells = (double)pass->cut_count * tile_cells;
     /* A cell may lack several products, but in a long row of cut tiles most cells lack none. */
-    double lacking = (double)smaller(pass->cut_count, 16) * tile_cells * 4.0 + cut_cells;
+    double lacking = (double)smaller(pass->cut_count, 16) * tile_cells * 4.0 + cut_cells / 2.0;
     pass->negligible = request->tolerance / (OVERLAP_PER_CELL * fmax(lacking, 1.0));
     int64_t wedges = request->in_wedges.count;
     pass->cut_wedges = allocate(pass->cut_count * wedges, sizeof(wedge_sums));

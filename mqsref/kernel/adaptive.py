@@ -69,7 +69,7 @@ class Adaptive(KernelMethod):
     def _bins(self, marginal: str, blur: Blur) -> Callable[[float, Axis], "Cells"]:
         from mqsref.kernel.histograms import by_adaptive
 
-        return partial(by_adaptive, self._grids(False), marginal, blur, self.how)
+        return partial(by_adaptive, self._quiet_grids, marginal, blur, self.how)
 
 
 def _planes_for(resolution: float) -> float:

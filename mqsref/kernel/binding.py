@@ -87,7 +87,13 @@ def _start(worker: threading.Thread) -> None:
         raise RefusedError(cause, kind=Kind.MACHINE) from None
 
 
-def call(function: Any, *arguments: Any, how: How, beyond_reach: str = TOO_MANY_COUNTS) -> None:
+def call(
+    function: Any,
+    *arguments: Any,
+    how: How,
+    beyond_reach: str = TOO_MANY_COUNTS,
+    tables: Any = ffi.NULL,
+) -> None:
     """Runs a kernel function, whose last argument is its task.
 
     It gets a thread of its own. That leaves this one free to report progress and to take Ctrl-C.
@@ -97,7 +103,7 @@ def call(function: Any, *arguments: Any, how: How, beyond_reach: str = TOO_MANY_
     if how.are_threads_asked and how.threads > 1 and not HAS_OPENMP:
         warnings.warn(NO_OPENMP, MqsrefWarning, stacklevel=1)  # from one place, and so only once
     threads = min(how.threads, max(usable_cores(), 16))  # more would only take memory
-    task = ffi.new("mqs_task *", [threads, WIDEST_VECTOR, OTHER_NODES])
+    task = ffi.new("mqs_task *", [threads, WIDEST_VECTOR, OTHER_NODES, tables])
     statuses: list[int] = []
     finished = threading.Event()
 

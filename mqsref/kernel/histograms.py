@@ -14,7 +14,7 @@ from mqsref.inputs.ranges import Axis
 from mqsref.inputs.setup import Setup
 from mqsref.kernel.apparatus import noise_reach
 from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi, lib
-from mqsref.kernel.cells import DEEPEST, Cells, Grids
+from mqsref.kernel.cells import DEEPEST, Cells, Grids, c_axis
 from mqsref.kernel.routines import TILES, c_blur, decay_of
 from mqsref.kernel.sums import log_of
 
@@ -49,13 +49,12 @@ def histogram(
 def by_adaptive(
     grids: Grids, marginal: str, blur: Blur, how: How, negligible: float, axis: Axis
 ) -> Cells:
-    starts = axis.as_array()
-    p, error = np.empty(len(starts)), ffi.new("mqs_cell_error *")
+    p, error = np.empty(len(axis.starts)), ffi.new("mqs_cell_error *")
     call(
         lib.mqs_adaptive_histogram,
         *(c_setup(grids.setup), grids.success, c_blur(blur)),
         lib.MQS_K_PLUS_L if marginal == "sum" else lib.MQS_K_MINUS_L,
-        [ffi.from_buffer("int64_t[]", starts), len(starts), axis.bin],
+        c_axis(axis),
         *(negligible, ffi.from_buffer("double[]", p), error),
         how=how,
         beyond_reach=grids.routines.beyond_reach,
@@ -118,7 +117,7 @@ class FromTiles:
         for done, (k, l) in enumerate(rectangles):
             cells = self._grids.within(negligible, {"k": Axis(k), "l": Axis(l)}, self._blur)
             relative, absolute = max(relative, cells.relative), max(absolute, cells.absolute)
-            for row, count in zip(cells.p[:, :: self._sign], k, strict=True):
+            for row, count in zip(np.asarray(cells.p)[:, :: self._sign], k, strict=True):
                 place = count + (l[0] if self._sign > 0 else -l[-1]) - wanted.start
                 part = row[max(-place, 0) : max(len(law) - place, 0)]
                 law[max(place, 0) : max(place, 0) + len(part)] += part

@@ -87,14 +87,24 @@ class KernelMethod(Method):
     def sums(self) -> Estimates:
         return sums.success_estimates(self._success) | sums.moment_estimates(self._moments)
 
-    def _grids(self, with_progress: bool) -> "Grids":
+    @cached_property
+    def _grids(self) -> "Grids":
         from mqsref.kernel.cells import Grids
 
-        how = self.how if with_progress else replace(self.how, progress=None)
-        return Grids(self.routines, self.setup, how)
+        return Grids(self.routines, self.setup, self.how)
+
+    @cached_property
+    def _quiet_grids(self) -> "Grids":
+        """They report no progress."""
+        from mqsref.kernel.cells import Grids
+
+        return Grids(self.routines, self.setup, replace(self.how, progress=None))
 
     def cells(self, axes: Mapping[str, Axis], blur: Blur) -> Probabilities:
-        return Probabilities(*self._grids(True).to_floor(axes, blur), FLOOR)
+        import numpy as np
+
+        p, error = self._grids.to_floor(axes, blur)
+        return Probabilities(np.asarray(p), error, FLOOR)
 
     @abstractmethod
     def _bins(self, marginal: str, blur: Blur) -> Callable[[float, Axis], "Cells"]:
@@ -105,12 +115,8 @@ class KernelMethod(Method):
 
         return Probabilities(*histogram(self.setup, self._bins(marginal, blur), axis, blur), FLOOR)
 
-    @cached_property
-    def _surveyed(self) -> "Grids":
-        return self._grids(False)
-
     def survey(self, arm: str, blur: Blur, tail: float) -> tuple[range, int]:
-        return self._surveyed.occupied(arm, blur, tail), self._surveyed.extent(blur)
+        return self._quiet_grids.occupied(arm, blur, tail), self._quiet_grids.extent(blur)
 
     def normalisation(self) -> Estimate:
         # The 1e-17 is the rounding to its 18 digits.

@@ -88,4 +88,4 @@ class Tiles(KernelMethod):
     def _bins(self, marginal: str, blur: Blur) -> Callable[[float, Axis], "Cells"]:
         from mqsref.kernel.histograms import FromTiles
 
-        return FromTiles(self._grids(False), marginal, blur, self.how).bins
+        return FromTiles(self._quiet_grids, marginal, blur, self.how).bins

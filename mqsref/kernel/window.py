@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from mqsref.estimates import Estimate, Estimates, missing
 from mqsref.inputs.options import IDEAL, Blur, How, Progress, detectors_of
@@ -23,7 +23,7 @@ _PART = 1024
 # The probability that a grid may leave out. An overlap feels its root, but the blurred ones are
 # printed to three places.
 _NEGLIGIBLE, _NEGLIGIBLE_BLURRED = 1e-36, 1e-24
-_SUMMING_ERROR = (_PART + 32) * 2.0**-53  # along a row, and then pairwise over the rows
+_SUMMING_ERROR = (_PART + 32) * 2.0**-53  # along a row; the rows are added exactly
 
 
 class Window(NamedTuple):
@@ -88,62 +88,46 @@ def _stretches(counts: range) -> Iterator[range]:
     return (counts[start : start + _PART] for start in range(0, len(counts), _PART))
 
 
-def _grids_of(grids: "Grids", sides: Sequence[tuple[range, range]], blur: Blur) -> list["Cells"]:
+def _part_sums(grids: "Grids", k: range, l: range, detectors: Sequence[Blur]) -> Window:
     from mqsref.kernel.cells import DEEPEST
 
-    def within(negligible: float) -> list["Cells"]:
-        return [grids.within(negligible, {"k": Axis(k), "l": Axis(l)}, blur) for k, l in sides]
-
-    if blur != IDEAL:
-        return within(_NEGLIGIBLE_BLURRED)
-    found = within(_NEGLIGIBLE)
-    total = sum(float(cells.p.sum()) for cells in found)
-    if total > 1e18 * _NEGLIGIBLE:
-        return found
-    del found  # the visibility is divided by the total, which needs its digits however small
-    return within(max(DEEPEST, 1e-18 * total))
-
-
-def _part_sums(grids: "Grids", k: range, l: range, detectors: Sequence[Blur]) -> Window:
-    import numpy as np
-
     sides = [(k, l)] if k == l else [(k, l), (l, k)]
+    found: dict[int, Cells] = {}
+
+    def total_and_overlap(negligible: float, blur: Blur) -> tuple[float, float]:
+        for at, (down, across) in enumerate(sides):
+            axes = {"k": Axis(down), "l": Axis(across)}
+            found[at] = grids.within(negligible, axes, blur, spent=found.get(at))
+        return grids.total_and_overlap(found[0], found[len(sides) - 1])
+
     sums: Sums = {}
     relative = absolute = 0.0
     for blur in detectors:
-        found = _grids_of(grids, sides, blur)
-        if blur == IDEAL:
-            parts = (_plain_sums(cells.p, *side) for cells, side in zip(found, sides, strict=True))
-            sums |= added(parts)
-        else:
-            sums[sum_name("total", blur)] = sum(float(cells.p.sum()) for cells in found)
-        for cells in found:
-            np.sqrt(cells.p, out=cells.p)
-            relative = max(relative, cells.relative)
-            absolute += cells.absolute * cells.p.size
-        sums[sum_name("overlap", blur)] = len(sides) * float(
-            np.einsum("kl,lk->k", found[0].p, found[-1].p).sum()
+        total, overlap = total_and_overlap(
+            _NEGLIGIBLE if blur == IDEAL else _NEGLIGIBLE_BLURRED, blur
         )
-        del found, cells
+        if blur == IDEAL and total <= 1e18 * _NEGLIGIBLE:
+            # The visibility is divided by the total, which needs its digits however small.
+            total, overlap = total_and_overlap(max(DEEPEST, 1e-18 * total), blur)
+        sums |= {sum_name("total", blur): total, sum_name("overlap", blur): overlap}
+        if blur == IDEAL:
+            sums |= added(_plain_sums(found[at], *side) for at, side in enumerate(sides))
+        relative = max(relative, *(cells.relative for cells in found.values()))
+        absolute += sum(cells.absolute for cells in found.values()) * len(k) * len(l)
     return Window(sums, relative, absolute)
 
 
-def _plain_sums(p: Any, down: range, across: range) -> Sums:
-    import numpy as np
+def _plain_sums(cells: "Cells", down: range, across: range) -> Sums:
+    from mqsref.kernel.library import lib
 
-    k, l = np.array(down, dtype=float), np.array(across, dtype=float)
-    rows, rows_l, rows_ll = p.sum(axis=1), p @ l, p @ l**2
-    if down == across:
-        split = (
-            p.sum(axis=1, where=k[:, None] > l),
-            p.sum(axis=1, where=k[:, None] < l),
-            p.diagonal(),
-        )
-    else:
-        split = rows * (down[0] > across[0]), rows * (down[0] < across[0]), rows * 0
-    addends = rows, *split, rows * k, rows_l, rows * k**2, rows_l * k, rows_ll
-    sums = {name: float(x.sum()) for name, x in zip(PLAIN_SUMS, addends, strict=True)}
-    return sums | {"maximum": float(p.max())}
+    p, rows = cells.pointer, []
+    for at, k in enumerate(down):
+        row = lib.mqs_sum_row(p + at * len(across), len(across), k, across[0])
+        total = row.ahead + row.behind + row.diagonal
+        parts = total, row.ahead, row.behind, row.diagonal, total * k, row.l, total * k * k
+        rows.append((*parts, row.l * k, row.ll, row.maximum))
+    *addends, maxima = zip(*rows, strict=True)
+    return dict(zip(PLAIN_SUMS, map(math.fsum, addends), strict=True)) | {"maximum": max(maxima)}
 
 
 def figures(window: Window, blur: Blur, side: int) -> Estimates:
