@@ -1,5 +1,6 @@
 """Photon statistics of macroscopic quantum superpositions of light, with error bounds.
 
+>>> from mqsref import Setup, run
 >>> setup = Setup(m=1000, preselect="difference", threshold=200, loss=0.1)
 >>> round(run(setup, resolutions=[150]).visibility, 6)
 0.669706

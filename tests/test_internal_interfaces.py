@@ -18,6 +18,8 @@ from mqsref.notes import Kind, ValueName
 from mqsref.quantities import DETECTOR_LISTS, GIVEN_BY
 from mqsref.reference.method import Reference
 
+_FAINTEST = Setup(m=1e-299, preselect="sum", threshold=3, injection=1e-250)
+
 
 def field_names(cls):
     return [field.name for field in dataclasses.fields(cls)]
@@ -58,7 +60,7 @@ def test_notes_say_what_they_are_about():
     [
         (lambda: mqsref.run(Setup(m=1e9), method="tiles"), Kind.BEYOND_REACH),
         (lambda: mqsref.run(Setup(m=5, loss=0.1), resolutions=[150], tol=1e-14), Kind.TOLERANCE),
-        (lambda: mqsref.distribution(Setup(m=1e9), marginal="sum", resolution=2), Kind.NOT_OFFERED),
+        (lambda: mqsref.run(_FAINTEST, method="adaptive"), Kind.NOT_OFFERED),
     ],
 )
 def test_a_refusal_has_a_kind_that_survives_a_pickle(call, kind):
@@ -76,7 +78,7 @@ def test_a_refusal_has_a_kind_that_survives_a_pickle(call, kind):
         (1000, ForCells({"k": Axis([9], 500), "l": Axis([8])}, IDEAL), "adaptive"),
         (5, ForCells({"k": Axis([10**7])}, IDEAL), "adaptive"),
         (500, ForHistogram("sum", None, IDEAL), "adaptive"),
-        (500, ForHistogram("sum", None, Blur(2)), "tiles"),
+        (5, ForHistogram("sum", None, Blur(2)), "tiles"),
     ],
 )
 def test_auto_takes_the_cheaper_method_that_supports_a_request(m, request_, name):

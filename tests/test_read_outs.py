@@ -194,7 +194,6 @@ def test_histogram_at_the_largest_m():
         ("-m 5 --counts 0:9", ["--counts", "--marginal"]),
         ("-m 5 --marginal sum --counts -1:9", ["--counts"]),
         ("-m 1e9 --marginal sum --counts 0:1e9 --bin 1e7 --digits 50", ["40 digits"]),
-        ("-m 1e9 --marginal sum --resolution 5", ["--resolution"]),
     ],
 )
 def test_histograms_that_are_refused(options, words, tmp_path):

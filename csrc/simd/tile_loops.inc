@@ -101,7 +101,6 @@ TARGET static void NAMED(add_product)(const matrix_product *job)
     for (int64_t column = 0; column < local.width; column += VECTORS_PER_ROW * LANES) {
         int64_t row = 0;
         for (; row + 4 <= local.rows; row += 4) NAMED(add_patch)(&local, row, column, 4);
-        for (; row + 2 <= local.rows; row += 2) NAMED(add_patch)(&local, row, column, 2);
         for (; row < local.rows; row++) NAMED(add_patch)(&local, row, column, 1);
     }
 }

@@ -255,7 +255,7 @@ static void add_to_blocks(walk *walk, const reach *reach, matrix left, matrix ri
         for (int64_t i = down.begin; i < down.end; i++) {
             if (!reach->needed[i][j]) continue;
             double error = is_tried ? TWO_SIDED * smooth->residuals[i] * smooth->sums[j] : HUGE_VAL;
-            if (error < walk->negligible / 4.0) {
+            if (error < walk->negligible) {
                 add_to_block(walk, i, j, smooth->left, smooth->right);
                 walk->tile->blocks[i][j].left_out += error;
                 walk->tile->blocks[i][j].has_signs = true;

@@ -69,7 +69,7 @@ static void step_through(mixture_buffer *buffer, strip strip, column_run run, ma
         const double *factors = by_step[at % STEPS ? run.step : 0];
         xdouble weight = run.law[count_of(run, at)];
         /* Rows that lay a multiple of 4 kB apart would stall each other's loads. */
-        double *next = buffer->counts[at % 2] + at % 2 * 256,
+        double *next = cache_aligned(buffer->counts[at % 2] + at % 2 * 256),
                *row = row_of(cells, run.falls ? MATRIX_ROWS - 1 - at : at);
         /* Each step spoils two more cells of the margin. */
         set_to_zero(next, SPOILT);

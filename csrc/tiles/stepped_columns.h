@@ -10,7 +10,7 @@ bool can_step_columns(const columns *columns, strip strip);
 
 /* So many columns of a run are blurred. That adds to the roundings of a cell: 4 in each step from
  * one of them, and the sum of the rows. */
-enum { ANCHORS = 2, STEPPING_ROUNDINGS = 4 * (MATRIX_ROWS / ANCHORS - 1) + 1 + MATRIX_ROWS };
+enum { ANCHORS = 4, STEPPING_ROUNDINGS = 4 * (MATRIX_ROWS / ANCHORS - 1) + 1 + MATRIX_ROWS };
 
 /* MATRIX_ROWS seen counts: the lowest, and the steps of 1 or 2 from it. Each column is weighted by
  * law[n] / 2^exponent, and the rows go by rising or by falling count. */
