@@ -7,198 +7,52 @@ import argparse
 import platform
 import statistics
 import sys
-from typing import NamedTuple
+from pathlib import Path
 
 from tabulate import tabulate
 
 from validation import rivals
+from validation.earlier_commit import FIRST_RELEASE, built
+from validation.jobs import EARLIER_JOBS, JOBS, RATIOS, Job
 from validation.timing import measure, run_once
 
-
-class Job(NamedTuple):
-    command: str
-    most_units: float
-    most_megabytes: float | None
-    repeats: int = 5
-
-
-_MAIN = "--preselect difference --loss 0.1 --resolution 150 --method tiles"
-_REFERENCE = "--preselect difference --loss 0.1 --digits 30"
-_N2 = "1.06756091110146159"  # from mqsvis_norm 1000 200
-
-_PAPER = "mqsref run -m 1000 --preselect difference --threshold 200 --loss 0.1"
-_AUDIT = _PAPER.replace("run", "audit")
-_HARD = "mqsref run -m 5e12 --preselect sum --threshold 4e13 --tap 0.97 --loss 7e-13"
-_HUGE = "-m 1e13 --preselect difference --threshold 1.4e13 --loss 0.2"
-_FOR_THRESHOLD = "mqsref solve --tap 0.1 --preselect difference --for threshold"
-_SAMPLE = (
-    "mqsref sample --preselect difference --tap 0.5 --loss 0.3 --injection 0.4 --noise 5 -o s.npz"
-)
-
-JOBS = {
-    "paper": Job(_PAPER, 1, 200),
-    "four-blurs": Job(_PAPER + "".join(f" --resolution {x}" for x in (1, 1.5, 15, 150)), 3, 200),
-    "tap": Job(
-        "mqsref run -m 1000 --preselect sum --threshold 500 --tap 0.1 --loss 0.1 --resolution 150",
-        3,
-        200,
-    ),
-    "1e4": Job("mqsref run -m 1e4 --preselect difference --threshold 2000 --loss 0.1", 2, 200),
-    "1e13": Job(f"mqsref run {_HUGE}", 3, 200),
-    "picture": Job(f"mqsref distribution {_HUGE} -o p.npz", 30, 200, repeats=1),
-    # The slowest kinds that seeded searches found: parity that lasts behind a tap, and wide blurs.
-    "hard": Job(
-        _HARD,
-        10,
-        200,
-        repeats=3,
-    ),
-    "hard-blur": Job(
-        f"{_HARD} --resolution 150",
-        30,
-        200,
-        repeats=1,
-    ),
-    "wide-blur": Job(f"mqsref run {_HUGE} --resolution 1e12", 30, 200, repeats=1),
-    "hard-wide-blur": Job(
-        "mqsref run -m 3e10 --preselect difference --threshold 4e9 --tap 0.6 --loss 3e-9 "
-        "--resolution 2e11",
-        30,
-        200,
-        repeats=1,
-    ),
-    "margins": Job("mqsref sweep -g 4.4 --loss 0.98 --margin 1:100 -o a.csv", 10, 200),
-    "tiles": Job(f"mqsref run -m 1000 --threshold 200 {_MAIN}", 5, 200),
-    "tiles-1e4": Job(f"mqsref run -m 1e4 --threshold 2000 {_MAIN}", 150, 400, repeats=1),
-    "reference": Job(
-        f"mqsref run -m 5 --threshold 2 {_REFERENCE} --resolution 1.5", 150, 1000, repeats=1
-    ),
-    "digits-18": Job(f"{_PAPER} --digits 18", 60, 500, repeats=1),
-    "digits-18-1e13": Job(f"mqsref run {_HUGE} --digits 18", 60, 500, repeats=1),
-    # The slowest kinds that were found: a tap with no loss, one that sees a few photons, and both.
-    "digits-18-tap": Job(
-        "mqsref run -m 1000 --preselect difference --threshold 100 --tap 0.1 --digits 18",
-        60,
-        500,
-        repeats=1,
-    ),
-    "digits-18-faint-tap": Job(
-        "mqsref run -m 1e13 --preselect difference --threshold 3 --tap 1e-13 --loss 0.3 "
-        "--digits 18",
-        60,
-        500,
-        repeats=1,
-    ),
-    "digits-18-parity": Job(
-        "mqsref run -m 1e13 --preselect difference --threshold 40 --tap 3e-12 --digits 18",
-        60,
-        500,
-        repeats=1,
-    ),
-    "digits-30": Job(f"{_PAPER} --digits 30", 200, 500, repeats=1),
-    "digits-30-1e13": Job(f"mqsref run {_HUGE} --digits 30", 200, 500, repeats=1),
-    "audit": Job(f"{_AUDIT} --strict", 60, 500, repeats=1),
-    "audit-blur": Job(f"{_AUDIT} --resolution 150 --digits 20 --strict", 600, 500, repeats=1),
-    "fidelity": Job("mqsref run -m 1e8 --loss 0.5 --quantity fidelity", 3, 200),
-    "solve-success": Job(f"{_FOR_THRESHOLD} -g 4.4 --target success_probability=0.01", 2, 200),
-    "solve-success-1e13": Job(
-        f"{_FOR_THRESHOLD} -m 1e13 --injection 0.4 --target success_probability=0.01", 2, 200
-    ),
-    "solve-bell": Job(
-        "mqsref solve -m 1e6 --efficiency 0.02 --margin 20000 --for injection --target chsh=2",
-        15,
-        200,
-    ),
-    "solve-bell-1e13": Job(
-        f"mqsref solve {_HUGE} --for injection --target chsh=2", 15, 200, repeats=1
-    ),
-    "solve-visibility-1e13": Job(
-        f"{_FOR_THRESHOLD} -m 1e13 --loss 0.2 --injection 0.4 --target visibility=0.7",
-        15,
-        200,
-        repeats=1,
-    ),
-    "shots": Job(f"{_SAMPLE} -m 1000 --threshold 2150 --shots 1e6", 3, 200),
-    "shots-1e13": Job(f"{_SAMPLE} -m 1e13 --threshold 2.15e13 --shots 1e6", 3, 200),
-    "rare-shots": Job(f"{_SAMPLE} -m 1e13 --threshold 7e14 --shots 1e5", 30, 200, repeats=1),
-    "tile": Job(f"mqsvis_tile 1000 200 0.1 {_N2} 1000 3 2 11 plot1.txt plot2.txt", 1, 100),
-    "far-tile": Job(f"mqsvis_tile 1000 200 0.1 {_N2} 1000 21 20 11 plot1.txt plot2.txt", 1, 100),
-}
-
-_SMALL_SWEEP = "mqsref sweep -m 1:5:0.004 --preselect difference --threshold 2 --loss 0.1 -o a.csv"
-
-# The time of one command over that of another, start-up aside, and its least and largest value.
-RATIOS: dict[str, tuple[str, str, str, float | None, float | None]] = {
-    "one thread / two, m = 1000": (
-        f"{_PAPER} --resolution 15",
-        "--threads 1",
-        "--threads 2",
-        1.7,
-        None,
-    ),
-    "one thread / two, m = 1e13": (f"mqsref run {_HUGE}", "--threads 1", "--threads 2", 1.7, None),
-    "one job / two, 1001 small setups": (_SMALL_SWEEP, "--jobs 1", "--jobs 2", 1.7, None),
-    "with a margin / without, m = 1000": (_PAPER, "--margin 300", "", None, 2),
-    "with a click / without, m = 1e13": (f"mqsref run {_HUGE}", "--click 2e13", "", None, 2),
-    "all quantities / the usual, m = 1000": (_PAPER, "--quantity all", "", None, 1.5),
-    "all quantities / the usual, m = 1e13": (
-        f"mqsref run {_HUGE} --angle 20",
-        "--quantity all",
-        "",
-        None,
-        1.5,
-    ),
-}
-
-# A run, and a noise for it with the resolution that is 3 times as wide.
-_LABORATORIES = {
-    "m = 1000": (_PAPER, 50),
-    "m = 1000, tiles": (f"{_PAPER} --method tiles", 50),
-    "m = 1e13": (f"mqsref run {_HUGE}", 10**11),
-}
-for _size, (_run, _sigma) in _LABORATORIES.items():
-    RATIOS |= {
-        f"{option} / without, {_size}": (_run, option, "", None, 2)
-        for option in ("--injection 0.4", "--angle 20", "--loss-before 0.1")
-    }
-    RATIOS[f"--noise / --resolution, {_size}"] = (
-        _run,
-        f"--noise {_sigma}",
-        f"--resolution {3 * _sigma}",
-        None,
-        2,
-    )
-
-# These two do the same work on both sides. The limit allows for the timing's scatter.
-RATIOS["both efficiencies / the equivalent setup"] = (
-    "mqsref run -m 1e13 --preselect difference --threshold 1e12",
-    "--tap 0.2 --tap-efficiency 0.5 --efficiency 0.45",
-    "--tap 0.1 --loss 0.6",
-    None,
-    1.2,
-)
-RATIOS["the laboratory's defaults / without"] = (
-    f"mqsref run {_HUGE}",
-    "--injection 1 --angle 0 --loss-before 0 --noise 0",
-    "",
-    None,
-    1.2,
-)
+# The first release is stopped after this long, and its ratio is then a lower bound.
+MOST_EARLIER_SECONDS = 120
 
 MOST_OVERHEAD_MS = 5
 
 
+def _gain(job: Job, first_release: Path) -> tuple[float, bool]:
+    """How many times as long the first release takes, and whether it had to be stopped."""
+    ratios, was_stopped = [], False
+    for _ in range(job.repeats):  # in turns, so that both meet the same load on the machine
+        ours = run_once(job.command, job.status, job.prepare)
+        earlier = run_once(
+            job.first_command, job.status, job.prepare, first_release, MOST_EARLIER_SECONDS
+        )
+        ratios.append(earlier.seconds / ours.seconds)
+        was_stopped |= earlier.seconds >= MOST_EARLIER_SECONDS
+    return statistics.median(ratios), was_stopped
+
+
 def meets_targets(names: list[str]) -> bool:
+    first_release = None if EARLIER_JOBS.keys().isdisjoint(names) else built(FIRST_RELEASE)
     rows = []
     for name in names:
-        job = JOBS[name]
+        job, gain_text = JOBS[name], None
         print(f"{name}: {job.command}", flush=True)
-        seconds, units, megabytes, _ = measure(job.command, job.repeats)
+        seconds, units, megabytes, _ = measure(job.command, job.repeats, job.status, job.prepare)
         print(f"    {units:.3g} units, {megabytes:.0f} MB", flush=True)
-        met = units <= job.most_units and megabytes <= (job.most_megabytes or megabytes)
-        limits = (job.most_units, round(megabytes), job.most_megabytes)
-        rows.append((name, seconds, units, *limits, "met" if met else "MISSED"))
-    headers = ["job", "seconds", "units", "at most", "MB", "at most", "target"]
+        met = units <= job.most_units and megabytes <= job.most_megabytes
+        if first_release and name in EARLIER_JOBS:
+            gain, was_stopped = _gain(job, first_release)
+            gain_text = f"over {gain:.0f}" if was_stopped else f"{gain:.3g}"
+            print(f"    {gain_text} times as fast as {FIRST_RELEASE}", flush=True)
+            met &= gain >= (job.least_gain or 0)
+        figures = (job.most_units, gain_text, job.least_gain, round(megabytes), job.most_megabytes)
+        rows.append((name, seconds, units, *figures, "met" if met else "MISSED"))
+    headers = ["job", "seconds", "units", "at most", f"times as fast as {FIRST_RELEASE}"]
+    headers += ["at least", "MB", "at most", "target"]
     print(f"\n{tabulate(rows, headers, floatfmt='.3g')}\n")
     return all(row[-1] == "met" for row in rows)
 

@@ -5,17 +5,21 @@ The unit is measured again around every run, so a machine whose speed drifts giv
 
 import os
 import shlex
+import signal
 import statistics
 import subprocess
 import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+
+from validation.earlier_commit import CHECKOUT, environment_of
 
 _TWO_THREADS = {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2", "MKL_NUM_THREADS": "2"}
 
@@ -60,35 +64,49 @@ def _watch_memory(pid: int) -> list[float]:
     return megabytes
 
 
-def run_once(command: str) -> Timing:
-    """In an empty directory, and with no units."""
+def run_once(
+    command: str,
+    status: int = 0,
+    prepare: Callable[[Path], None] | None = None,
+    tree: Path = CHECKOUT,
+    most_seconds: float = 1e6,
+) -> Timing:
+    """By the build in `tree`, in a new folder, and with no units. It must exit with `status`,
+    unless it is stopped after `most_seconds`."""
     program, *arguments = shlex.split(command)
-    checkout = {"PYTHONPATH": str(Path(__file__).resolve().parent.parent)}
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as output:
+        if prepare is not None:
+            prepare(Path(scratch))
         started = time.perf_counter()
         with subprocess.Popen(
             [Path(sys.executable).with_name(program), *arguments],
             stdout=output,
             stderr=subprocess.DEVNULL,
-            env=os.environ | _TWO_THREADS | checkout,
+            env=environment_of(tree) | _TWO_THREADS,
             cwd=scratch,
         ) as process:
             peak_of_all = _watch_memory(process.pid)
-            _, status, usage = os.wait4(process.pid, 0)
+            alarm = threading.Timer(most_seconds, os.kill, (process.pid, signal.SIGTERM))
+            alarm.daemon = True
+            alarm.start()
+            _, ending, usage = os.wait4(process.pid, 0)
+            alarm.cancel()
         seconds = time.perf_counter() - started
-        if status != 0:
-            raise SystemExit(f"this failed: {command}")
+        if seconds < most_seconds and os.waitstatus_to_exitcode(ending) != status:
+            raise SystemExit(f"this did not exit with {status}: {command}")
         output.seek(0)
         megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
         return Timing(seconds, 0.0, max(megabytes, *peak_of_all), output.read())
 
 
-def measure(command: str, repeats: int) -> Timing:
+def measure(
+    command: str, repeats: int, status: int = 0, prepare: Callable[[Path], None] | None = None
+) -> Timing:
     """The median of the seconds and of the units, and the peak megabytes."""
     runs = []
     before = unit_seconds()
     for _ in range(repeats):
-        run = run_once(command)
+        run = run_once(command, status, prepare)
         after = unit_seconds()
         runs.append(run._replace(units=2 * run.seconds / (before + after)))
         before = after
