@@ -26,7 +26,7 @@ def _write_cells_on_edge(folder: Path) -> None:
     setup = mqsref.Setup(m=1000, preselect="difference", threshold=200, loss=0.1)
     lines = ["m,preselect,threshold,loss,quantity,k,l,value,tolerance"]
     for l in range(0, 6000, 60):
-        counts = range(l + 160, l + 200, 4)
+        counts = range(l + 155, l + 205, 5)
         cells = mqsref.distribution(setup, k=counts, l=[l], method="adaptive").p
         lines += [
             f"1000,difference,200,0.1,p,{k},{l},{p:.12e},1e-9"

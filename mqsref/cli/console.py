@@ -1,8 +1,8 @@
 """What every command does at the terminal: errors, exit codes, notes, progress and tables."""
 
+import atexit
 import gc
 import io
-import json
 import os
 import signal
 import sys
@@ -24,6 +24,7 @@ EXIT_DISAGREEMENT = 1
 EXIT_REFUSED = 2
 
 _FLAGS = {"path": "-o", "table": "--from", "option": "--for", "quantities": "--quantity"}
+_OBJECTS_PER_COLLECTION = 20_000
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 30.0
 
@@ -69,7 +70,9 @@ def execute(
 ) -> NoReturn:
     """Runs a command as the whole process. Whatever is turned down gets one line, and exit 2."""
     _messages.program, _messages.names = program, names
-    gc.freeze()  # or the collector walks all that was imported, again and again
+    # Or the collector walks all that is imported, again and again, and once more at the exit.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     warnings.simplefilter("always", MqsrefWarning)
     warnings.showwarning = lambda message, *_, **__: print_notes([str(message)])
     # NumPy's BLAS would start threads that spin against the kernel's, and is not used.
@@ -107,6 +110,8 @@ def print_notes(notes: Iterable[Note | str]) -> None:
 
 
 def print_json(document: Mapping[str, Any]) -> None:
+    import json
+
     click.echo(json.dumps(document, indent=2, allow_nan=False))
 
 

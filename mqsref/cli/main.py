@@ -1,26 +1,31 @@
 from collections import Counter
 from contextlib import suppress
+from importlib import import_module
 from typing import NoReturn
 
 import click
 
-from mqsref.cli.audit import audit
-from mqsref.cli.check import check
 from mqsref.cli.console import execute, print_notes
-from mqsref.cli.cutoffs import cutoffs
-from mqsref.cli.distribution import distribution
-from mqsref.cli.plot import plot
-from mqsref.cli.run import EXAMPLE, run
-from mqsref.cli.sample import sample
-from mqsref.cli.solve import solve
-from mqsref.cli.sweep import sweep
+from mqsref.cli.options import EXAMPLE
 from mqsref.errors import RefusedError
 from mqsref.inputs.numbers import shown
 from mqsref.notes import NO_OPENMP
 from mqsref.version import __version__
 
+# Each has a module of its name, which loads only when it is needed: start-up counts in every run.
+_NAMES = ("audit", "check", "cutoffs", "distribution", "plot", "run", "sample", "solve", "sweep")
+
 
 class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_NAMES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        # Click suggests a command for a mistyped one from among those that it has.
+        for name in [cmd_name] if cmd_name in _NAMES else _NAMES:
+            self.add_command(getattr(import_module(f"mqsref.cli.{name}"), name))
+        return super().get_command(ctx, cmd_name)
+
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
@@ -57,7 +62,6 @@ def _print_version(context: click.Context, _: click.Parameter, is_asked: bool) -
 
 @click.group(
     cls=_Commands,
-    commands=[run, distribution, cutoffs, audit, check, sweep, solve, sample, plot],
     epilog=EXAMPLE,
     invoke_without_command=True,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

@@ -5,6 +5,7 @@ import click
 import mqsref
 from mqsref.cli.console import print_json, print_notes, print_table, progress_bar
 from mqsref.cli.options import (
+    EXAMPLE,
     blur_options,
     how_options,
     json_option,
@@ -23,11 +24,6 @@ from mqsref.cli.wording import (
 )
 from mqsref.quantities import given_by
 from mqsref.results import entries_of
-
-EXAMPLE = """\b
-Example:
-  mqsref run -m 1000 --preselect difference --threshold 200 --loss 0.1 --resolution 150
-"""
 
 
 @click.command(epilog=EXAMPLE, short_help="Every indicator of a setup, with its error.")

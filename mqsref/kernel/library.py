@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from mqsref.errors import RefusedError
 from mqsref.inputs.machine import OPENMP_PLACEMENT
@@ -31,8 +30,8 @@ try:
         HAS_OPENMP = bool(lib.mqs_has_openmp())
 except ImportError as error:
     raise RefusedError(
-        f"the C kernel in {Path(__file__).parent} is not built or does not load ({error}): "
-        "in a checkout run make, or leave the checkout to use an installed copy",
+        f"the C kernel in {os.path.dirname(__file__)} is not built or does not load "
+        f"({error}): in a checkout run make, or leave the checkout to use an installed copy",
         kind=Kind.MACHINE,
     ) from None
 
