@@ -41,7 +41,7 @@ def meets_targets(names: list[str]) -> bool:
     for name in names:
         job, gain_text = JOBS[name], None
         print(f"{name}: {job.command}", flush=True)
-        seconds, units, megabytes, _ = measure(job.command, job.repeats, job.status, job.prepare)
+        seconds, units, megabytes, *_ = measure(job.command, job.repeats, job.status, job.prepare)
         print(f"    {units:.3g} units, {megabytes:.0f} MB", flush=True)
         met = units <= job.most_units and megabytes <= job.most_megabytes
         if first_release and name in EARLIER_JOBS:

@@ -12,7 +12,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -47,6 +47,7 @@ class Timing(NamedTuple):
     units: float
     megabytes: float
     output: str
+    said_last_words: bool = False
 
 
 def _watch_memory(pid: int) -> list[float]:
@@ -64,15 +65,22 @@ def _watch_memory(pid: int) -> list[float]:
     return megabytes
 
 
+def _stop(pid: int) -> None:
+    with suppress(ProcessLookupError):
+        os.kill(pid, signal.SIGTERM)
+
+
 def run_once(
     command: str,
-    status: int = 0,
+    status: int | None = 0,
     prepare: Callable[[Path], None] | None = None,
     tree: Path = CHECKOUT,
     most_seconds: float = 1e6,
+    last_words: Sequence[str] = (),
 ) -> Timing:
-    """By the build in `tree`, in a new folder, and with no units. It must exit with `status`,
-    unless it is stopped after `most_seconds`."""
+    """By the build in `tree`, in a new folder, and with no units. It is stopped after
+    `most_seconds`, or at a message with any of the `last_words`. Else it must exit with `status`,
+    for which None means any of its own."""
     program, *arguments = shlex.split(command)
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as output:
         if prepare is not None:
@@ -81,22 +89,30 @@ def run_once(
         with subprocess.Popen(
             [Path(sys.executable).with_name(program), *arguments],
             stdout=output,
-            stderr=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
             env=environment_of(tree) | _TWO_THREADS,
             cwd=scratch,
         ) as process:
             peak_of_all = _watch_memory(process.pid)
-            alarm = threading.Timer(most_seconds, os.kill, (process.pid, signal.SIGTERM))
+            alarm = threading.Timer(most_seconds, _stop, [process.pid])
             alarm.daemon = True
             alarm.start()
-            _, ending, usage = os.wait4(process.pid, 0)
+            messages = ""
+            for line in process.stderr or ():
+                messages += line
+                if any(words in line for words in last_words):
+                    _stop(process.pid)
             alarm.cancel()
+            _, ending, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
-        if seconds < most_seconds and os.waitstatus_to_exitcode(ending) != status:
-            raise SystemExit(f"this did not exit with {status}: {command}")
+        has_said = any(words in messages for words in last_words)
+        is_sound = os.waitstatus_to_exitcode(ending) in ((0, 1, 2) if status is None else [status])
+        if "Traceback" in messages or not (is_sound or has_said or seconds >= most_seconds):
+            raise SystemExit(f"this failed: {command}\n{messages}")
         output.seek(0)
         megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-        return Timing(seconds, 0.0, max(megabytes, *peak_of_all), output.read())
+        return Timing(seconds, 0.0, max(megabytes, *peak_of_all), output.read(), has_said)
 
 
 def measure(
@@ -110,5 +126,5 @@ def measure(
         after = unit_seconds()
         runs.append(run._replace(units=2 * run.seconds / (before + after)))
         before = after
-    seconds, units, megabytes, outputs = zip(*runs, strict=True)
+    seconds, units, megabytes, outputs, _ = zip(*runs, strict=True)
     return Timing(statistics.median(seconds), statistics.median(units), max(megabytes), outputs[0])

@@ -37,7 +37,7 @@ class Case(NamedTuple):
     def command(self) -> str:
         given = [(name, x) for name, x in self.setup.to_dict().items() if x is not None]
         for name, value in self.options.items():
-            given += [(name[:-1], x) for x in value] if name[-1] == "s" else [(name, value)]
+            given += [(name[:-1], x) for x in value] if isinstance(value, list) else [(name, value)]
         flags = (f"{flag_of(name)} {value}" for name, value in given)
         return f"mqsref run {' '.join(flags)}"
 
@@ -50,7 +50,7 @@ def case_at(index: int, seed: int, share_of_lab: float = 0.6) -> Case:
         try:
             setup = drawn_setup(draw, m)
             setup = in_laboratory(draw, setup, m) if is_of_lab else setup
-            case = Case(group, setup, _options(draw, setup, m), index)
+            case = Case(group, setup, drawn_options(draw, setup, m), index)
             if group == "large" or _is_affordable(case):
                 return case
         except MqsrefError:  # an impossible setup, or one that the second opinion does not reach
@@ -124,7 +124,7 @@ def in_laboratory(draw: random.Random, setup: Setup, m: float) -> Setup:
     return replace(changed, noise=noise)
 
 
-def _options(draw: random.Random, setup: Setup, m: float) -> dict[str, Any]:
+def drawn_options(draw: random.Random, setup: Setup, m: float) -> dict[str, Any]:
     typical = highest_counts(setup)[1] / 20 + float(setup.noise)
     options: dict[str, Any] = {}
     if draw.random() < 0.5 and not setup.noise:
