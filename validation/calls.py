@@ -1,4 +1,4 @@
-"""Seeded calls for the timings of `auto` and for the search for stalls, and a stopwatch for them."""
+"""Seeded calls for the timings of `auto` and for the search for stalls, and a stopwatch."""
 
 import math
 import random
