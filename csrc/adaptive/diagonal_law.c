@@ -60,6 +60,15 @@ static bool is_tail_hidden(span on_edge, mqs_axis axis, double noise, int64_t re
     return is_within_bins(tail, axis, mirrored);
 }
 
+static void add_axis_breakpoints(const diagonals *all, partition *plan,
+                                 breakpoint_list *breakpoints)
+{
+    plan->graded = all->first_line == 0;
+    if (all->slope > 0 && all->first_line > 0) add_breakpoint(breakpoints, all->first_line);
+    for (int64_t count = 4 * all->first_line; count > 0 && count < plan->range.end; count *= 4)
+        add_breakpoint(breakpoints, count);
+}
+
 static void fit_one_side(diagonals *all, mqs_axis axis, double noise, int64_t reach, bool mirrored,
                          curve *parts)
 {
@@ -75,11 +84,10 @@ static void fit_one_side(diagonals *all, mqs_axis axis, double noise, int64_t re
     for (int part = 0; part < PARTS; part++) {
         bool is_hidden = part == ON_EDGE && is_tail_hidden(on_edge, axis, noise, reach, mirrored);
         partition plan = partition_of(intersection(wanted, (span){ends[part], ends[part + 1]}));
-        /* The law is singular at 0 only by the lines near 0. */
-        if (first == 0 && all->first_line > 0) add_breakpoint(&breakpoints, all->first_line);
-        plan.graded = all->first_line == 0;
-        for (int64_t count = 4 * all->first_line; count > 0 && count < plan.range.end; count *= 4)
-            add_breakpoint(&breakpoints, count);
+        /* The law is singular at 0 only by the lines near 0, and a filter on the sum takes those
+         * out of the first diagonals of k - l. */
+        bool is_singular = part != BEFORE_EDGE || !all->crosses_edge || all->slope < 0;
+        if (is_singular) add_axis_breakpoints(all, &plan, &breakpoints);
         plan.alternating = (span){0, problem->joint.parity_end};
         /* Only every other line has cells, and a sharp edge passes one for every four diagonals. */
         plan.has_period_four = all->crosses_edge;

@@ -120,6 +120,8 @@ static void split_panel(job *job, int64_t index)
     int64_t count = panel->counts.count;
     if (panel->split == BY_PARITY && panel->counts.stride <= (job->has_period_four ? 2 : 1)) {
         split_by_parity(job, index);
+    } else if (panel->split == AT_THE_FLOOR) {
+        cut_panel(job, index, panel->split_count);
     } else if (panel->pole.distance > 0) {
         int64_t near = nearer_part(panel->pole.distance, count);
         cut_panel(job, index, panel->pole.is_after ? count - near : near);

@@ -10,6 +10,7 @@ typedef struct {
     panel_pole pole;
     curve_piece *piece;
     double floor;
+    int64_t split_count;
 } panel_job;
 
 static void take_samples(const panel_job *job, const batch *at, bool at_nodes, samples *components)
@@ -62,8 +63,35 @@ split_place split_place_of(const rule_sums *applied)
     return changes == 0 ? NEAR_THE_END : changes == NULL_RULES - 1 ? NEAR_THE_START : IN_THE_MIDDLE;
 }
 
+/* If the samples at one end, and no others, are under the floor, the function is steep there and
+ * does not alternate. All those but the innermost are then cut off. */
+static void split_at_floor(panel_job *job, const rule *rule, const samples *found,
+                           split_place *place)
+{
+    int first = 0, end = NODES;
+    while (found->values[first] <= job->floor) first++;
+    while (found->values[end - 1] <= job->floor) end--;
+    for (int j = first; j < end; j++)
+        if (found->values[j] <= job->floor) return;
+    if (end - first < 2 && first > 0 && end < NODES) return;
+    if (first > 1 || end < NODES - 1) {
+        *place = AT_THE_FLOOR;
+        job->split_count = (int64_t)(first > 1 ? rule->nodes[first - 1] : rule->nodes[end] + 1.0);
+    }
+}
+
+static bool is_monotonic(const samples *found)
+{
+    bool rises = true, falls = true;
+    for (int j = 1; j < NODES; j++) {
+        rises &= found->values[j] >= found->values[j - 1];
+        falls &= found->values[j] <= found->values[j - 1];
+    }
+    return rises || falls;
+}
+
 /* The errors are relative here. The truncation is infinite if a sample has no logarithm. */
-static void fit_to_each_value(const panel_job *job, const rule *rule, const samples *found,
+static void fit_to_each_value(panel_job *job, const rule *rule, const samples *found,
                               panel_sum *sum, split_place *place)
 {
     curve_piece *piece = job->piece;
@@ -75,7 +103,8 @@ static void fit_to_each_value(const panel_job *job, const rule *rule, const samp
     rule_sums of_logs;
     sum->truncation = fit_exponential(piece, rule, found, job->work->loops, &of_logs);
     if (isinf(sum->truncation)) {
-        if (*place != BY_PARITY) *place = IN_THE_MIDDLE;
+        if (*place != BY_PARITY || is_monotonic(found)) *place = IN_THE_MIDDLE;
+        split_at_floor(job, rule, found, place);
         return;
     }
     /* This only says when to stop splitting: the piece keeps its whole error. Noisy samples may
@@ -84,6 +113,7 @@ static void fit_to_each_value(const panel_job *job, const rule *rule, const samp
         piece->relative - sum->truncation - (WORST_POINT - 1.0) * missing_coefficients(&of_logs);
     sum->inherited = fmin(of_samples, 1e-12) + fmin(job->floor / piece->peak, 0.1);
     *place = split_place_of(&of_logs);
+    split_at_floor(job, rule, found, place);
 }
 
 static const rule *cached_rule(const panel_job *job)
@@ -93,7 +123,7 @@ static const rule *cached_rule(const panel_job *job)
     return logarithmic_rule_for(cache, job->pole.distance, job->counts.count, job->pole.is_after);
 }
 
-static split_place sum_by_rule(const panel_job *job, panel_sum *sums)
+static split_place sum_by_rule(panel_job *job, panel_sum *sums)
 {
     progression counts = job->counts;
     curve_piece *piece = job->piece;
@@ -134,7 +164,7 @@ void sample_panel(workspace *work, int64_t index, const summand *summand, curve_
                   double floor)
 {
     const panel *given = &work->panels[index];
-    panel_job job = {work, summand, given->counts, given->factor, given->pole, piece, floor};
+    panel_job job = {work, summand, given->counts, given->factor, given->pole, piece, floor, 0};
     panel_sum sums[MOST_COMPONENTS];
     split_place place = IN_THE_MIDDLE;
     if (piece) piece->counts = job.counts;
@@ -145,6 +175,7 @@ void sample_panel(workspace *work, int64_t index, const summand *summand, curve_
     panel *panel = &work->panels[index]; /* the sampler's own sums may have moved the stack */
     panel->sampled = true;
     panel->split = place;
+    panel->split_count = job.split_count;
     for (int component = 0; component < summand->components; component++)
         panel->components[component] = sums[component];
 }

@@ -4,7 +4,7 @@
 #include "base/task.h"
 #include "quadrature/curves.h"
 
-typedef enum { IN_THE_MIDDLE, NEAR_THE_START, NEAR_THE_END, BY_PARITY } split_place;
+typedef enum { IN_THE_MIDDLE, NEAR_THE_START, NEAR_THE_END, BY_PARITY, AT_THE_FLOOR } split_place;
 
 typedef struct {
     double sum, magnitude; /* of the values, and of their absolute values */
@@ -24,7 +24,9 @@ typedef struct {
     const curve_piece *factor; /* multiplies the terms, unless it is NULL */
     panel_pole pole;
     bool sampled;
-    split_place split; /* where, if it must be */
+    split_place split;
+    int64_t split_count;
+        /* of the first part, if it is split AT_THE_FLOOR */ /* where, if it must be */
     panel_sum components[MOST_COMPONENTS];
 } panel;
 

@@ -30,19 +30,27 @@ def histogram(
     setup: Setup, within: Callable[[float, Axis], Cells], axis: Axis, blur: Blur
 ) -> tuple[NDArray[np.float64], float]:
     """The bins, and the relative error of all above FLOOR. `within` is one method's bins."""
-    p, relative, absolute = within(_SHALLOW, axis)
+    p, relative, shallow_error = within(_SHALLOW, axis)
 
     # Only the stretches of bins that need it get the deep try.
-    is_faint = p * _TRUNCATION < absolute
+    is_live = np.full(len(p), True)
     parity = lib.mqs_parity_of_total(c_setup(setup))
     if axis.bin == 1 and not blur.half_width and parity >= 0:
-        is_faint &= axis.as_array() % 2 == parity  # the others are exactly 0
+        is_live = axis.as_array() % 2 == parity  # the others are exactly 0
+    is_faint = is_live & (p * _TRUNCATION < shallow_error)
     is_faint[1:-1] |= is_faint[:-2] & is_faint[2:]  # parity would break up a stretch
     ends = np.flatnonzero(np.diff(is_faint, prepend=False, append=False)).reshape(-1, 2)
     errors = [relative + _TRUNCATION]
     for begin, end in ends.tolist():
-        p[begin:end], relative, absolute = within(DEEPEST, Axis(axis.starts[begin:end], axis.bin))
-        errors.append(relative + absolute / max(float(p[begin:end].min()), FLOOR))
+        # A bin only grows with the depth, so the smallest tells how deep this stretch must go.
+        least = float(p[begin:end][is_live[begin:end]].min()) - 2 * shallow_error
+        negligible = max(DEEPEST, _TRUNCATION / 1000 * least)
+        p[begin:end], relative, absolute = within(
+            negligible, Axis(axis.starts[begin:end], axis.bin)
+        )
+        errors.append(
+            relative + absolute / max(float(p[begin:end][is_live[begin:end]].min()), FLOOR)
+        )
     return p, max(errors)
 
 
