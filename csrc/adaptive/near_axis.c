@@ -7,7 +7,7 @@
  */
 #define LINE_TOLERANCE 1e-14
 #define CELL_TOLERANCE 3e-13
-#define PANEL_TOLERANCE 8e-12
+#define PANEL_TOLERANCE 1.5e-11
 
 typedef struct {
     const problem *problem;
@@ -82,12 +82,31 @@ static span bin_at(const strip *strip, int64_t index)
     return is_reversed ? negated(bin) : bin;
 }
 
+/* A bin has one at each line whose last reading, or that of its mirror image, just reaches the
+ * bin's end with k = 0. */
+static int64_t nearest_kink(void *opaque, span wanted, int64_t middle)
+{
+    const strip *strip = opaque;
+    int64_t nearest = -HIGHEST_COUNT;
+    for (int64_t at = wanted.begin; at < wanted.end; at++) {
+        span bin = bin_at(strip, at);
+        for (int64_t end = bin.begin; end <= bin.end; end += length_of(bin)) {
+            int64_t line = llabs(strip->problem->blur.half_width + strip->slope * end);
+            if (llabs(line - middle) < llabs(nearest - middle)) nearest = line;
+        }
+    }
+    return nearest;
+}
+
 static void sum_one_line(void *opaque, void *scratch, int64_t index)
 {
     strip *strip = opaque;
     line_law job = {scratch, count_in(strip->lines, (int)index), strip->slope, .law = {0}};
     response *response = &job.line->response;
     double tolerance = strip->problem->each_cell ? CELL_TOLERANCE : LINE_TOLERANCE;
+    /* A short panel about a kink holds a small part of its bins. */
+    double part = (double)length_of(span_in(strip->lines)) / (double)strip->lines->origin;
+    if (strip->lines->count == NODES) tolerance /= fmax(fmin(part, 1.0), 1e-3);
     set_response(response, only(job.l), false, tolerance);
     response->first_k = strip->state == PERP ? strip->problem->blur.half_width : 0;
     job.line->state = strip->state;
@@ -132,8 +151,9 @@ void add_events_near_axes(const problem *problem, int64_t slope, mqs_axis axis, 
     use_breakpoints(&plan, &breakpoints);
     for (source_state state = 0; state < STATES; state++) {
         strip strip = {problem, slope, axis, state, work, task, .lines = NULL};
-        many_summands lines = {sample_lines, &strip, axis.count, PANEL_TOLERANCE,
-                               CELL_SCALE * problem->left_out};
+        many_summands lines = {
+            sample_lines, &strip, axis.count, PANEL_TOLERANCE, CELL_SCALE * problem->left_out,
+            nearest_kink};
         add_many_sums(work, &plan, &lines, bins);
     }
 }

@@ -12,6 +12,8 @@ typedef struct {
     int64_t count;
     double tolerance; /* against all that a sum holds so far */
     double floor;     /* an error under this is no cause for a split */
+    /* The count nearest to `middle` at which one of these sums has a kink. */
+    int64_t (*nearest_kink)(void *context, span wanted, int64_t middle);
 } many_summands;
 
 /* Adds to each of `sums`. The plan's pole must be at 0. */

@@ -26,7 +26,7 @@ typedef struct {
     bool sampled;
     split_place split;
     int64_t split_count;
-        /* of the first part, if it is split AT_THE_FLOOR */ /* where, if it must be */
+    /* of the first part, if it is split AT_THE_FLOOR */ /* where, if it must be */
     panel_sum components[MOST_COMPONENTS];
 } panel;
 
