@@ -13,7 +13,8 @@ typedef enum {
     MQS_NO_MEMORY,
     MQS_BEYOND_REACH,
     MQS_BAD_INPUT,
-    MQS_NO_THREAD
+    MQS_NO_THREAD,
+    MQS_TOO_MUCH_ROUNDING
 } mqs_status;
 
 /* A double-double with an extended range: (high + low) * 2^exponent. */
@@ -153,6 +154,7 @@ typedef struct {
     int64_t half_width;
     int printed;
     double fallback; /* a looser tolerance that the adaptive plane may go over to, if it is slow */
+    double most_rounding; /* unless 0, the plane in tiles gives up once it has this much */
 } mqs_blur;
 
 /* The errors are absolute, but for that of max_probability. */

@@ -1,6 +1,6 @@
 """The speed targets, the ratios between runs, and the comparison with other programs.
 
-python -m validation.benchmark [JOB ... | ratios | sweep | rivals] [--picture FILE]
+python -m validation.benchmark [JOB ... | ratios | sweep | auto | rivals] [--picture FILE]
 """
 
 import argparse
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tabulate import tabulate
 
-from validation import rivals
+from validation import choice_of_method, rivals
 from validation.earlier_commit import FIRST_RELEASE, built
 from validation.jobs import EARLIER_JOBS, JOBS, RATIOS, Job
 from validation.timing import measure, run_once
@@ -84,7 +84,7 @@ def sweeps_lightly() -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.benchmark", description=__doc__)
-    everything = [*JOBS, "ratios", "sweep", "rivals"]
+    everything = [*JOBS, "ratios", "sweep", "auto", "rivals"]
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(everything))
     parser.add_argument("--picture", metavar="FILE", help="draw the rivals' times against m")
     options = parser.parse_args()
@@ -97,6 +97,7 @@ def main() -> int:
         not jobs or meets_targets(jobs),
         "ratios" not in parts or meets_ratios(),
         "sweep" not in parts or sweeps_lightly(),
+        "auto" not in parts or choice_of_method.chooses_well(),
         "rivals" not in parts or rivals.compare(options.picture),
     ]
     return int(not all(outcomes))

@@ -33,13 +33,14 @@ static mqs_status fill_tables(plane_tables *tables, const mqs_setup *setup, xdou
 }
 
 static mqs_status find_indicators(const plane_tables *tables, smearing by, double tolerance,
-                                  double success_error, mqs_indicators *indicators, double share,
-                                  mqs_task *task)
+                                  double most_rounding, double success_error,
+                                  mqs_indicators *indicators, double share, mqs_task *task)
 {
     wedge_sums above_diagonal = {0};
     plane_sums sums = {0};
     pass_request request = {by, tables->side + by.half_width, tolerance,
-                            .in_wedges = {1, &ABOVE_DIAGONAL, &above_diagonal}};
+                            .in_wedges = {1, &ABOVE_DIAGONAL, &above_diagonal},
+                            .most_rounding = most_rounding};
     double weight;
     TRY(sum_plane(&tables->columns, request, &sums, &weight, share, task));
     /* The printed blur scales what is left out too, once for each axis. */
@@ -65,10 +66,11 @@ mqs_status mqs_tiles_indicators(const mqs_setup *setup, mqs_bounded success, int
         widest = larger(widest, smearing_of(setup, blurs[at], budget.outside_bands).half_width);
     plane_tables tables = {.columns.may_step = tolerance >= FINEST_STEPPED};
     mqs_status status = fill_tables(&tables, setup, success.value, budget, widest, task);
-    for (int64_t at = 0; at < count && status == MQS_OK; at++)
-        status =
-            find_indicators(&tables, smearing_of(setup, blurs[at], budget.outside_bands), tolerance,
-                            success.error, &indicators[at], 1.0 / (double)count, task);
+    /* The widest blur is the last, and has the most rounding. */
+    for (int64_t at = count - 1; at >= 0 && status == MQS_OK; at--)
+        status = find_indicators(&tables, smearing_of(setup, blurs[at], budget.outside_bands),
+                                 tolerance, blurs[at].most_rounding, success.error, &indicators[at],
+                                 1.0 / (double)count, task);
     free_columns(&tables.columns);
     return status;
 }

@@ -1,5 +1,7 @@
 #include "tiles/sum_over_tiles.h"
 
+#define ROUNDING_UNIT (ROUNDOFF / 0x1p20)
+
 typedef struct {
     int32_t row, column;
     plane_sums sums;
@@ -17,6 +19,7 @@ typedef struct {
     int64_t cut_count, cut_capacity;
     double negligible;      /* in one cell of a cut tile */
     wedge_sums *cut_wedges; /* the sums of all wedges, for each cut tile in turn */
+    int64_t rounding;       /* of the tiles so far, in ROUNDING_UNITs, whose sum has no order */
 } plane_pass;
 
 /* Larger tiles repeat less work on their columns, above all with a blur behind a tap, and smaller
@@ -121,9 +124,23 @@ static plane_sums sum_with_transpose(const plane_pass *pass, tile_scratch *scrat
     return cut_tile_sums(scratch, k, l, negligible, own, imbalance);
 }
 
+static void count_rounding(plane_pass *pass, const plane_sums *sums)
+{
+    __atomic_add_fetch(&pass->rounding, (int64_t)fmin(sums->rounding / ROUNDING_UNIT, 1e12),
+                       __ATOMIC_RELAXED);
+}
+
+/* That shows early, since the first tiles hold most of the probability. */
+static bool has_too_much_rounding(plane_pass *pass)
+{
+    double so_far = (double)__atomic_load_n(&pass->rounding, __ATOMIC_RELAXED) * ROUNDING_UNIT;
+    return pass->request.most_rounding > 0.0 && so_far > pass->request.most_rounding;
+}
+
 static void sum_cut_tile(void *opaque, void *scratch, int64_t index)
 {
-    const plane_pass *pass = opaque;
+    plane_pass *pass = opaque;
+    if (has_too_much_rounding(pass)) return;
     double cells = (double)(pass->tile_side * pass->tile_side), negligible = pass->negligible;
     double imbalance;
     plane_sums *sums = &pass->cuts[index].sums;
@@ -132,6 +149,7 @@ static void sum_cut_tile(void *opaque, void *scratch, int64_t index)
     if (!pass->request.only_wedges && imbalance > OVERLAP_PER_CELL * negligible * cells)
         *sums =
             sum_with_transpose(pass, scratch, index, negligible * negligible * cells, &imbalance);
+    count_rounding(pass, sums);
 }
 
 static void find_rule(void *opaque, void *scratch, int64_t index)
@@ -168,6 +186,7 @@ static mqs_status make_pass(plane_pass *pass, plane_sums *sums, double share, mq
                           &pass->factors, share_of_factors, task));
     TRY(find_rules(pass, task));
     TRY(sort_tiles(pass, request->tolerance / 8.0, sums));
+    count_rounding(pass, sums);
 
     double tile_cells = (double)(pass->tile_side * pass->tile_side);
     double cut_cells = (double)pass->cut_count * tile_cells;
@@ -179,6 +198,7 @@ static mqs_status make_pass(plane_pass *pass, plane_sums *sums, double share, mq
     if (!pass->cut_wedges) return MQS_NO_MEMORY;
     TRY(run_in_parallel((parallel_loop){new_scratch, sum_cut_tile, free_tile_scratch}, pass,
                         pass->cut_count, share - share_of_factors, task));
+    if (has_too_much_rounding(pass)) return MQS_TOO_MUCH_ROUNDING;
 
     /* In a fixed order, so that the bits do not depend on the threads. */
     for (int64_t index = 0; index < pass->cut_count; index++)

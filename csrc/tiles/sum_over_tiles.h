@@ -9,7 +9,8 @@ typedef struct {
     int64_t end;      /* the square of cells ends before this count */
     double tolerance; /* for what the tiles leave out */
     wedge_list in_wedges;
-    bool only_wedges; /* no other sum is wanted */
+    bool only_wedges;     /* no other sum is wanted */
+    double most_rounding; /* see mqs_blur */
 } pass_request;
 
 /* Adds to `sums` and to the wedges' sums. `total_weight` gets that of the blur along one axis, and

@@ -3,6 +3,7 @@
 from importlib import import_module
 
 from mqsref.errors import InputError
+from mqsref.inputs.machine import usable_cores
 from mqsref.inputs.options import How
 from mqsref.inputs.setup import Setup
 from mqsref.method import Method, Request
@@ -17,8 +18,11 @@ _CLASSES = {
 # If none supports a request, the last one gives what it can, or says why not.
 _AUTO = ("tiles", "adaptive")
 
-# A method with proven bounds is worth taking this many times as long.
-_WORTH_OF_PROOF = 1.5
+# A method with proven bounds is worth so many more seconds of one core.
+_WORTH_OF_PROOF = 0.03
+
+# A cost may be twice its estimate or more, so this is half of the minute that needs a word first.
+_ANNOUNCED_SECONDS = 30
 
 
 def candidates(how: How) -> tuple[str, ...]:
@@ -49,7 +53,7 @@ def method_for(setup: Setup, request: Request, how: How) -> Method:
 
     def rank(method: Method) -> tuple[bool, float]:
         seconds, finest_tolerance = method.cost(request)
-        weighted = seconds if method.has_proven_bounds else _WORTH_OF_PROOF * seconds
+        weighted = seconds if method.has_proven_bounds else seconds + _WORTH_OF_PROOF
         return how.tolerance < finest_tolerance, weighted
 
     chosen = methods[-1]
@@ -57,3 +61,15 @@ def method_for(setup: Setup, request: Request, how: How) -> Method:
         chosen = min((x for x in methods if x.supports(request)), key=rank, default=chosen)
     chosen.refuse_at_once(request)
     return chosen
+
+
+def announce_if_long(method: Method, request: Request) -> None:
+    """In the log, and not as a warning: it says nothing about the result."""
+    seconds = method.cost(request).seconds / min(method.how.threads, usable_cores())
+    if seconds > _ANNOUNCED_SECONDS:
+        import logging
+
+        minutes = round(seconds / 60)
+        wait = f"{minutes} minutes" if minutes > 1 else "a minute"
+        wait = f"{round(minutes / 60)} hours" if minutes >= 120 else wait
+        logging.getLogger("mqsref").warning("mqsref: this is expected to take about %s", wait)

@@ -36,7 +36,8 @@ def framed_axes(
 
 def framed_histogram(method: Method, request: ForHistogram, bin: int | None) -> Axis:
     (most_cells, tail), blur = MARGINAL_FRAME, request.blur
-    surveyor = method_for(method.setup, ForCells({}, blur, True), How(threads=method.how.threads))
+    roughly = How(tolerance=1e-10, threads=method.how.threads)
+    surveyor = method_for(method.setup, ForCells({}, blur, True), roughly)
     k, l = (surveyor.survey(arm, blur, tail)[0] for arm in "kl")
     if request.marginal == "difference":
         return _binned(k.start - l.stop + 1, k.stop - l.start, bin, most_cells)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mqsref.api.choice import method_for
+from mqsref.api.choice import announce_if_long, method_for
 from mqsref.api.common import blur_cautions, parity_cautions, tolerance_cautions, warn_of
 from mqsref.api.framing import framed_axes, framed_histogram
 from mqsref.errors import InputError
@@ -143,7 +143,9 @@ def _cells(
         found = framed_axes(method.setup, request, [arm_of[x] for x in framed], width, method.how)
         axes |= zip(framed, found, strict=True)
         _require_size(axes)
-    cells = method.cells({arm_of[name]: axis for name, axis in axes.items()}, request.blur)
+    by_arm = {arm_of[name]: axis for name, axis in axes.items()}
+    announce_if_long(method, ForCells(by_arm, request.blur))
+    cells = method.cells(by_arm, request.blur)
     return cells._replace(p=cells.p.T) if state == "perp" else cells
 
 
@@ -157,6 +159,7 @@ def _histogram(
         axes["counts"] = axis.mirrored() if is_mirrored else axis
         _require_size(axes)
     axis = axes["counts"].mirrored() if is_mirrored else axes["counts"]
+    announce_if_long(method, request._replace(axis=axis))
     bins = method.histogram(request.marginal, axis, request.blur.effective)
     return bins._replace(p=bins.p[::-1]) if is_mirrored else bins
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import partial
 from typing import Any, NamedTuple
 
-from mqsref.api.choice import method_for
+from mqsref.api.choice import announce_if_long, method_for
 from mqsref.api.common import blur_cautions, tolerance_cautions, warn_of
 from mqsref.errors import InputError
 from mqsref.estimates import Estimate, Estimates, null_notes
@@ -160,6 +160,7 @@ def estimates_of(
     )
     method = method_for(setup, request, how)
     warn(null_notes(_named(method.nulls_foreseen(request), names)))  # now, and not after the rest
+    announce_if_long(method, request)
     found = _named(method.values(request), names)
     if lacking := {name: x for name, x in names.items() if name not in found}:
         # Near 45 degrees the visibility is too small to give the CHSH value.

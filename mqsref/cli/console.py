@@ -26,6 +26,7 @@ EXIT_REFUSED = 2
 _FLAGS = {"path": "-o", "table": "--from", "option": "--for", "quantities": "--quantity"}
 _OBJECTS_PER_COLLECTION = 20_000
 _QUIET_SECONDS = 1.0
+_FIRST_LOG_SECONDS = 5.0
 _LOG_SECONDS = 30.0
 
 
@@ -126,27 +127,32 @@ def print_table(rows: Iterable[Sequence[object]], headers: Sequence[str] = ()) -
 
 
 def _progress_lines(label: str) -> Progress:
-    """For a log file, which cannot show a bar."""
+    """For a log file, which cannot show a bar. The first line comes soon if the end is far."""
     started = last = time.monotonic()
     first: float | None = None
 
     def show(fraction: float) -> None:
         nonlocal first, last
         first, now = fraction if first is None else first, time.monotonic()
-        if now - last >= _LOG_SECONDS and fraction > first:
-            left = timedelta(seconds=round((now - started) * (1 - fraction) / (fraction - first)))
-            _messages.say(label, f"{fraction:.1%} done, about {left} left")
+        if fraction <= first:
+            return
+        left = (now - started) * (1 - fraction) / (fraction - first)
+        is_first_word = last == started and left > 2 * _LOG_SECONDS
+        if now - last >= (_FIRST_LOG_SECONDS if is_first_word else _LOG_SECONDS):
+            _messages.say(
+                label, f"{fraction:.1%} done, about {timedelta(seconds=round(left))} left"
+            )
             last = now
 
     return show
 
 
 @contextmanager
-def progress_bar(label: str, logged: bool = False) -> Iterator[Progress | None]:
-    """A bar on standard error, if that is a terminal and the work turns out to be long. If
-    `logged`, anything else gets a line now and then."""
+def progress_bar(label: str) -> Iterator[Progress]:
+    """On standard error, if the work turns out to be long: a bar on a terminal, and elsewhere a
+    line now and then."""
     if not sys.stderr.isatty():
-        yield _progress_lines(label) if logged else None
+        yield _progress_lines(label)
         return
     started = drawn = time.monotonic()
     bar: Any = None

@@ -57,7 +57,7 @@ def sweep(**options: Any) -> None:
     """
     from mqsref.workflows.sweeps.driver import notes_of, shortfalls_of, write_sweep
 
-    with progress_bar("sweep", logged=True) as progress:
+    with progress_bar("sweep") as progress:
         outcome = write_sweep(warn=print_notes, progress=progress, **options)
     reused = f" ({outcome.reused} from before)" if outcome.reused else ""
     written = click.format_filename(options["path"])

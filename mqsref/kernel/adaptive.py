@@ -1,6 +1,5 @@
 """The adaptive method: what it offers, and what it costs."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
@@ -8,9 +7,10 @@ from typing import TYPE_CHECKING
 from mqsref.errors import RefusedError
 from mqsref.inputs.options import IDEAL, Blur
 from mqsref.inputs.ranges import Axis
-from mqsref.kernel.apparatus import planes_of_products
+from mqsref.kernel.costs import adaptive_seconds, plane_of
 from mqsref.kernel.method import KernelMethod
-from mqsref.kernel.routines import ADAPTIVE, highest_counts
+from mqsref.kernel.read_outs import reached_counts
+from mqsref.kernel.routines import ADAPTIVE
 from mqsref.method import Cost, ForCells, ForHistogram, ForValues, Request
 from mqsref.notes import Kind
 
@@ -22,7 +22,7 @@ _FINEST_OF_VALUES = 3e-13
 _FINEST_OF_CELLS = 1e-11
 _FINEST_OF_SUMS = 1e-13
 
-_SUMS_SECONDS = 0.015
+_SUMS_SECONDS = 0.005
 
 # Under this, the stand-in for a faint source would keep too many events with no injected photon.
 _LEAST_INJECTION = 1e-200
@@ -52,25 +52,28 @@ class Adaptive(KernelMethod):
             raise RefusedError(f"the adaptive method {obstacle}", kind=Kind.NOT_OFFERED)
 
     def cost(self, request: Request) -> Cost:
-        """The constants were fitted together with those of tiles."""
-        if not isinstance(request, ForValues | ForCells):
-            return Cost(1.0 if isinstance(request, ForHistogram) else 0.0)
-        is_filtered = highest_counts(self.setup)[0] > 0
-        one_plane = (0.6 if self.setup.tap else 0.15) if is_filtered else 0.015
-        one_plane *= planes_of_products(self.setup)
-        if self.setup.noise:
-            one_plane *= _planes_for(3 * float(self.setup.noise))
+        if not isinstance(request, ForValues | ForCells | ForHistogram):
+            return Cost(0.0)
+        setup, tolerance = self.setup, self.how.tolerance
+        ideal = plane_of(setup, IDEAL, tolerance)
         if isinstance(request, ForCells):
-            return Cost(one_plane * _planes_for(request.blur.half_width), _FINEST_OF_CELLS)
-        if not (passes := [*request.blurs, *[IDEAL] * len(request.read_outs)]):
+            return Cost(
+                adaptive_seconds(plane_of(setup, request.blur, tolerance)), _FINEST_OF_CELLS
+            )
+        if isinstance(request, ForHistogram):
+            # Near the axes each bin that a wide blur reaches needs lines of its own.
+            width = request.blur.half_width
+            near_axes = 60 * min(width / ideal.detected * 4, 1) * min(width / 1e4, 1)
+            blurred = adaptive_seconds(plane_of(setup, request.blur, tolerance))
+            return Cost(20 * adaptive_seconds(ideal) + near_axes * blurred)
+        if not (request.blurs or request.read_outs):
             return Cost(_SUMS_SECONDS, _FINEST_OF_SUMS)
-        return Cost(one_plane * sum(_planes_for(x.half_width) for x in passes), _FINEST_OF_VALUES)
+        planes = (plane_of(setup, blur, tolerance) for blur in request.blurs)
+        seconds = sum(adaptive_seconds(x, request.needs_only_wedges) for x in planes)
+        wedges = len(reached_counts(setup, request.read_outs))
+        return Cost(seconds + wedges * adaptive_seconds(ideal, True), _FINEST_OF_VALUES)
 
     def _bins(self, marginal: str, blur: Blur) -> Callable[[float, Axis], "Cells"]:
         from mqsref.kernel.histograms import by_adaptive
 
         return partial(by_adaptive, self._quiet_grids, marginal, blur, self.how)
-
-
-def _planes_for(resolution: float) -> float:
-    return 1 + 0.6 * math.log1p(resolution)

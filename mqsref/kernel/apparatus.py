@@ -40,11 +40,6 @@ def product_weights(setup: Setup) -> list[Fraction]:
     return [injection * (1 - turned), injection * turned, 1 - injection]
 
 
-def planes_of_products(setup: Setup) -> float:
-    """The work on the products of both states, against that for the ideal source."""
-    return (setup.injection > 0) + (setup.injection < 1) / 2
-
-
 class Losses(NamedTuple):
     """Chances, each for the photons that the one before has left."""
 

@@ -135,5 +135,11 @@ def call(
         )
     if statuses == [lib.MQS_BEYOND_REACH]:
         raise RefusedError(beyond_reach)
+    if statuses == [lib.MQS_TOO_MUCH_ROUNDING]:
+        raise RefusedError(
+            "this `tol` is out of reach here, since rounding alone takes more: "
+            "loosen it, or ask for more `digits`",
+            kind=Kind.TOLERANCE,
+        )
     if statuses != [lib.MQS_OK]:
         raise RuntimeError(f"the kernel rejected checked input, with status {statuses}")

@@ -18,6 +18,8 @@ from mqsref.method import ForCells, ForValues, Method, Probabilities, Request, T
 if TYPE_CHECKING:
     from mqsref.kernel.cells import Cells, Grids
 
+_ABSOLUTE_OF_PLANE = frozenset({"visibility", "distinguishability", "chsh"})
+
 
 class KernelMethod(Method):
     routines: ClassVar[Routines]
@@ -79,7 +81,9 @@ class KernelMethod(Method):
             found[IDEAL] = visibility_alone(routines, setup, success(), how.within(0, share))
         elif blurs:
             require_plane_reach(routines, setup, max(blurs, key=lambda blur: blur.half_width))
-            planes = plane_estimates(routines, setup, success(), blurs, how.within(0, share))
+            must_meet = how.binding and not _ABSOLUTE_OF_PLANE.isdisjoint(request.quantities)
+            part = how.within(0, share)
+            planes = plane_estimates(routines, setup, success(), blurs, part, must_meet)
             found.update(planes.items())
         rest = read_out_estimates(routines, setup, success, read_outs, how.within(share, 1))
         return found | rest

@@ -28,12 +28,13 @@ def _attempt(
     blurs: Sequence[Blur],
     tolerance: float,
     how: How,
+    most_rounding: float = 0.0,
 ) -> dict[Blur, Any]:
     found = ffi.new("mqs_indicators[]", len(blurs))
-    c_blurs = ffi.new("mqs_blur[]", [c_blur(blur, _fallback(setup, blur, how)) for blur in blurs])
+    c_blurs = [c_blur(blur, _fallback(setup, blur, how), most_rounding) for blur in blurs]
     call(
         routines.indicators,
-        *(c_setup(setup), success, len(blurs), c_blurs, tolerance, found),
+        *(c_setup(setup), success, len(blurs), ffi.new("mqs_blur[]", c_blurs), tolerance, found),
         how=how,
         beyond_reach=routines.beyond_reach,
     )
@@ -60,11 +61,13 @@ def _tidied(setup: Setup, blur: Blur, plane: Estimates) -> Estimates:
 
 
 def plane_estimates(
-    routines: Routines, setup: Setup, success: Any, blurs: Sequence[Blur], how: How
+    routines: Routines, setup: Setup, success: Any, blurs: Sequence[Blur], how: How, must_meet: bool
 ) -> dict[Blur, Estimates]:
-    """For some different detectors, which blur or are IDEAL. `success` is the stand-in's."""
+    """For some different detectors, which blur or are IDEAL. `success` is the stand-in's. If the
+    indicators `must_meet` the tolerance, it refuses as soon as it sees that they will not."""
     summed = routines.stand_in(setup)
-    found = _attempt(routines, summed, success, blurs, how.tolerance, how)
+    most_rounding = how.tolerance if must_meet and not exact_zeros(setup, IDEAL) else 0.0
+    found = _attempt(routines, summed, success, blurs, how.tolerance, how, most_rounding)
     if missed := [blur for blur in blurs if _needs_depth(blur, found[blur], how.tolerance)]:
         found |= _attempt(
             routines, summed, success, missed, how.tolerance / routines.deepening, how

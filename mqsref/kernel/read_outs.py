@@ -56,11 +56,15 @@ def _log_guesses(setup: Setup, read_outs: Sequence[ReadOut], success: Any) -> di
     return {entry: log_tail(entry) - log_of(success) for entry in read_outs}
 
 
-def farthest_count(setup: Setup, read_outs: Sequence[ReadOut]) -> int:
-    """About how far out the read-outs look, but for those so far out that they must underflow."""
+def reached_counts(setup: Setup, read_outs: Sequence[ReadOut]) -> list[int]:
+    """Of the read-outs, but for those so far out that they must underflow."""
     depth = _LOG_POLYNOMIAL - math.log(FLOOR)
     beyond = highest_counts(setup)[1] + depth / decay_of(setup) + noise_reach(setup, depth)
-    return max((entry.count for entry in read_outs if entry.count < 2 * beyond), default=0)
+    return [entry.count for entry in read_outs if entry.count < 2 * beyond]
+
+
+def farthest_count(setup: Setup, read_outs: Sequence[ReadOut]) -> int:
+    return max(reached_counts(setup, read_outs), default=0)
 
 
 def read_out_estimates(

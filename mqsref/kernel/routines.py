@@ -92,8 +92,9 @@ ADAPTIVE = Routines(
 )
 
 
-def c_blur(blur: Blur, fallback: float = 0.0) -> Any:
-    return [to_xdouble(Fraction(blur.resolution)), blur.half_width, blur.printed, fallback]
+def c_blur(blur: Blur, fallback: float = 0.0, most_rounding: float = 0.0) -> Any:
+    resolution = to_xdouble(Fraction(blur.resolution))
+    return [resolution, blur.half_width, blur.printed, fallback, most_rounding]
 
 
 @lru_cache(maxsize=8)

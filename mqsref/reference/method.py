@@ -67,14 +67,19 @@ class Reference(Method):
         return not (isinstance(request, ForValues) and self.nulls_foreseen(request))
 
     def cost(self, request: Request) -> Cost:
-        """Of its longest step, by the cheaper route."""
+        """Each step by its cheaper route."""
+        refused = self.nulls_foreseen(request) if isinstance(request, ForValues) else {}
         with working_to(working := first_working_digits(self._job.digits)):
             model = Model(self.setup)
-            steps = [sums.sums_work(model, sums.VARIANCE_ORDERS, working).operations]
+            operations = sums.sums_work(model, sums.VARIANCE_ORDERS, working).operations
+            operations *= reach.weight_of_operation()
+            spared = self._job.digits - (self.how.fewest_digits or self._job.digits)
             for detector in _cheapest_first(request) if isinstance(request, ForValues) else ():
                 by_plain = plane.plane_work(model, [detector], working).operations
-                steps.append(min(by_plain, costs.plane_operations(model, detector, working)))
-            return Cost(max(steps) * reach.weight_of_operation() / reach.OPERATIONS_PER_SECOND)
+                by_fourier = costs.plane_operations(model, detector, working - spared)
+                if detector not in refused:
+                    operations += min(by_plain * reach.weight_of_operation(), by_fourier)
+            return Cost(operations / reach.OPERATIONS_PER_SECOND)
 
     def refuse_at_once(self, request: Request) -> None:
         """Each of its tasks does so itself."""

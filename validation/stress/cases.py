@@ -13,6 +13,7 @@ from mqsref.inputs.options import How, blurs_from, detectors_of, read_outs_from
 from mqsref.kernel.read_outs import farthest_count
 from mqsref.kernel.routines import TILES, highest_counts, smeared_reach
 from mqsref.kernel.tiles import Tiles
+from mqsref.method import ForValues
 from mqsref.reference.digits import first_working_digits, working_to
 from mqsref.reference.model import Model
 from mqsref.reference.plane import plane_work
@@ -147,7 +148,7 @@ def _is_affordable(case: Case) -> bool:
     detected += farthest_count(case.setup, read_outs)
     if max(seen, detected + smeared_reach(case.setup, detectors[-1])) > TILES.highest_count / 2:
         return False
-    if Tiles(case.setup, How()).plane_seconds(seen, detected, detectors) > _TILES_SECONDS:
+    if Tiles(case.setup, How()).cost(ForValues(detectors, read_outs)).seconds > _TILES_SECONDS:
         return False
     if case.group != "reference":
         return True
