@@ -1,8 +1,9 @@
-"""Times `auto` against the method that it passed over, on setups that its rule was not fitted to."""
+"""Times `auto` against the other method, on setups that its rule was not fitted to."""
 
 import math
 from functools import partial
 from itertools import count, islice
+from typing import Any
 
 from tabulate import tabulate
 
@@ -31,7 +32,7 @@ def _both_times(case: Case) -> tuple[str, float, float]:
     """The other method is stopped once it can no longer show the choice to be bad."""
     chosen: list[str] = []
 
-    def by_auto(**more: object) -> None:
+    def by_auto(**more: Any) -> None:
         chosen.append(mqsref.run(case.setup, **case.options | more, threads=2).method)
 
     seconds = seconds_of(by_auto, math.inf)

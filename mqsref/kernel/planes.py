@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mqsref.estimates import Estimate, Estimates, exact_zeros
-from mqsref.inputs.options import Blur, How
+from mqsref.inputs.options import IDEAL, Blur, How
 from mqsref.inputs.setup import Setup, m_of
 from mqsref.kernel.apparatus import cosine_of_twice_the_angle
 from mqsref.kernel.binding import ROUNDOFF, c_setup, call, ffi

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mqsref import MqsrefError
 from mqsref.cli.console import flag_of
@@ -109,7 +109,7 @@ def _changed(draw: random.Random, case: Case) -> Case:
         if old := getattr(case.setup, name, None):
             new = float(old) * factor
             with suppress(MqsrefError):  # past the option's range
-                value = math.ceil(new) if name == "threshold" else f"{new:.4g}"
+                value: Any = math.ceil(new) if name == "threshold" else f"{new:.4g}"
                 return case._replace(setup=replace(case.setup, **{name: value}))
         elif draw.random() < 0.01:  # it may have none of them
             return case
