@@ -70,6 +70,7 @@ try-wheel: wheel
 stress: sanitize
 	$(PYTEST) --dist load --hypothesis-profile thorough
 	"$(BIN)/python" -m validation.stress $(STRESS)
+	"$(BIN)/python" -m validation.stress.stalls $(STALLS)
 
 # In a copy, which leaves the checkout's own library fast. Python leaks on purpose at its exit, so
 # test_memory.py looks for the kernel's leaks instead.

@@ -97,7 +97,7 @@ class Method(ABC):
 
     @abstractmethod
     def cost(self, request: Request) -> Cost:
-        """Of a request that it supports."""
+        """Of as much of the request as it would compute."""
 
     @abstractmethod
     def refuse_at_once(self, request: Request) -> None:

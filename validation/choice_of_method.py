@@ -1,5 +1,6 @@
 """Times `auto` against the other method, on setups that its rule was not fitted to."""
 
+import logging
 import math
 from functools import partial
 from itertools import count, islice
@@ -13,7 +14,7 @@ from validation.calls import seconds_of, timed_case_at
 from validation.stress.cases import Case
 
 SETUPS = 300
-SEED = 3
+SEED = 4
 
 # `auto` may take this many times as long as the faster method, and so much more.
 MOST_RATIO = 1.5
@@ -47,6 +48,7 @@ def _is_bad(seconds: float, of_other: float) -> bool:
 
 
 def chooses_well() -> bool:
+    logging.getLogger("mqsref").disabled = True  # the long runs that it announces are stopped
     drawn = (timed_case_at(index, SEED, 2e4) for index in count())
     within_reach = (x for x in drawn if max(highest_counts(x.setup)) <= TILES.highest_count)
     rows, by_tiles, total = [], 0, 0.0

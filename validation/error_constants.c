@@ -8,6 +8,8 @@
 #include <stdio.h>
 
 #include "adaptive/largest_cell.h"
+#include "quadrature/logarithmic_rule.h"
+#include "quadrature/running_sums.h"
 
 typedef __float128 exact;
 
@@ -96,10 +98,10 @@ typedef struct {
     long double length, place, width, alternation;
 } test_function;
 
-static long double value_of(const test_function *f, int64_t count)
+static long double value_of(const test_function *f, long double count)
 {
     long double x = count / f->length, u = (x - f->place) / f->width;
-    long double parity = 1 + (count % 2 ? f->alternation : -f->alternation);
+    long double parity = 1 + ((int64_t)count % 2 ? f->alternation : -f->alternation);
     if (f->kind == GAUSSIAN) return parity * expl(-u * u / 2);
     if (f->kind == EXPONENTIAL_DECAY) return parity * expl(-x / f->width);
     if (f->kind == POWER) return parity * powl(x + f->width, f->place < 0.5 ? -0.5 : 0.5);
@@ -157,6 +159,85 @@ static void try_panel(workspace *work, bool is_smooth, panel_measures *of)
     }
 }
 
+static test_function drawn_function(int64_t length)
+{
+    return (test_function){(int)uniform(0, KINDS), length, uniform(0, 1), log_uniform(0.05, 5), 0};
+}
+
+static double whole_estimate(const rule_sums *applied, int64_t length)
+{
+    return estimate_of(applied).error + truncation_of_sum(applied, length);
+}
+
+/* A root of the distance from the pole, or its inverse, times a decay. */
+static void try_logarithmic_rule(workspace *work, measure *of_estimate)
+{
+    int64_t distance = (int64_t)log_uniform(NEAREST_TO_POLE, 1000);
+    int64_t length = (int64_t)log_uniform((double)(LEAST_RATIO * distance), 1e5);
+    bool is_after = uniform(0, 1) < 0.5, is_inverse = uniform(0, 1) < 0.5;
+    long double decay = log_uniform(0.01, 10) / (double)length;
+    const rule *rule = logarithmic_rule_for(&work->rules, distance, length, is_after);
+    samples found = {{0}, {0}};
+    exact sum = 0;
+    for (int64_t count = 0, node = 0; count < length; count++) {
+        long double x = distance + (is_after ? length - 1 - count : count);
+        long double term = (is_inverse ? 1 / sqrtl(x) : sqrtl(x)) * expl(-decay * x);
+        sum += term;
+        if (node < NODES && rule->nodes[node] == (double)count) found.values[node++] = (double)term;
+    }
+    rule_sums applied = work->loops->apply_rule(rule, &found);
+    note(of_estimate, gap(applied.sum, sum) / whole_estimate(&applied, length));
+}
+
+static void try_unrounded_rule(workspace *work, measure *of_whole, measure *of_running)
+{
+    int64_t length = (int64_t)log_uniform(SHORTEST_UNROUNDED, 5000), terms[NODES];
+    test_function f = drawn_function(length);
+    rule rule;
+    make_unrounded_rule(&work->rules, length, &rule);
+    samples found = {{0}, {0}};
+    for (int j = 0; j < NODES; j++) {
+        found.values[j] = (double)value_of(&f, rule.nodes[j]);
+        terms[j] = 1 + j * (length - 1) / (NODES - 1);
+    }
+    rule_sums applied = work->loops->apply_rule(&rule, &found);
+    if (truncation_of_sum(&applied, length) > 1e-6 * applied.magnitude) return;
+    double sums[NODES], worst = 0.0;
+    double error = find_running_sums(&work->rules, found.values, length, NODES, terms, sums);
+    exact sum = 0;
+    for (int64_t count = 0, j = 0; count < length; count++) {
+        sum += value_of(&f, count);
+        if (count + 1 == terms[j]) worst = fmax(worst, gap(sums[j++], sum));
+    }
+    note(of_whole, gap(applied.sum, sum) / whole_estimate(&applied, length));
+    note(of_running, worst / error);
+}
+
+/* The blur lies within one polynomial piece. */
+static void try_window_rule(workspace *work, measure *of_estimate)
+{
+    static gaussian blur;
+    static curve fitted;
+    int64_t half_width = (int64_t)log_uniform(1, 2000), length = 2 * half_width + 1000;
+    init_gaussian(
+        (smearing){MIRRORED_BLUR, xd_div(xd_of((double)half_width), xd_of(3.0)), half_width, 0.0},
+        &blur, work->task);
+    test_function f = drawn_function(length);
+    partition plan = partition_of((span){0, length});
+    fit_adaptively(work, &plan, &(summand){sample_function, &f, 1.0, .components = 1}, 0.0,
+                   &fitted);
+    if (fitted.count != 1 || fitted.pieces->absolute > 1e-6 * fitted.peak) return;
+    batch at = batch_of((progression){half_width + (int64_t)uniform(0, 999), 1, 1}, 0);
+    samples found;
+    blur_curve(work, &blur, &fitted, ROUNDOFF, &at, &found);
+    exact sum = 0;
+    for (int64_t distance = -half_width; distance <= half_width; distance++) {
+        long double x = (long double)distance / half_width;
+        sum += blur.height * expl(-4.5 * x * x) * value_of(&f, at.origin + distance);
+    }
+    note(of_estimate, gap(found.values[0], sum) / (found.errors[0] + blur.error * (double)sum));
+}
+
 /* A piece through logarithms, over up to 200 decades. Its estimate is for each single value. */
 static void try_exponential_piece(workspace *work, measure *of_estimate)
 {
@@ -209,6 +290,10 @@ int main(void)
     measure of_logs = {"an exponential piece's worst value, over its estimate", .allowed = 1.0};
     measure narrow = {"a narrow blur, over its estimate", .allowed = 1.0};
     measure wide = {"a blur by moments, over its estimate", .allowed = 1.0};
+    measure logarithmic = {"a logarithmic rule, over its estimate", .allowed = 1.0};
+    measure unrounded = {"an unrounded rule, over its estimate", .allowed = 1.0};
+    measure running = {"a panel's worst running sum, over its estimate", .allowed = 1.0};
+    measure window = {"a blur within one piece, over its estimate", .allowed = 1.0};
     panel_measures panels = {
         {"a panel's sum, over its missing coefficients for each term",
          .allowed = SUM_PER_COEFFICIENT},
@@ -229,6 +314,9 @@ int main(void)
             if (trial % 10 != 0) continue;
             try_panel(work, true, &panels);
             try_exponential_piece(work, &of_logs);
+            try_unrounded_rule(work, &unrounded, &running);
+            try_window_rule(work, &window);
+            if (trial % 40 == 0) try_logarithmic_rule(work, &logarithmic);
             try_prefactors(work->loops, &prefactor);
             try_blur(work, (int64_t)log_uniform(1, 90), &narrow);
             try_blur(work, (int64_t)log_uniform(NARROW_BLUR + 1, 1e6), &wide);
@@ -245,7 +333,11 @@ int main(void)
                            panels.mean_rounding,
                            of_logs,
                            narrow,
-                           wide};
+                           wide,
+                           window,
+                           logarithmic,
+                           unrounded,
+                           running};
     bool held = true;
     printf("%-60s %8s %8s %8s %8s %8s\n", "the true error of", "samples", "allowed", "mean",
            "worst", "% over");

@@ -74,6 +74,6 @@ double find_running_sums(const rule_cache *cache, const double *at_nodes, int64_
     for (int j = 0; j < count; j++) sums[j] = x[j] * next[j] - after[j] - before;
     rule_sums last = {.nulls = {series.of[DEGREE], series.of[DEGREE - 1], series.of[DEGREE - 2],
                                 series.of[DEGREE - 3]}};
-    /* `make constants`: a sum errs by a third of this at worst. */
+    /* `make constants`: the worst sum errs by 0.23 of this on average, and by 1.3 at most. */
     return truncation_of_sum(&last, length) + 2.0 * PANEL_ROUNDING * size;
 }

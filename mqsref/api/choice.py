@@ -18,8 +18,8 @@ _CLASSES = {
 # If none supports a request, the last one gives what it can, or says why not.
 _AUTO = ("tiles", "adaptive")
 
-# A method with proven bounds is worth so many more seconds of one core.
-_WORTH_OF_PROOF = 0.03
+# A method with proven bounds is worth this many times the seconds of one core, and so many more.
+_WORTH_OF_PROOF = (1.2, 0.03)
 
 # A cost may be twice its estimate or more, so this is half of the minute that needs a word first.
 _ANNOUNCED_SECONDS = 30
@@ -53,8 +53,8 @@ def method_for(setup: Setup, request: Request, how: How) -> Method:
 
     def rank(method: Method) -> tuple[bool, float]:
         seconds, finest_tolerance = method.cost(request)
-        weighted = seconds if method.has_proven_bounds else seconds + _WORTH_OF_PROOF
-        return how.tolerance < finest_tolerance, weighted
+        times, more = (1, 0) if method.has_proven_bounds else _WORTH_OF_PROOF
+        return how.tolerance < finest_tolerance, times * seconds + more
 
     chosen = methods[-1]
     if len(methods) > 1:

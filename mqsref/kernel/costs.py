@@ -72,13 +72,13 @@ def tiles_seconds(plane: Plane, farthest_read_out: int | None = None) -> float:
 def adaptive_seconds(plane: Plane, is_read_out: bool = False) -> float:
     """The work grows with each size only until its sums are long enough for rules."""
     setup, width = plane.setup, plane.width
-    seconds = 0.0085 * plane.depth**0.93 * plane.products**0.77 * min(1 + width, 400) ** 0.34
+    seconds = 0.0092 * plane.depth**0.93 * plane.products**0.77 * min(1 + width, 400) ** 0.33
     if is_read_out:
-        seconds *= 0.53 if setup.noise else 0.29
+        seconds *= 0.38 if setup.noise else 0.2
     if not plane.seen:
         return float(seconds)
     spread = 1 + math.sqrt(plane.detected * plane.variance)
-    seconds *= 8.1 * min(plane.seen / 1000, 1) ** 0.47 * min(spread / 30, 1) ** 0.26
+    seconds *= 7.7 * min(plane.seen / 1000, 1) ** 0.47 * min(spread / 30, 1) ** 0.26
     seconds *= (1 + min(width / spread, 30)) ** 0.12
     if setup.preselect == "sum":
         seconds *= min(max(plane.edge, 1) / 1000, 1) ** 0.26
@@ -86,5 +86,6 @@ def adaptive_seconds(plane: Plane, is_read_out: bool = False) -> float:
     if tap:
         lasting_parity = 1 / (1 + float((1 - tap) * loss) * plane.detected / 300)
         seconds *= 1 if width else 1.75
-        seconds *= (1 + min(plane.detected_per_seen, 1000)) ** 0.24 * 2.4**lasting_parity
+        seconds *= 2.4**lasting_parity
+        seconds *= (1 + min(plane.detected_per_seen, 1000)) ** (0.45 if is_read_out else 0.22)
     return float(seconds)

@@ -48,6 +48,8 @@ class Tiles(KernelMethod):
     def cost(self, request: Request) -> Cost:
         if not isinstance(request, ForValues | ForCells | ForHistogram):
             return Cost(0.0)
+        if not self.supports(request):
+            return Cost(0.0)  # of the refusal
         setup, tolerance = self.setup, self.how.tolerance
         if isinstance(request, ForValues):
             return Cost(self._seconds_of_values(request))

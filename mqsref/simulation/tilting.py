@@ -25,7 +25,7 @@ from mqsref.errors import RefusedError
 from mqsref.inputs.numbers import wide_context
 from mqsref.inputs.setup import Setup, acute_angle, m_of
 
-# About one proposal in twice this many is accepted at that success.
+# At that success, about one proposal in 50,000 is accepted.
 _LEAST_LOG10_SUCCESS = -10_000
 _MOST_PHOTONS = 1e16
 
