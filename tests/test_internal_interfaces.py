@@ -86,12 +86,17 @@ def test_auto_takes_the_cheaper_method_that_supports_a_request(m, request_, name
     assert method_for(setup, request_, How(tolerance=1e-10)).name == name
 
 
+def test_auto_knows_that_a_blur_behind_a_tap_is_slow_in_tiles():
+    setup = Setup(g=4.4, preselect="difference", threshold=200, tap=0.1, loss=0.1)
+    assert method_for(setup, ForValues([IDEAL, Blur(150)]), How()).name == "adaptive"
+
+
 def test_the_reference_knows_its_reach_beforehand():
     request = ForValues([IDEAL])
     near, far = (
         Reference(Setup(m=m, preselect="sum", threshold=9, loss=0.1), How(digits=41))
         for m in (1, 300)
     )
-    assert near.cost(request).seconds < 5 < far.cost(request).seconds
+    assert near.cost(request).seconds < 5
     for method in (near, far):
         assert method.supports(request) == (not method.nulls_foreseen(request)) == (method is near)

@@ -10,7 +10,8 @@ import mqsref
 from mqsref import Setup
 from mqsref.notes import ValueName
 from tests.helpers import error_of, json_of
-from validation.stress import identities, trials
+from validation.report import Report
+from validation.stress import identities, stalls, trials
 from validation.stress.cases import case_at
 from validation.stress.runner import verdicts
 
@@ -65,3 +66,11 @@ def test_a_crash_and_a_hang_are_faults():
 def test_a_case_names_its_own_command():
     case = next(x for at in range(0, 99, 3) if len((x := case_at(at, 0)).options) > 1)
     assert json_of(case.command) == mqsref.run(case.setup, **case.options).to_dict()
+
+
+@pytest.mark.parametrize(("minute", "surprises"), [(60, 0), (0.001, 1)])
+def test_a_call_that_is_long_with_no_word_is_a_stall(minute, surprises, monkeypatch):
+    monkeypatch.setattr(stalls, "MINUTE", minute)
+    monkeypatch.setattr(stalls, "unit_seconds", lambda: 1.0)
+    stalls.report_on(report := Report(), ["marginal"], 1, 0)
+    assert report.surprises == surprises

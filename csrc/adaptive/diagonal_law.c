@@ -12,15 +12,16 @@ static span on_side(span bin, bool mirrored)
     return mirrored ? (span){larger(1 - bin.end, 1), 1 - bin.begin} : bin;
 }
 
-/* Whether a bin that meets these counts always holds them all. */
-static bool is_within_bins(span counts, mqs_axis axis, bool mirrored)
+static bool is_within_a_bin(span counts, mqs_axis axis, bool mirrored)
 {
+    bool is_held = false;
     for (int64_t at = 0; at < axis.count; at++) {
         span bin = on_side(bin_of(axis, at), mirrored);
         bool holds = bin.begin <= counts.begin && bin.end >= counts.end;
         if (!holds && !is_empty(intersection(bin, counts))) return false;
+        is_held |= holds;
     }
-    return true;
+    return is_held;
 }
 
 static span add_edge_breakpoints(diagonals *all, breakpoint_list *breakpoints)
@@ -57,7 +58,7 @@ static bool is_tail_hidden(span on_edge, mqs_axis axis, double noise, int64_t re
     if (noise > 0.0) return noise > 4.0 * (double)length_of(on_edge);
     /* The bin must reach well past the middle, where the law is no longer small. */
     span tail = {on_edge.begin - reach, on_edge.begin + length_of(on_edge) / 8 * 5 + NODES - reach};
-    return is_within_bins(tail, axis, mirrored);
+    return is_within_a_bin(tail, axis, mirrored);
 }
 
 static void add_axis_breakpoints(const diagonals *all, partition *plan,

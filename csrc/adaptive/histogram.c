@@ -58,6 +58,15 @@ static void settle_blurred_bins(histogram *job, mqs_axis axis, estimate *bins)
     }
 }
 
+/* In a first try, a poor bin counts as one with an absolute error, and so gets a deeper try. */
+static double finished_bin(const problem *problem, estimate bin, mqs_cell_error *error)
+{
+    if (problem->left_out < QUICK_NEGLIGIBLE || bin.error <= BIN_TOLERANCE * bin.value)
+        return finished_cell(problem, bin, error);
+    error->absolute = fmax(error->absolute, bin.error / CELL_SCALE);
+    return finished_cell(problem, (estimate){bin.value, 0.0}, error);
+}
+
 static void fill_bins(histogram *job, mqs_axis axis, double *cells, mqs_cell_error *error)
 {
     workspace *work = job->all.work;
@@ -81,7 +90,7 @@ static void fill_bins(histogram *job, mqs_axis axis, double *cells, mqs_cell_err
         else
             settle_blurred_bins(job, some, job->bins);
         for (int64_t at = 0; at < some.count; at++)
-            cells[first + at] = finished_cell(problem, job->bins[at], error);
+            cells[first + at] = finished_bin(problem, job->bins[at], error);
     }
     error->relative += problem->error + job->noise.error;
     /* A bin takes cells of both states, and the curves here have a floor too, which doubles it. A
@@ -106,6 +115,7 @@ static mqs_status prepare(histogram *job, const mqs_setup *setup, mqs_bounded su
     job->all.first_line = blur.half_width;
     job->all.work = new_workspace(task);
     if (!job->all.work) return MQS_NO_MEMORY;
+    job->all.work->is_pointwise = true;
     /* As in fill_problem, a curve must not feel where the noise ends. */
     smearing noise = smearing_of(setup, blur, fmax(1e-13 * negligible, DBL_MIN));
     if (noise.kind == NOISE) init_noise_of_both_arms(noise, &job->noise);

@@ -110,6 +110,7 @@ static void sum_one_line(void *opaque, void *scratch, int64_t index)
     set_response(response, only(job.l), false, tolerance);
     response->first_k = strip->state == PERP ? strip->problem->blur.half_width : 0;
     job.line->state = strip->state;
+    workspace_of(job.line)->is_pointwise = true;
     fit_law(&job, hull(bin_at(strip, strip->wanted.begin), bin_at(strip, strip->wanted.end - 1)));
     for (int64_t at = strip->wanted.begin; at < strip->wanted.end; at++)
         set_sample(&strip->bins[at], (int)index,

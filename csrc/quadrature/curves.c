@@ -72,6 +72,20 @@ void fit_polynomial(curve_piece *piece, const rule *rule, const samples *samples
     piece->absolute = missing_coefficients(applied) + INTERPOLATION_ROUNDING * piece->peak;
 }
 
+void cover_each_value(curve_piece *piece, const samples *samples, const rule_sums *applied)
+{
+    if (piece->peak == 0.0) return;
+    piece->relative = 1e-6;
+    for (int j = 0; j < NODES; j++)
+        if (samples->errors[j] < piece->relative * fabs(samples->values[j]))
+            piece->relative = samples->errors[j] / fabs(samples->values[j]);
+    piece->inherited = 0.0;
+    for (int j = 0; j < NODES; j++)
+        piece->inherited =
+            fmax(piece->inherited, samples->errors[j] - piece->relative * fabs(samples->values[j]));
+    piece->absolute += (WORST_POINT - 1.0) * missing_coefficients(applied);
+}
+
 double fit_exponential(curve_piece *piece, const rule *rule, const samples *given,
                        const batch_loops *loops, rule_sums *of_logs)
 {

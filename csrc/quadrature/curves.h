@@ -70,6 +70,10 @@ void fit_polynomial(curve_piece *piece, const rule *rule, const samples *samples
 double fit_exponential(curve_piece *piece, const rule *rule, const samples *samples,
                        const batch_loops *loops, rule_sums *of_logs);
 
+/* A polynomial piece has the errors that hold for sums over it. This makes them hold at each count.
+ */
+void cover_each_value(curve_piece *piece, const samples *samples, const rule_sums *applied);
+
 /* Of an interpolated value, against the largest sample. `make constants`: the mean over a piece
  * is 2.4 on average, and 4.8 at worst. */
 #define INTERPOLATION_ROUNDING (4.0 * ROUNDOFF)

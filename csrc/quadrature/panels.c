@@ -151,6 +151,7 @@ static split_place sum_by_rule(panel_job *job, panel_sum *sums)
         if (piece) fit_polynomial(piece, rule, components, &applied);
         double truncation = piece ? piece->absolute * (double)counts.count
                                   : truncation_of_sum(&applied, counts.count);
+        if (piece && work->is_pointwise) cover_each_value(piece, components, &applied);
         sums[component] =
             (panel_sum){applied.sum, applied.magnitude, estimate_of(&applied).error, truncation};
         if (sums[component].truncation > sums[component].inherited)

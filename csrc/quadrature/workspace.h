@@ -40,6 +40,7 @@ typedef struct {
     panel *panels; /* a stack, since sums nest */
     int64_t panel_count, panel_capacity;
     rule_cache rules;
+    bool is_pointwise; /* its curves are read at single counts: see cover_each_value */
 } workspace;
 
 /* NULL if memory runs out. */

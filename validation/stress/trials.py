@@ -26,7 +26,7 @@ from validation.stress.cases import Case
 # a reach of its own.
 _EXCUSED = (Kind.UNDERFLOW, Kind.UNDEFINED)
 
-# Past these counts a histogram would take most of the time.
+# Past these counts a histogram would take most of the time of tiles.
 _HISTOGRAM_COUNTS = 3000
 
 
@@ -134,9 +134,11 @@ def _cells(case: Case, result: Evaluation, verdict: Verdict, method: str) -> lis
     }
     places: list[dict[str, Any]] = [{"k": [k, k + 1], "l": [l, l + 1], **blur}]
     places.append(draw.choice([{"marginal": "k", "k": [k, k + 1]}, {"marginal": "l", "l": [l]}]))
-    if highest_counts(case.setup)[1] + 40 * case.setup.noise < _HISTOGRAM_COUNTS:
+    smeared = 40 * float(case.setup.noise) + 2 * float(blur["resolution"] or 0)
+    is_small = highest_counts(case.setup)[1] + smeared < _HISTOGRAM_COUNTS
+    if is_small or (case.group == "large" and case.seed % 2 and abs(k) + abs(l) < 10**16):
         name, count = draw.choice([("sum", k + l), ("difference", k - l)])
-        places.append({"marginal": name, "counts": range(count, count + 6)})
+        places.append({"marginal": name, "counts": range(count, count + 6), **blur})
     found = [mqsref.distribution(case.setup, **x, method=method, threads=1) for x in places]
     verdict.misses += [
         f"{method}: the estimate of {_name_of(cells)} is {cells.relative_error:.2g}"
