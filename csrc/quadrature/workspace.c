@@ -10,6 +10,7 @@ workspace *new_workspace(const mqs_task *task)
     work->batches = work->panel_count = work->panel_capacity = 0;
     work->most_batches = INT64_MAX;
     work->panels = NULL;
+    work->is_pointwise = false;
     init_rule_cache(&work->rules, work->loops, task->other_nodes);
     return work;
 }

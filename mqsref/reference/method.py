@@ -39,6 +39,7 @@ from mqsref.reference.job import Job
 from mqsref.reference.model import Model
 from mqsref.reference.ratios import ratios
 from mqsref.reference.reach import BeyondReachError, rate_of, require_reach
+from mqsref.reference.routes import is_trivial
 
 
 class _Decimals(Terms):
@@ -67,18 +68,17 @@ class Reference(Method):
         return not (isinstance(request, ForValues) and self.nulls_foreseen(request))
 
     def cost(self, request: Request) -> Cost:
-        """Each step by its cheaper route."""
-        refused = self.nulls_foreseen(request) if isinstance(request, ForValues) else {}
+        """Of the sums and the indicators."""
+        detectors = _cheapest_first(request) if isinstance(request, ForValues) else []
+        plain, by_fourier, _ = indicators.routes_of(self._job, detectors)
         with working_to(working := first_working_digits(self._job.digits)):
             model = Model(self.setup)
             operations = sums.sums_work(model, sums.VARIANCE_ORDERS, working).operations
+            if plain and not is_trivial(self.setup):
+                operations += plane.plane_work(model, plain, working).operations
             operations *= reach.weight_of_operation()
-            spared = self._job.digits - (self.how.fewest_digits or self._job.digits)
-            for detector in _cheapest_first(request) if isinstance(request, ForValues) else ():
-                by_plain = plane.plane_work(model, [detector], working).operations
-                by_fourier = costs.plane_operations(model, detector, working - spared)
-                if detector not in refused:
-                    operations += min(by_plain * reach.weight_of_operation(), by_fourier)
+            needed = working - self._job.limits.spared_digits
+            operations += sum(costs.plane_operations(model, x, needed) for x in by_fourier)
             return Cost(operations / reach.OPERATIONS_PER_SECOND)
 
     def refuse_at_once(self, request: Request) -> None:

@@ -41,7 +41,7 @@ class Limits(NamedTuple):
     most_operations: float | None  # if less than the whole reach
 
 
-def _is_trivial(setup: Setup) -> bool:
+def is_trivial(setup: Setup) -> bool:
     """Whether the plain formulas cost next to nothing, whatever their estimate."""
     return is_degenerate(setup) and not setup.noise
 
@@ -68,12 +68,12 @@ def _is_plain(
     try:
         require_reach(work, limits.most_operations or MOST_OPERATIONS)
     except BeyondReachError as error:
-        if _is_trivial(model.setup) or error.kind == Kind.MACHINE:
+        if is_trivial(model.setup) or error.kind == Kind.MACHINE:
             raise
         _require_fourier(work.what, by_fourier, limits)
         return False
     if (
-        _is_trivial(model.setup)
+        is_trivial(model.setup)
         or (work.operations - done) * weight_of_operation()
         <= _WORTH_OF_PROOF * by_fourier() + _SMALL_WORK
     ):
