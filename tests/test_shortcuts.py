@@ -159,7 +159,7 @@ def test_a_short_call_and_a_refused_one_say_nothing(caplog):
     assert caplog.messages == []
 
 
-@pytest.mark.parametrize(("whole_seconds", "lines_at"), [(20, []), (200, [5, 35])])
+@pytest.mark.parametrize(("whole_seconds", "lines_at"), [(50, []), (200, [5, 35])])
 def test_a_log_soon_hears_of_a_far_end(whole_seconds, lines_at, monkeypatch, capsys):
     now, said_at = 0, []
     monkeypatch.setattr(console.time, "monotonic", lambda: now)

@@ -127,7 +127,7 @@ def print_table(rows: Iterable[Sequence[object]], headers: Sequence[str] = ()) -
 
 
 def _progress_lines(label: str) -> Progress:
-    """For a log file, which cannot show a bar. The first line comes soon if the end is far."""
+    """For a log file, which cannot show a bar. Work of under a minute gets no line."""
     started = last = time.monotonic()
     first: float | None = None
 
@@ -137,8 +137,9 @@ def _progress_lines(label: str) -> Progress:
         if fraction <= first:
             return
         left = (now - started) * (1 - fraction) / (fraction - first)
-        is_first_word = last == started and left > 2 * _LOG_SECONDS
-        if now - last >= (_FIRST_LOG_SECONDS if is_first_word else _LOG_SECONDS):
+        is_first = last == started
+        is_due = now - last >= (_FIRST_LOG_SECONDS if is_first else _LOG_SECONDS)
+        if is_due and (not is_first or now - started + left > 60):
             _messages.say(
                 label, f"{fraction:.1%} done, about {timedelta(seconds=round(left))} left"
             )

@@ -3,6 +3,7 @@
 import argparse
 import hashlib
 import json
+import logging
 import sys
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -79,6 +80,7 @@ def main() -> int:
             print(case.command, verdict := part.verdict_on(case), sep="\n")
             return int(bool(verdict.faults))
 
+    logging.getLogger("mqsref").disabled = True  # its long calls are meant
     Path("build").mkdir(exist_ok=True)
     report = Report()
     for part, count in ((_SETUPS, options.count), (_AUDITS, options.audits)):
