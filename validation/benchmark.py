@@ -17,7 +17,7 @@ from validation.jobs import EARLIER_JOBS, JOBS, RATIOS, Job
 from validation.timing import measure, run_once
 
 # The first release is stopped after this long, and its ratio is then a lower bound.
-MOST_EARLIER_SECONDS = 120
+MOST_EARLIER_SECONDS = 60
 
 MOST_OVERHEAD_MS = 5
 

@@ -38,6 +38,11 @@ def listed(numbers: Iterable[Number] | Number | None) -> list[Any]:
     return [] if numbers is None else [numbers] if is_one else list(numbers)  # type: ignore[arg-type]
 
 
+def _fraction_after(evaluations: int) -> float:
+    """It needs 15 to 30 as a rule, and the bar must not end before the last."""
+    return evaluations / 30 if evaluations <= 24 else 1 - 0.2 * 0.85 ** (evaluations - 24)
+
+
 @dataclass
 class Problem:
     unknown: Unknown
@@ -84,8 +89,7 @@ class Problem:
         self, setup: Setup, names: Mapping[ValueName, Any], how: How
     ) -> tuple[dict[ValueName, Estimate], str]:
         self.evaluations += 1
-        # It needs about 20 evaluations as a rule, and the bar must not end before the last.
-        start, end = (1 - 0.9 ** (self.evaluations - x) for x in (1, 0))
+        start, end = map(_fraction_after, (self.evaluations - 1, self.evaluations))
         if how.progress is not None:
             how.progress(start)
         return estimates_of(setup, names, how.within(start, end))
