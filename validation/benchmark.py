@@ -19,6 +19,9 @@ from validation.timing import measure, run_once
 # The first release is stopped after this long, and its ratio is then a lower bound.
 MOST_EARLIER_SECONDS = 60
 
+# A short run is mostly start-up, so the rest of it shows only in many rounds.
+LEAST_SECONDS_OF_RATIO = 8
+
 MOST_OVERHEAD_MS = 5
 
 
@@ -61,8 +64,11 @@ def meets_ratios() -> bool:
     rows = []
     for name, (command, one, other, least, most) in RATIOS.items():
         commands = ["mqsref run -m 0", f"{command} {one}", f"{command} {other}"]
-        rounds = [[run_once(line).seconds for line in commands] for _ in range(5)]
-        ratio = statistics.median((x - start) / (y - start) for start, x, y in rounds)
+        rounds: list[list[float]] = []
+        while len(rounds) < 5 or sum(map(sum, rounds)) < LEAST_SECONDS_OF_RATIO:
+            rounds.append([run_once(line).seconds for line in commands])
+        start, x, y = map(statistics.median, zip(*rounds, strict=True))
+        ratio = (x - start) / (y - start)
         met = (least or 0) <= ratio <= (most or ratio)
         rows.append((name, ratio, least, most, "met" if met else "MISSED"))
     print(

@@ -3,9 +3,8 @@
 /* The steps from an anchor read cells before the strip, in its margin. */
 enum { STEPS = MATRIX_ROWS / ANCHORS, SPOILT = 8, MARGIN = 2 * STEPS + SPOILT };
 
-enum {
-    ROOM = SEGMENT + 8
-}; /* of a row of the buffer, which holds the widest strip and its margin */
+/* Of a row of the buffer, which holds the widest strip and its margin. */
+enum { ROOM = SEGMENT + 8 };
 
 bool can_step_columns(const columns *columns, strip strip)
 {
@@ -17,6 +16,11 @@ bool can_step_columns(const columns *columns, strip strip)
 }
 
 static int64_t count_of(column_run run, int64_t index) { return run.lowest + index * run.step; }
+
+static span counts_in_bands(const columns *columns, column_run run)
+{
+    return detected_counts(&columns->bands, (span){run.lowest, count_of(run, MATRIX_ROWS - 1) + 1});
+}
 
 bool weigh_run(column_run *run)
 {
@@ -40,7 +44,10 @@ static matrix blur_anchors(mixture_buffer *buffer, strip own, column_run run)
            cells = {buffer->counts[ANCHORS], ANCHORS, ROOM};
     for (int64_t row = 0; row < ANCHORS; row++)
         set_to_zero(row_of(cells, row), strip_blocks(wider) * BLOCK);
-    span reached = {0, columns->detected_end};
+    /* No step leads from any other count into a band. */
+    span in_bands = counts_in_bands(columns, run);
+    span reached = intersection((span){in_bands.begin - MARGIN, in_bands.end},
+                                (span){0, columns->detected_end});
     for (span segment = next_segment(wider, reached); !is_empty(segment) && !stopped(buffer->task);
          segment = next_segment(wider, (span){segment.end, reached.end})) {
         for (int64_t row = 0; row < ANCHORS; row++) {
@@ -87,8 +94,7 @@ void read_stepped_columns(mixture_buffer *buffer, strip whole, column_run run, m
                           double *mixture)
 {
     const columns *columns = buffer->columns;
-    span seen = {run.lowest, count_of(run, MATRIX_ROWS - 1) + 1};
-    span counts = detected_counts(&columns->bands, seen);
+    span counts = counts_in_bands(columns, run);
     int64_t start = start_of(whole.detector, whole.cells.begin), width = whole.detector->half_width;
     set_to_zero(mixture, strip_blocks(whole) * BLOCK);
     if (is_empty(counts)) return;

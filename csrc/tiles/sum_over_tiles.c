@@ -25,9 +25,10 @@ typedef struct {
 /* Larger tiles repeat less work on their columns, above all with a blur behind a tap, and smaller
  * ones waste less along the filter's edge. These steps were the fastest from m = 5 to 1e4 at loss
  * 0.1. */
-static int64_t tile_side_for(int64_t plane_side, bool blurred, bool is_tapped)
+static int64_t tile_side_for(int64_t plane_side, int64_t half_width, bool is_tapped)
 {
-    int64_t widest = blurred && is_tapped ? 40000 : 150000;
+    bool blurred = half_width > 0;
+    int64_t widest = (blurred && is_tapped) || half_width > 400 ? 40000 : 150000;
     int64_t narrowest = blurred ? 10000 : 60000;
     return plane_side <= 1500        ? 128
            : plane_side <= narrowest ? 256
@@ -180,7 +181,7 @@ static mqs_status make_pass(plane_pass *pass, plane_sums *sums, double share, mq
         pass->columns->bands.model.view == SEES_NOTHING ? share : share / 32.0;
     int64_t side = request->end - lowest_count(request->smearing);
     TRY(init_axis_weights(request->smearing, (mqs_axis){NULL, side, 1}, &pass->detector, task));
-    pass->tile_side = tile_side_for(side, request->smearing.half_width > 0,
+    pass->tile_side = tile_side_for(side, request->smearing.half_width,
                                     pass->columns->bands.model.view == SEES_TAP);
     TRY(find_axis_factors(pass->columns, &pass->detector, pass->tile_side, (bool[]){true, true},
                           &pass->factors, share_of_factors, task));
