@@ -78,7 +78,7 @@ SANITIZERS = -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-saniti
 EVERY_ALLOCATION = tests/test_memory.py::test_each_failed_allocation_is_a_refusal_and_leaks_nothing
 SANITIZED ?= $(EVERY_ALLOCATION) tests/test_run.py tests/test_distribution.py tests/test_large_m.py \
 	tests/test_read_outs.py tests/test_formulas.py tests/test_mqsvis.py tests/test_audit.py \
-	tests/test_faint_sources.py tests/test_lab.py tests/test_quantities.py
+	tests/test_faint_sources.py tests/test_lab.py tests/test_quantities.py tests/test_shortcuts.py
 
 sanitize: $(VENV)/tools all
 	rm -rf build/sanitized
