@@ -48,7 +48,8 @@ def drawn_problem(option, draw):
     plain = {"m": m, "loss": 0.3}
     filtered = plain | {"preselect": draw.choice(["sum", "difference"]), "threshold": count}
     quantity, value, options = {
-        "m": ("success_probability", m, filtered),
+        # At the end of the range, the rounded target could lie past it.
+        "m": ("success_probability", min(m, 9 * 10**12), filtered),
         "g": ("mean_l", round(math.asinh(math.sqrt(m)) - 1e-4, 4), plain),
         "threshold": ("success_probability", count, filtered | {"tap": 0.4}),
         "tap": ("log10_success_probability", share, filtered),
