@@ -26,6 +26,7 @@ EXIT_REFUSED = 2
 _FLAGS = {"path": "-o", "table": "--from", "option": "--for", "quantities": "--quantity"}
 _OBJECTS_PER_COLLECTION = 20_000
 _QUIET_SECONDS = 1.0
+_LEAST_LOGGED_SECONDS = 60.0  # of the whole work
 _FIRST_LOG_SECONDS = 5.0
 _LOG_SECONDS = 30.0
 
@@ -139,7 +140,7 @@ def _progress_lines(label: str) -> Progress:
         left = (now - started) * (1 - fraction) / (fraction - first)
         is_first = last == started
         is_due = now - last >= (_FIRST_LOG_SECONDS if is_first else _LOG_SECONDS)
-        if is_due and (not is_first or now - started + left > 60):
+        if is_due and (not is_first or now - started + left > _LEAST_LOGGED_SECONDS):
             _messages.say(
                 label, f"{fraction:.1%} done, about {timedelta(seconds=round(left))} left"
             )

@@ -56,15 +56,14 @@ class Adaptive(KernelMethod):
             return Cost(0.0)
         setup, tolerance = self.setup, self.how.tolerance
         ideal = plane_of(setup, IDEAL, tolerance)
-        if isinstance(request, ForCells):
-            return Cost(
-                adaptive_seconds(plane_of(setup, request.blur, tolerance)), _FINEST_OF_CELLS
-            )
-        if isinstance(request, ForHistogram):
-            # Near the axes each bin that a wide blur reaches needs lines of its own.
+        if not isinstance(request, ForValues):
+            blurred = adaptive_seconds(plane_of(setup, request.blur, tolerance))
+            if isinstance(request, ForCells):
+                return Cost(blurred, _FINEST_OF_CELLS)
+            # A rough rule from a few timings. Near the axes, each bin that a wide blur reaches
+            # needs lines of its own.
             width = request.blur.half_width
             near_axes = 60 * min(width / ideal.detected * 4, 1) * min(width / 1e4, 1)
-            blurred = adaptive_seconds(plane_of(setup, request.blur, tolerance))
             return Cost(20 * adaptive_seconds(ideal) + near_axes * blurred)
         if not (request.blurs or request.read_outs):
             return Cost(_SUMS_SECONDS, _FINEST_OF_SUMS)

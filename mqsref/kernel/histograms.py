@@ -42,15 +42,12 @@ def histogram(
     ends = np.flatnonzero(np.diff(is_faint, prepend=False, append=False)).reshape(-1, 2)
     errors = [relative + _TRUNCATION]
     for begin, end in ends.tolist():
+        stretch, live = p[begin:end], is_live[begin:end]
         # A bin only grows with the depth, so the smallest tells how deep this stretch must go.
-        least = float(p[begin:end][is_live[begin:end]].min()) - 2 * shallow_error
-        negligible = max(DEEPEST, _TRUNCATION / 1000 * least)
-        p[begin:end], relative, absolute = within(
-            negligible, Axis(axis.starts[begin:end], axis.bin)
-        )
-        errors.append(
-            relative + absolute / max(float(p[begin:end][is_live[begin:end]].min()), FLOOR)
-        )
+        least = float(stretch[live].min()) - 2 * shallow_error
+        negligible = max(DEEPEST, min(_TRUNCATION * least, _SHALLOW) / 1000)
+        stretch[:], relative, absolute = within(negligible, Axis(axis.starts[begin:end], axis.bin))
+        errors.append(relative + absolute / max(float(stretch[live].min()), FLOOR))
     return p, max(errors)
 
 
