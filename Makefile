@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
+TOOLCHAIN = build/toolchain
 WARNINGS = -Wall -Wextra -Wpedantic -Wconversion -Wno-sign-conversion -Werror
 PYTEST = OMP_WAIT_POLICY=passive "$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile
 
@@ -57,15 +58,17 @@ same-bits: $(VENV)/tools all
 bench: $(VENV)/tools all
 	"$(BIN)/python" -m validation.benchmark $(BENCH)
 
-# The wheel is built from the sdist, and so shows that the sdist is whole.
-wheel: $(VENV)/tools
-	rm -rf build/plain dist
-	"$(BIN)/python" -m build --no-isolation --outdir build/plain
-	PATH="$(BIN):$$PATH" auditwheel repair --wheel-dir dist build/plain/*.whl
-	cp build/plain/*.tar.gz dist
+# A compiler for an old glibc, and the oldest Python that we support, to try the wheel on.
+$(TOOLCHAIN)/bin/python:
+	@command -v micromamba >/dev/null || { echo "the wheel needs micromamba on the PATH"; exit 1; }
+	micromamba create --yes --quiet --prefix "$(abspath $(TOOLCHAIN))" --override-channels \
+		--channel conda-forge gcc_impl_linux-64=12 sysroot_linux-64=2.17 python=3.10 pip
+
+wheel: $(VENV)/tools $(TOOLCHAIN)/bin/python
+	PATH="$(BIN):$$PATH" .ci/build-wheel $(TOOLCHAIN)
 
 try-wheel: wheel
-	.ci/try-wheel "$(BIN)/python" dist/*.whl
+	PATH="$(BIN):$$PATH" .ci/try-wheel $(TOOLCHAIN) dist/*.whl
 
 stress: sanitize
 	$(PYTEST) --dist load --hypothesis-profile thorough

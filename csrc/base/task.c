@@ -1,4 +1,4 @@
-#define _DEFAULT_SOURCE /* for MAP_ANONYMOUS */
+#define _GNU_SOURCE /* for MAP_ANONYMOUS; glibc 2.17 has no _DEFAULT_SOURCE */
 #include "base/task.h"
 
 #include "base/memory.h"

@@ -1,4 +1,4 @@
-#define _DEFAULT_SOURCE /* lgamma_r; plain lgamma races on signgam */
+#define _GNU_SOURCE /* lgamma_r; plain lgamma races on signgam */
 #ifndef _REENTRANT
 #define _REENTRANT /* the same, for Apple's libm */
 #endif
