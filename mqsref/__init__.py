@@ -1,9 +1,15 @@
 """Photon statistics of macroscopic quantum superpositions of light, with error bounds.
 
->>> from mqsref import Setup, run
->>> setup = Setup(m=1000, preselect="difference", threshold=200, loss=0.1)
->>> round(run(setup, resolutions=[150]).visibility, 6)
+>>> import mqsref
+>>> setup = mqsref.Setup(m=1000, preselect="difference", threshold=200, loss=0.1)
+>>> round(mqsref.run(setup).visibility, 6)
 0.669706
+
+One setup:      Setup, run, distribution, save_distribution, sample
+Many setups:    sweep, solve
+Checking:       audit, check, cutoffs
+Figures:        plot_sweep, plot_distribution, plot_paper
+The paper's:    gamma_squared, f_i, f_j, G, Gbar, A, B, normalisation, moment
 
 The names in `__all__` are the public interface. The modules are private.
 """

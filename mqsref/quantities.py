@@ -1,4 +1,4 @@
-"""The one table of quantities. Results, JSON, columns, `check` and plot labels follow from it."""
+"""The one table of quantities. Results, JSON, columns and `check` follow from it."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -32,7 +32,6 @@ class Quantity(NamedTuple):
     family: Family
     measure: Measure
     detectors: tuple[str, ...] = ()  # that give it; "window" is the raw sums of MQSVIS
-    label: str = ""  # of a plot's axis, if that is not its name
 
 
 _UNBLURRED = ("ideal", "window")
@@ -41,28 +40,26 @@ _READ_OUTS = ("margin", "click")
 
 QUANTITIES = {
     "success_probability": Quantity("success", "relative", ("ideal",)),
-    "log10_success_probability": Quantity(
-        "success", "mixed", ("ideal",), r"$\log_{10}$ of the success probability"
-    ),
+    "log10_success_probability": Quantity("success", "mixed", ("ideal",)),
     "visibility": Quantity("plane", "absolute", (*_BLURRED, *_READ_OUTS)),
     "distinguishability": Quantity("plane", "absolute", _BLURRED),
-    "mean": Quantity("moments", "relative", _UNBLURRED, "mean of $k + l$"),
-    "mean_k": Quantity("moments", "relative", _UNBLURRED, "mean of $k$"),
-    "mean_l": Quantity("moments", "relative", _UNBLURRED, "mean of $l$"),
-    "variance": Quantity("moments", "relative", _UNBLURRED, "variance of $k + l$"),
-    "variance_k": Quantity("moments", "relative", _UNBLURRED, "variance of $k$"),
-    "variance_l": Quantity("moments", "relative", _UNBLURRED, "variance of $l$"),
-    "max_probability": Quantity("plane", "relative", _UNBLURRED, "largest $p(k, l)$"),
-    "conclusive": Quantity("plane", "relative", _READ_OUTS, "conclusive share of the events"),
+    "mean": Quantity("moments", "relative", _UNBLURRED),
+    "mean_k": Quantity("moments", "relative", _UNBLURRED),
+    "mean_l": Quantity("moments", "relative", _UNBLURRED),
+    "variance": Quantity("moments", "relative", _UNBLURRED),
+    "variance_k": Quantity("moments", "relative", _UNBLURRED),
+    "variance_l": Quantity("moments", "relative", _UNBLURRED),
+    "max_probability": Quantity("plane", "relative", _UNBLURRED),
+    "conclusive": Quantity("plane", "relative", _READ_OUTS),
     "fringe_visibility": Quantity("ratios", "absolute", ("ideal",)),
-    "correlation": Quantity("ratios", "absolute", ("ideal",), "correlation of $k$ and $l$"),
-    "g2_k": Quantity("ratios", "relative", ("ideal",), "$g^{(2)}_k$"),
-    "g2_l": Quantity("ratios", "relative", ("ideal",), "$g^{(2)}_l$"),
-    "g2_kl": Quantity("ratios", "relative", ("ideal",), "$g^{(2)}_{kl}$"),
+    "correlation": Quantity("ratios", "absolute", ("ideal",)),
+    "g2_k": Quantity("ratios", "relative", ("ideal",)),
+    "g2_l": Quantity("ratios", "relative", ("ideal",)),
+    "g2_kl": Quantity("ratios", "relative", ("ideal",)),
     "noise_reduction_factor": Quantity("ratios", "relative", ("ideal",)),
-    "chsh": Quantity("bell", "absolute", ("ideal", "resolution", *_READ_OUTS), "CHSH value, $S$"),
+    "chsh": Quantity("bell", "absolute", ("ideal", "resolution", *_READ_OUTS)),
     "fidelity": Quantity("fidelity", "absolute", ("ideal",)),
-    "bures_distance": Quantity("fidelity", "absolute", ("ideal",), "Bures distance"),
+    "bures_distance": Quantity("fidelity", "absolute", ("ideal",)),
     "N2": Quantity("normalisation", "relative"),
     **dict.fromkeys(["G", "Gbar", "A", "B"], Quantity("series", "relative")),
     "p": Quantity("cell", "relative", ("ideal", "resolution")),

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from mqsref.display import Display, Displayed
 from mqsref.inputs.numbers import decimal_text, json_number
 from mqsref.inputs.options import Detector
 from mqsref.inputs.setup import Setup, format_version_of
 from mqsref.notes import ValueName
 from mqsref.quantities import DETECTOR_LISTS, GIVEN_BY, USUAL, given_by
 from mqsref.version import __version__
+from mqsref.wording import bound_text, detector_text, rounded_text
 
 if TYPE_CHECKING:
     import numpy as np
@@ -80,8 +82,8 @@ def entries_of(indicators: Indicators[Any]) -> Iterator[tuple[str, str, Any]]:
             yield kind, f"{listed}[{at}]", entry
 
 
-@dataclass(frozen=True, kw_only=True)
-class Indicators(Generic[Real]):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Indicators(Displayed, Generic[Real]):
     """One number for each quantity: its value, or its error estimate. It is None if there is none,
     or if it is not among the `quantities` that were asked for."""
 
@@ -109,13 +111,16 @@ class Indicators(Generic[Real]):
     blurred: tuple[Blurred[Real], ...]
     margins: tuple[Margin[Real], ...]
     clicks: tuple[Click[Real], ...]
-    quantities: tuple[str, ...] = field(default=USUAL, repr=False)
+    quantities: tuple[str, ...] = USUAL
 
     def items(self) -> Iterator[tuple[str, Real | None]]:
         """Each number with its name, such as "mean" or "blurred[0].visibility"."""
         for kind, detector, entry in entries_of(self):
             for name in given_by(kind, self.quantities):
                 yield str(ValueName(name, detector)), getattr(entry, name)
+
+    def _display(self) -> Display:
+        return Display("Error estimates", [(name, bound_text(x)) for name, x in self.items()])
 
     def to_dict(self) -> dict[str, Any]:
         def values(kind: str, entry: object) -> dict[str, Any]:
@@ -131,9 +136,24 @@ class Indicators(Generic[Real]):
         return document
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Indicators[Real]):
-    """The indicators of a setup. `error_estimates` bounds the error of each."""
+    """What `run` returns. Each quantity is an attribute, which is None if it has no value.
+
+    >>> result = mqsref.run(mqsref.Setup(m=5, loss=0.5), quantities="mean", margins=6)
+    >>> round(result.mean, 9), round(result.margins[0].conclusive, 6), result.visibility
+    (10.5, 0.480236, None)
+
+    Attributes:
+        blurred: For each resolution, its `visibility`, `distinguishability` and `chsh`.
+        margins: For each margin, its `conclusive`, `visibility` and `chsh`.
+        clicks: The same for each click.
+        error_estimates: The same attributes, with how large the error of each can be. That is
+            absolute for a visibility and its like, and relative for a probability or a mean.
+        notes: The warnings, and the reason for each value that could not be given.
+        setup: The apparatus.
+        method: "tiles", "adaptive" or "reference".
+    """
 
     setup: Setup
     blur: str
@@ -144,8 +164,14 @@ class Result(Indicators[Real]):
 
     @property
     def max_error_estimate(self) -> float:
+        """The largest of the `error_estimates`."""
         errors = (error for _, error in self.error_estimates.items() if error is not None)
         return max(errors, default=0.0)
+
+    def _display(self) -> Display:
+        texts = rounded_values(self)
+        rows = [(label, texts[str(name)]) for name, label in labels_of(self).items()]
+        return Display(f"Result of {self.setup}", rows, notes=self.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """What `mqsref run --json` prints."""
@@ -162,8 +188,26 @@ class Result(Indicators[Real]):
         }
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Distribution:
+def labels_of(result: Result[Any]) -> dict[ValueName, str]:
+    """Of each value, with the setting of its detector: "visibility, margin 8"."""
+    labels: dict[ValueName, str] = {}
+    for kind, detector, entry in entries_of(result):
+        setting = "" if kind == "ideal" else f", {detector_text(kind, getattr(entry, kind))}"
+        labels |= {ValueName(x, detector): x + setting for x in given_by(kind, result.quantities)}
+    return labels
+
+
+def rounded_values(result: Result[Any]) -> dict[str, str]:
+    """Each as text with its error, under the names of `items`."""
+    values, errors = dict(result.items()), dict(result.error_estimates.items())
+    return {
+        str(name): rounded_text(name.quantity, values[str(name)], errors[str(name)])
+        for name in labels_of(result)
+    }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Distribution(Displayed):
     """Probabilities of detected counts.
 
     `p[i, j]` sums `bin_k` counts from `k[i]` on and `bin_l` counts from `l[j]` on. A marginal has
@@ -190,6 +234,33 @@ class Distribution:
     notes: tuple[str, ...]
     method: str
     version: str = __version__
+
+    def _display(self) -> Display:
+        rows = [*distribution_rows(self), ("error estimate", cell_error_text(self))]
+        return Display(f"Distribution of {self.setup}", rows, notes=self.notes)
+
+
+def distribution_rows(found: Distribution) -> list[tuple[str, str]]:
+    """What it is a distribution of, its axes and its sum."""
+    blur = f"{found.blur}, {detector_text('resolution', found.resolution)}"
+    rows = [("blur", blur)] if found.resolution else []
+    rows.append(("state", found.state))
+    axes = [("k", found.k, found.bin_k), ("l", found.l, found.bin_l)]
+    if found.counts is not None:
+        axes = [(str(found.marginal), found.counts, found.bin_counts)]
+    for name, starts, width in axes:
+        if starts is None or width is None:
+            rows.append((name, "summed over"))
+        else:
+            cells = "count(s)" if width == 1 else f"bin(s) of {width} counts"
+            if found.sampled and len(starts) > 1 and starts[1] - starts[0] > width:
+                cells = f"samples, one every {starts[1] - starts[0]} counts"
+            rows.append((name, f"{starts[0]} to {starts[-1] + width - 1}, {len(starts)} {cells}"))
+    return [*rows, ("sum of cells", f"{float(found.p.sum()):.10g}")]
+
+
+def cell_error_text(found: Distribution) -> str:
+    return f"{bound_text(found.relative_error)}, relative, in cells above {found.floor:g}"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,10 +1,13 @@
 import json
+import re
 import subprocess
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import mqsref
+from mqsref.cli.main import _NAMES, commands
 from tests.effort import few
 from tests.helpers import KNOWN, ON_PATH, assert_refused, command, json_of
 
@@ -142,3 +145,16 @@ def test_an_option_that_is_given_twice_keeps_the_last_and_warns():
         f"mqsref: warning: {name} is given 2 times, and only the last, '{last}', is used"
         for name, last in (("-m", 5), ("--loss", 0))
     ]
+
+
+@pytest.mark.parametrize("name", ["", *_NAMES])
+def test_help_opens_with_an_example_and_groups_every_option(name):
+    page = CliRunner().invoke(commands, [*name.split(), "--help"]).output
+    usage, example, *_ = page.split("\n\n")
+    assert usage.startswith("Usage:")
+    assert example.startswith("Example:")
+    assert f"mqsref {name}" in example
+    assert "Other options" not in page
+    own = commands.get_command(None, name) if name else commands
+    flags = {x for option in own.params for x in option.opts if x.startswith("-")}
+    assert flags <= set(re.findall(r"--?[a-z-]+", page.removeprefix(f"{usage}\n\n{example}")))

@@ -4,12 +4,14 @@ A line `#> ...` in an example is the start of a line of its output. Its numbers 
 """
 
 import doctest
+import inspect
 import re
 import subprocess
 import sys
 from decimal import Decimal
 
 import pytest
+from matplotlib import pyplot
 
 import mqsref
 from mqsref import Setup
@@ -79,9 +81,30 @@ def test_examples(page, language, tmp_path):
             assert any(starts_as(line, text) for line in lines), text
 
 
-def test_the_example_in_the_packages_docstring():
-    failed, attempted = doctest.testmod(mqsref)
-    assert (failed, attempted > 0) == (0, True)
+CALLS = [
+    name
+    for name in mqsref.__all__
+    if not name.endswith(("__", "Error", "Warning", "Distribution", "SeriesSum"))
+]
+GROUPED = [x for x in CALLS if x != "Result" and ":\n" in inspect.getdoc(getattr(mqsref, x))]
+
+
+@pytest.mark.parametrize("name", ["the package", *CALLS])
+def test_help_opens_with_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(getattr(mqsref, name, mqsref))
+    assert text.splitlines()[2].startswith(">>> ")
+    example = doctest.DocTestParser().get_doctest(text, {"mqsref": mqsref}, name, None, 0)
+    assert doctest.DocTestRunner().run(example).failed == 0
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("name", GROUPED)
+def test_help_has_every_argument_in_a_group(name):
+    function = getattr(mqsref, name)
+    entries = re.findall(r"^    \**(\w[\w, ]*): ", inspect.getdoc(function), re.MULTILINE)
+    described = {word for entry in entries for word in entry.split(", ")}
+    assert described == set(inspect.signature(function).parameters)
 
 
 def by_difference(m, threshold, **rest):

@@ -57,9 +57,6 @@ def test_bad_numbers(value):
 @pytest.mark.parametrize(
     "options",
     [
-        {"resolutions": 150},
-        {"resolutions": np.array(150)},
-        {"resolutions": "150"},
         {"blur": None},
         {"threads": 0},
         {"progress": 1},
@@ -68,6 +65,12 @@ def test_bad_numbers(value):
 def test_bad_arguments(options):
     with pytest.raises(InputError, match=next(iter(options))):
         mqsref.run(Setup(m=1), **options)
+
+
+@pytest.mark.parametrize("given", ["1,2", b"1", [[1, 2]], True, print])
+def test_detectors_that_are_neither_a_number_nor_a_list_of_them(given):
+    with pytest.raises(InputError, match="`margin` must be a whole number"):
+        mqsref.run(Setup(m=1), margins=given)
 
 
 @pytest.mark.parametrize("counts", [[], [2, 1], [1, 1], [0.5], range(0), range(-1, 3), object()])

@@ -17,9 +17,10 @@ LAYERS = [
     {"api", "files"},
     {"kernel", "reference", "simulation"},
     {"method", "results", "processes"},
+    {"wording", "progress"},
     {"estimates", "quantities"},
     {"inputs"},
-    {"errors"},
+    {"errors", "display"},
     {"notes", "version"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}

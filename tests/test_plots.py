@@ -32,7 +32,7 @@ def folder(tmp_path_factory):
 
 def test_sweep_chooses_its_axes_and_curves(folder, ax):
     assert mqsref.plot_sweep(folder / "sweep.csv", y="distinguishability", ax=ax) is ax
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("loss", "distinguishability")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == (r"loss, $1 - \eta$", "distinguishability, $v$")
     assert [line.get_label() for line in ax.lines] == ["threshold 0", "threshold 9"]
     last = mqsref.run(Setup(m=2, preselect="sum", threshold=9, loss=0.8))
     assert ax.lines[1].get_xydata()[-1].tolist() == [0.8, last.distinguishability]
@@ -42,7 +42,7 @@ def test_sweep_chooses_its_axes_and_curves(folder, ax):
 def test_one_result_against_another(folder, ax):
     frame = pd.read_csv(folder / "sweep.csv").query("threshold == 9")
     mqsref.plot_sweep(frame, x="conclusive", by="loss", ax=ax)
-    assert ax.get_ylabel() == "visibility"
+    assert ax.get_ylabel() == "visibility, $V$"
     assert [len(line.get_xdata()) for line in ax.lines] == [3] * 5
     assert (np.diff(ax.lines[2].get_xdata()) < 0).all()
 

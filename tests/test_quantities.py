@@ -302,7 +302,10 @@ def test_a_sweep_has_just_their_columns_and_resumes():
     for path in ("a.csv", "again.csv"):
         ax = mqsref.plot_sweep(path, x="m", y="fidelity", ax=Figure().add_subplot())
         assert ax.lines[0].get_ydata()[0] == rows[0]["fidelity"]
-    assert mqsref.plot_sweep(rows, ax=Figure().add_subplot()).get_ylabel() == "mean of $k + l$"
+    assert (
+        mqsref.plot_sweep(rows, ax=Figure().add_subplot()).get_ylabel()
+        == r"mean, $\langle k + l \rangle$"
+    )
 
 
 def test_a_users_column_of_such_a_name_is_copied_unless_it_is_computed():

@@ -13,7 +13,6 @@ import numpy as np
 
 import mqsref
 from mqsref import Setup
-from mqsref.inputs.setup import g_of
 from validation.report import Report
 
 TOLERANCE = 1e-11
@@ -58,7 +57,7 @@ class _Light:
         # Between the two half mirrors, the modes are the horizontal and the vertical polarisation.
         self._apply(half, K, L)
         self._apply(gates.rotation(2 * math.radians(setup.angle)), L)
-        self._apply(gates.two_mode_squeezing(g_of(setup), 0), K, L)
+        self._apply(gates.two_mode_squeezing(setup.g_float, 0), K, L)
         self._apply(half.T, K, L)
         self._lose(setup.loss_before, K, L)
         if setup.tap:

@@ -33,30 +33,63 @@ _DIGITS_OF_DOUBLE = 18
 def gamma_squared(
     setup: Setup, i: Indices, j: Indices, *, log: bool = False, digits: Number | None = None
 ) -> Any:
-    """The chance that the source gives 2i+1 and 2j photons (eq:gamma, squared)."""
+    """The chance that the source gives 2i+1 and 2j photons: the square of the paper's Eq. (3).
+
+    >>> round(mqsref.gamma_squared(mqsref.Setup(m=3), 0, 0), 12)
+    0.0625
+
+    The indices may be arrays. `log` gives natural logarithms, which do not underflow. With `digits`
+    the reference does the work, and gives Decimals.
+    """
     return _terms(setup, "gamma_squared", {"i": i, "j": j}, log, digits)
 
 
 def f_i(
     setup: Setup, n: Indices, i: Indices, *, log: bool = False, digits: Number | None = None
 ) -> Any:
-    """cosh g times the chance of 2i+1 photons, of which the setup's tap reflects n (eq:subi)."""
+    """cosh g times the chance of 2i+1 photons, of which the tap reflects n: the paper's Eq. (8).
+
+    >>> round(mqsref.f_i(mqsref.Setup(m=1000, tap=0.1), 100, 499), 8)
+    0.00064301
+
+    The other arguments are as for `gamma_squared`.
+    """
     return _terms(setup, "f_i", {"n": n, "i": i}, log, digits)
 
 
 def f_j(
     setup: Setup, n: Indices, j: Indices, *, log: bool = False, digits: Number | None = None
 ) -> Any:
-    """The chance of 2j photons, of which the setup's tap reflects n, over cosh g."""
+    """The chance of 2j photons, of which the tap reflects n, over cosh g.
+
+    >>> round(mqsref.f_j(mqsref.Setup(m=3, tap=0.1), 0, 0), 12)
+    0.25
+
+    The other arguments are as for `gamma_squared`.
+    """
     return _terms(setup, "f_j", {"n": n, "j": j}, log, digits)
+
+
+_SERIES_ARGUMENTS = """What to compute:
+    setup: Only its gain and its tap count.
+    n: A whole number, or an array of them.
+    cutoff: The last index to sum. Left out, the cutoff is dynamic.
+    details: Returns a SeriesSum, which says how it was summed.
+    log: Gives natural logarithms, which do not underflow.
+
+Precision and speed:
+    precision: A dynamic sum stops once all the rest is proven to be under this share of it.
+    digits: Has the reference do the work, which gives Decimals.
+"""
 
 
 class _Series:
     """One of the four series, as a function."""
 
-    def __init__(self, name: str, meaning: str) -> None:
+    def __init__(self, name: str, meaning: str, example: str) -> None:
         self.__name__ = name
-        self.__doc__ = f"{name}(setup, n, ...): {meaning}\n\n{self.__call__.__doc__}"
+        call = f">>> round(mqsref.{name}(mqsref.Setup(m=1000, tap=0.1), 100), 8)"
+        self.__doc__ = f"{meaning}\n\n{call}\n{example}\n\n{_SERIES_ARGUMENTS}"
 
     def __repr__(self) -> str:
         return f"mqsref.{self.__name__}"
@@ -72,8 +105,6 @@ class _Series:
         log: bool = False,
         digits: Number | None = None,
     ) -> Any:
-        """The sum stops once all the rest is proven to be under `precision` of it, or else takes
-        the indices up to a fixed `cutoff`. With `details` the result is a SeriesSum."""
         name, how = self.__name__, _how(setup, self.__name__, log, digits)
         (counts,), shape = index_arrays({"n": n})
         last = None if cutoff is None else whole("cutoff", cutoff, 0, LARGEST_COUNT)
@@ -90,14 +121,18 @@ class _Series:
         return SeriesSum(value=value, cutoff=cutoffs, terms=terms, relative_error=errors)
 
 
-G = _Series("G", "the sum of gamma_squared(i, 0) over i >= n (eq:G).")
-Gbar = _Series("Gbar", "the sum of gamma_squared(0, j) over j >= n (eq:G).")
-A = _Series("A", "the sum of f_i(n, i) over i (eq:AB).")
-B = _Series("B", "the sum of f_j(n, j) over j (eq:AB).")
+G = _Series("G", "The sum of gamma_squared(i, 0) over i >= n: the paper's Eq. (10).", "0.03089661")
+Gbar = _Series("Gbar", "The sum of gamma_squared(0, j) over j >= n: Eq. (10) too.", "2.069e-05")
+A = _Series("A", "The sum of f_i(n, i) over i: the paper's Eq. (11).", "0.07634614")
+B = _Series("B", "The sum of f_j(n, j) over j: Eq. (11) too.", "7.627e-05")
 
 
 def normalisation(setup: Setup, *, digits: Number | None = None) -> Any:
-    """|N|^2, which is 1 over the success probability."""
+    """The paper's squared normalisation, which is 1 over the success probability.
+
+    >>> round(mqsref.normalisation(mqsref.Setup(m=5, preselect="difference", threshold=2)), 6)
+    1.129492
+    """
     how = _how(setup, "normalisation", False, digits)
     value = method_for(setup, ForSums(), how).normalisation().value
     if digits is not None:
@@ -109,7 +144,11 @@ def normalisation(setup: Setup, *, digits: Number | None = None) -> Any:
 
 
 def moment(setup: Setup, p: Number, q: Number, *, digits: Number | None = None) -> Any:
-    """The mean of k**p * l**q among the kept events, for p + q <= 4."""
+    """The mean of k**p * l**q among the kept events, for p + q up to 4.
+
+    >>> round(mqsref.moment(mqsref.Setup(m=5), 1, 0), 9)
+    16.0
+    """
     how = _how(setup, "moment", False, digits)
     powers = whole("p", p, 0, HIGHEST_POWER), whole("q", q, 0, HIGHEST_POWER)
     if sum(powers) > HIGHEST_POWER:

@@ -10,11 +10,10 @@ from mqsref.api.framing import framed_axes, framed_histogram
 from mqsref.errors import InputError
 from mqsref.inputs.numbers import Number, brief, one_of, whole
 from mqsref.inputs.options import (
-    IDEAL,
     Progress,
     blur_name,
-    blurs_from,
     how_from,
+    one_blur,
     require_no_blur_with_noise,
 )
 from mqsref.inputs.ranges import FARTHEST_CELL, Axis, Counts, axis_from
@@ -50,21 +49,34 @@ def distribution(
     threads: Number | None = None,
     progress: Progress | None = None,
 ) -> Distribution:
-    """p(k, l) on a grid, or with `marginal` "k", "l", "sum" or "difference" the law of that alone.
+    """The probability p(k, l) of the detected counts on a grid, or the law of one count.
 
-    `k` and `l`, or `counts` for k + l and k - l, are rising counts: a list, a `range`, or text
-    such as "0:200:10" (both ends included). With noise they may be negative.
-    An axis that is left out frames the probability, at a size that can be drawn:
-    in bins, or past counts of 2e6 sampled as the means of 2x2 blocks. With `bin`, each cell sums
-    that many counts along each axis. `state` "perp" gives the orthogonal state, p(l, k). `tol`
-    applies to the relative error of the cells, and without one the aim is 1e-10. With `digits` the
-    reference does the work, and `p` holds Decimals.
+    >>> found = mqsref.distribution(mqsref.Setup(m=5, loss=0.1), k=range(40), l="0:20")
+    >>> found.p.shape, round(float(found.p[3, 0]), 6)
+    ((40, 21), 0.028159)
+
+    The cells:
+        setup: The apparatus.
+        k, l: Rising counts, as a list, a `range` or text such as "0:200:10", which includes both
+            ends. An axis that is left out frames the probability at a size that can be drawn: in
+            bins, or past counts of 2e6 as the means of 2x2 blocks.
+        bin: Each cell sums so many counts along each axis.
+        marginal: "k", "l", "sum" or "difference" gives the law of that alone.
+        counts: The values of k + l or k - l, for those two marginals.
+        state: "phi", or "perp" for the orthogonal state, p(l, k).
+
+    The detectors:
+        resolution, blur: One blur, as for `run`.
+
+    Precision and speed:
+        tol: The relative error of the cells. Left out, the aim is 1e-10.
+        method, digits, threads, progress: As for `run`.
     """
     setup = checked_setup(setup)
     state = one_of("state", state, ("phi", "perp"))
     marginal = None if marginal is None else one_of("marginal", marginal, ("k", "l", *DIAGONALS))
     width = None if bin is None else whole("bin", bin, 1, FARTHEST_CELL)
-    (detector,) = blurs_from([] if resolution is None else [resolution], blur) or (IDEAL,)
+    detector = one_blur(resolution, blur)
     require_no_blur_with_noise(setup.noise, [detector])
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
     how = how if how.binding else replace(how, tolerance=CELL_TOLERANCE)

@@ -15,6 +15,7 @@ from mqsref.inputs.options import (
     Blur,
     Detector,
     How,
+    Numbers,
     Progress,
     ReadOut,
     blur_name,
@@ -39,10 +40,10 @@ def _ignore(_: list[Note]) -> None:
 def run(
     setup: Setup,
     *,
-    resolutions: Iterable[Number] = (),
+    resolutions: Numbers = (),
     blur: str = "normalised",
-    margins: Iterable[Number] = (),
-    clicks: Iterable[Number] = (),
+    margins: Numbers = (),
+    clicks: Numbers = (),
     quantities: str | Iterable[str] | None = None,
     tol: Number | None = None,
     method: str = "auto",
@@ -50,18 +51,37 @@ def run(
     threads: Number | None = None,
     progress: Progress | None = None,
 ) -> Result[Any]:
-    """The success probability and the indicators of the whole plane, each with its error.
+    """The success probability, visibility and other quantities of a setup, each with its error.
 
-    Each of `resolutions` (3 sigma) adds the visibility and distinguishability that a detector
-    with that `blur` sees. Each of `margins` and `clicks` adds a read-out: the share of the kept
-    events whose detected counts are conclusive, and the visibility among those.
+    >>> setup = mqsref.Setup(m=1000, preselect="difference", threshold=200, loss=0.1)
+    >>> result = mqsref.run(setup, resolutions=150, margins=[500, 2000])
+    >>> round(result.visibility, 6), round(result.margins[1].visibility, 6)
+    (0.669706, 0.812026)
+    >>> result.error_estimates.visibility < 1e-12
+    True
 
-    `quantities` names what to compute, such as ["visibility", "chsh"] or "all". Left out, it is the
-    success, visibility, distinguishability, means, variances and largest probability.
+    What to compute:
+        setup: The apparatus.
+        quantities: Names such as ["visibility", "chsh"], or "all". Left out, they are the success
+            probability, visibility, distinguishability, means, variances and largest probability.
 
-    A `tol` is met or the call is refused; without one the aim is 1e-12, and a miss is a warning.
-    With `digits` the reference does the work, and the values are Decimals. `progress` is called
-    now and then with the fraction done.
+    The detectors:
+        resolutions: One number or several. Each adds the visibility and distinguishability under
+            a Gaussian blur of that 3 sigma, in photons.
+        blur: "normalised" conserves probability; "printed" is the paper's formula to the letter.
+        margins: Each adds an orthogonality filter, for which an event is conclusive if its
+            detected counts differ by that much.
+        clicks: Each adds two threshold detectors, for which an event is conclusive if just one
+            count reaches that number.
+
+    Precision and speed:
+        tol: The largest error that you accept. It is met, or the call is refused. Left out, the
+            aim is 1e-12, and a miss is a warning.
+        method: "tiles", "adaptive", or "auto" for the faster one.
+        digits: Has the MPFR reference compute so many digits. The values are then Decimals.
+        threads: The cores to use, by default all. The result does not depend on it.
+        progress: A function that is called now and then with the fraction done. An exception
+            from it stops the work.
     """
     setup = checked_setup(setup)
     blurs, read_outs = blurs_from(resolutions, blur), read_outs_from(margins, clicks)

@@ -1,5 +1,5 @@
 import shlex
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -11,6 +11,7 @@ from mqsref.cli.console import (
     print_table,
     progress_bar,
 )
+from mqsref.cli.help_page import WithExamples
 from mqsref.cli.options import (
     blur_options,
     how_options,
@@ -20,21 +21,23 @@ from mqsref.cli.options import (
     setup_options,
     take_setup,
 )
-from mqsref.cli.wording import bound_text, setup_rows, value_text
 from mqsref.quantities import names_in
+from mqsref.wording import setup_rows
+from mqsref.workflows.auditing import Audit, table_of, tally_of
 
-if TYPE_CHECKING:
-    from mqsref.workflows.auditing import Audit
-
-EXAMPLE = """\b
-Example:
+EXAMPLE = """
   mqsref audit -m 5 --preselect difference --threshold 2 --loss 0.1 --resolution 1.5
 """
 
 _COVERAGE = {"whole": "Recomputed whole", "sampled": "Sampled", "not_covered": "Not covered"}
 
 
-@click.command(epilog=EXAMPLE, short_help="Hold the kernel against the MPFR reference.")
+@click.command(
+    cls=WithExamples,
+    examples=EXAMPLE,
+    groups={"The audit": "--seed --strict"},
+    short_help="Hold the kernel against the MPFR reference.",
+)
 @setup_options
 @blur_options("Repeat it for several detectors.")
 @read_out_options
@@ -63,20 +66,13 @@ def audit(as_json: bool, strict: bool, **options: Any) -> int:
     return EXIT_REFUSED if strict and not found.complete else 0
 
 
-def _print_audit(found: "Audit") -> None:
+def _print_audit(found: Audit) -> None:
     paths = (
         f"{found.method} against the reference at up to {found.digits} digits, seed {found.seed}"
     )
     print_table([*setup_rows(found.setup), ("paths", paths)])
     click.echo()
-    rows = (
-        (
-            *(x.name, value_text(x.kernel), value_text(x.reference)),
-            *(bound_text(x.error), bound_text(x.estimate), "yes" if x.held else "NO"),
-        )
-        for x in found.quantities
-    )
-    print_table(rows, ["quantity", "kernel", "reference", "true error", "estimate", "held"])
+    print_table(*table_of(found.quantities))
     click.echo()
     for key, title in _COVERAGE.items():
         entries = found.coverage[key] or ["nothing"]
@@ -85,12 +81,10 @@ def _print_audit(found: "Audit") -> None:
     click.echo()
 
 
-def _last_line(found: "Audit", had_digits: bool) -> str:
-    failed = sum(not comparison.held for comparison in found.quantities)
-    line = f"{len(found.quantities) - failed} estimates held, {failed} did not."
+def _last_line(found: Audit, had_digits: bool) -> str:
+    line = tally_of(found)
     if found.complete:
-        return f"{line} 0 values of run were not checked."
-    line += f" {len(found.unchecked)} values of run were not checked"
+        return f"{line}."
     # Only these are left out for their work. For any other value, `--digits` would not help.
     costly = ("blurred", *names_in("fidelity"))
     is_costly = found.setup.noise or all(name.startswith(costly) for name in found.unchecked)

@@ -8,24 +8,30 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from datetime import timedelta
-from itertools import zip_longest
 from typing import Any, NoReturn, TextIO
 
 import click
 
+from mqsref.display import Rows, aligned
 from mqsref.errors import MqsrefError, MqsrefWarning
 from mqsref.inputs.options import Progress
 from mqsref.notes import Note, spelled
+from mqsref.progress import bar_on
 
 EXIT_DISAGREEMENT = 1
 EXIT_REFUSED = 2
 
-_FLAGS = {"path": "-o", "table": "--from", "option": "--for", "quantities": "--quantity"}
+_FLAGS = {
+    "path": "-o",
+    "table": "--from",
+    "option": "--for",
+    "quantities": "--quantity",
+    "levels": "--level",
+}
 _OBJECTS_PER_COLLECTION = 20_000
-_QUIET_SECONDS = 1.0
 _LEAST_LOGGED_SECONDS = 60.0  # of the whole work
 _FIRST_LOG_SECONDS = 5.0
 _LOG_SECONDS = 30.0
@@ -117,14 +123,14 @@ def print_json(document: Mapping[str, Any]) -> None:
     click.echo(json.dumps(document, indent=2, allow_nan=False))
 
 
-def print_table(rows: Iterable[Sequence[object]], headers: Sequence[str] = ()) -> None:
-    """Left-aligned by hand: to import a library for it takes a quarter of a short run."""
-    lines = [["" if cell is None else str(cell).strip() for cell in row] for row in rows]
-    titles = [[f"{title}  " for title in headers]] if headers else []
-    widths = [max(map(len, column)) for column in zip_longest(*titles, *lines, fillvalue="")]
-    rule = [["-" * width for width in widths]] if headers else []
-    aligned = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in titles + rule + lines)
-    click.echo("\n".join(aligned))
+def print_table(rows: Rows, headers: Sequence[str] = ()) -> None:
+    click.echo(aligned(rows, headers))
+
+
+def error_title(method: str) -> str:
+    from mqsref.api.choice import has_proven_bounds
+
+    return "error at most" if has_proven_bounds(method) else "error estimate"
 
 
 def _progress_lines(label: str) -> Progress:
@@ -149,37 +155,7 @@ def _progress_lines(label: str) -> Progress:
     return show
 
 
-@contextmanager
-def progress_bar(label: str) -> Iterator[Progress]:
+def progress_bar(label: str) -> AbstractContextManager[Progress]:
     """On standard error, if the work turns out to be long: a bar on a terminal, and elsewhere a
     line now and then."""
-    if not sys.stderr.isatty():
-        yield _progress_lines(label)
-        return
-    started = drawn = time.monotonic()
-    bar: Any = None
-
-    def show(fraction: float) -> None:
-        nonlocal bar, drawn
-        if bar is None and time.monotonic() - started >= _QUIET_SECONDS:
-            from tqdm import tqdm
-
-            columns, lines = os.get_terminal_size(sys.stderr.fileno())
-            bar = tqdm(
-                desc=label,
-                total=1.0,
-                initial=fraction,
-                bar_format="{l_bar}{bar}| {elapsed}, {remaining} left",
-                leave=False,
-                ncols=(columns or 80) - 1,  # tqdm shows nothing on a terminal with no size
-                nrows=lines or 24,
-            )
-        if bar is not None and time.monotonic() - drawn >= 0.1:
-            bar.n, drawn = fraction, time.monotonic()
-            bar.refresh()
-
-    try:
-        yield show
-    finally:
-        if bar is not None:
-            bar.close()
+    return bar_on(sys.stderr, label) if sys.stderr.isatty() else nullcontext(_progress_lines(label))

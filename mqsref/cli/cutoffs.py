@@ -1,24 +1,21 @@
-import math
-from typing import TYPE_CHECKING
-
 import click
 
 import mqsref
 from mqsref.cli.console import print_json, print_table, progress_bar
+from mqsref.cli.help_page import WithExamples
 from mqsref.cli.options import json_option, source_options
-from mqsref.cli.wording import source_text
+from mqsref.wording import source_text
+from mqsref.workflows.cutoff_table import table_of
 
-if TYPE_CHECKING:
-    from mqsref.workflows.cutoff_table import CutoffRow
-
-EXAMPLE = """\b
-Examples:
+EXAMPLE = """
   mqsref cutoffs
   mqsref cutoffs -g 4 --tap 0.05
 """
 
 
-@click.command(epilog=EXAMPLE, short_help="The paper's table of fixed and dynamic cutoffs.")
+@click.command(
+    cls=WithExamples, examples=EXAMPLE, short_help="The paper's table of fixed and dynamic cutoffs."
+)
 @source_options
 @click.option("--tap", metavar="R", help="Reflectivity of the beam splitter, above 0 and below 1.")
 @json_option
@@ -33,14 +30,6 @@ def cutoffs(as_json: bool, **options: str | None) -> None:
         return
     print_table([("source", source_text(table.setup)), ("tap", table.setup.to_dict()["tap"])])
     click.echo()
-    print_table(map(_cells, table.rows), ["sum", "cutoff", "value", "terms", "relative error"])
+    print_table(*table_of(table))
     for note in table.notes:
         click.echo(f"\nNote: {note}.")
-
-
-def _cells(row: "CutoffRow") -> tuple[object, ...]:
-    value = repr(row.value)
-    if row.value is None and row.log10_value is not None:
-        value = f"{10 ** (row.log10_value % 1):.8f}e{math.floor(row.log10_value)}"
-    cutoff = f"dynamic, {row.last_index}" if row.cutoff is None else row.cutoff
-    return f"{row.sum}({row.n})", cutoff, value, row.terms, f"{row.relative_error:.1e}"

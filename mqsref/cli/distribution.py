@@ -3,19 +3,25 @@ from typing import Any
 import click
 
 import mqsref
-from mqsref.cli.console import print_notes, print_table, progress_bar
+from mqsref.cli.console import error_title, print_notes, print_table, progress_bar
+from mqsref.cli.help_page import WithExamples
 from mqsref.cli.options import blur_options, how_options, one_resolution, setup_options, take_setup
-from mqsref.cli.wording import bound_text, error_title, resolution_text, setup_rows
 from mqsref.files.distributions import checked_format
+from mqsref.results import cell_error_text, distribution_rows
+from mqsref.wording import setup_rows
 
-EXAMPLE = """\b
-Examples:
+EXAMPLE = """
   mqsref distribution -m 1000 --preselect difference --threshold 200 --loss 0.1 -o p.npz
   mqsref distribution -m 5 --loss 0.1 --marginal k --k 0:100 -o k.csv
 """
 
 
-@click.command(epilog=EXAMPLE, short_help="The probabilities p(k,l) of the counts, to a file.")
+@click.command(
+    cls=WithExamples,
+    examples=EXAMPLE,
+    groups={"The cells": "--k --l --bin --marginal --counts --state"},
+    short_help="The probabilities p(k,l) of the counts, to a file.",
+)
 @setup_options
 @blur_options("Give it at most once.")
 @click.option(
@@ -37,7 +43,7 @@ Examples:
 @click.option(
     "--marginal",
     metavar="k|l|sum|difference",
-    help="The law of one count alone, or the histogram of k+l or of k-l (without --digits).",
+    help="The law of one count alone, or the histogram of k+l or of k-l.",
 )
 @click.option(
     "--counts", metavar="RANGE", help="The range of the sum or the difference, such as -50:50."
@@ -65,29 +71,6 @@ def distribution(output: str, resolutions: tuple[str, ...], **options: Any) -> N
 
 
 def _print_summary(found: mqsref.Distribution, output: str) -> None:
-    rows = setup_rows(found.setup)
-    if found.resolution:
-        rows.append(("blur", f"{found.blur}, {resolution_text(found.resolution)}"))
-    rows.append(("state", found.state))
-    axes = [("k", found.k, found.bin_k), ("l", found.l, found.bin_l)]
-    if found.counts is not None:
-        axes = [(str(found.marginal), found.counts, found.bin_counts)]
-    for name, starts, width in axes:
-        if starts is None or width is None:
-            rows.append((name, "summed over"))
-        else:
-            cells = "count(s)" if width == 1 else f"bin(s) of {width} counts"
-            if found.sampled and len(starts) > 1 and starts[1] - starts[0] > width:
-                cells = f"samples, one every {starts[1] - starts[0]} counts"
-            rows.append((name, f"{starts[0]} to {starts[-1] + width - 1}, {len(starts)} {cells}"))
-    error = f"{bound_text(found.relative_error)}, relative, in cells above {found.floor:g}"
-    total = f"{float(found.p.sum()):.10g}"
-    written = click.format_filename(output)
-    print_table(
-        [
-            *rows,
-            ("sum of cells", total),
-            (error_title(found.method), error),
-            ("written to", written),
-        ]
-    )
+    error = (error_title(found.method), cell_error_text(found))
+    written = ("written to", click.format_filename(output))
+    print_table([*setup_rows(found.setup), *distribution_rows(found), error, written])

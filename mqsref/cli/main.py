@@ -6,6 +6,7 @@ from typing import NoReturn
 import click
 
 from mqsref.cli.console import execute, print_notes
+from mqsref.cli.help_page import WithExamples
 from mqsref.cli.options import EXAMPLE
 from mqsref.errors import RefusedError
 from mqsref.inputs.numbers import shown
@@ -16,7 +17,11 @@ from mqsref.version import __version__
 _NAMES = ("audit", "check", "cutoffs", "distribution", "plot", "run", "sample", "solve", "sweep")
 
 
-class _Commands(click.Group):
+class _Commands(WithExamples, click.Group):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        self.format_commands(ctx, formatter)
+        super().format_options(ctx, formatter)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_NAMES)
 
@@ -62,7 +67,8 @@ def _print_version(context: click.Context, _: click.Parameter, is_asked: bool) -
 
 @click.group(
     cls=_Commands,
-    epilog=EXAMPLE,
+    examples=EXAMPLE,
+    groups={"Options": "--version --help"},
     invoke_without_command=True,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
@@ -76,7 +82,10 @@ def _print_version(context: click.Context, _: click.Parameter, is_asked: bool) -
 )
 @click.pass_context
 def commands(context: click.Context) -> None:
-    """Photon statistics of macroscopic quantum superpositions of light, with error bounds."""
+    """Photon statistics of macroscopic quantum superpositions of light, with error bounds.
+
+    Each command has a --help of its own.
+    """
     if context.invoked_subcommand is None:
         click.echo(context.get_help())
 

@@ -11,8 +11,7 @@ from mqsref.inputs.fields import FIELDS
 from mqsref.inputs.setup import Setup
 from mqsref.quantities import OF_RUN, USUAL, given_by
 
-EXAMPLE = """\b
-Example:
+EXAMPLE = """
   mqsref run -m 1000 --preselect difference --threshold 200 --loss 0.1 --resolution 150
 """
 

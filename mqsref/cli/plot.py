@@ -5,50 +5,68 @@ from typing import Any
 import click
 
 import mqsref
+from mqsref.cli.help_page import WithExamples
 from mqsref.cli.options import setup_options, take_setup
 from mqsref.errors import InputError
 from mqsref.inputs.numbers import one_of
 
-EXAMPLE = """\b
-Examples:
+EXAMPLE = """
   mqsref plot a.csv --x loss --y distinguishability --by threshold -o a.pdf
+  mqsref plot a.csv --x threshold --y loss --z visibility --level 0.707 -o map.pdf
   mqsref plot p.npz --log -o p.png
   mqsref plot --figure f_i -m 1000 --tap 0.1 -o terms.svg
 """
 
 # The options that each kind of picture takes, besides --log.
-_SWEEP, _DISTRIBUTION = ("x", "y", "by", "log_x"), ("marginal", "model")
+_SWEEP, _DISTRIBUTION = ("x", "y", "z", "levels", "by", "log_x", "log_y"), ("marginal", "model")
+
+GROUPS = {
+    "A sweep": "--x --y --z --level --by",
+    "Scales (of a sweep, logarithmic by default where the values span decades)": (
+        "--log --log-x --log-y"
+    ),
+    "A distribution, or shots": "--marginal --model",
+    "A figure of the paper": "--figure --n",
+}
 
 
 @click.command(
-    epilog=EXAMPLE, short_help="Draw a sweep, a distribution, shots or a paper's figure."
+    cls=WithExamples,
+    examples=EXAMPLE,
+    groups=GROUPS,
+    short_help="Draw a sweep, a distribution, shots or a paper's figure.",
 )
 @click.argument("file", required=False)
-@click.option(
-    "--x", "-x", metavar="COLUMN", help="Of a sweep: by default the option with the most values."
-)
+@click.option("--x", "-x", metavar="COLUMN", help="By default, the option with the most values.")
 @click.option(
     "--y",
     "-y",
     "--quantity",
     metavar="COLUMN",
-    help="Of a sweep: by default the distinguishability, or with read-outs the visibility.",
+    help="By default the distinguishability, or with read-outs the visibility. On a map, the "
+    "second option that varies.",
 )
 @click.option(
-    "--by", metavar="COLUMN", help="Of a sweep: one curve for each value, such as of threshold."
+    "--z", "-z", metavar="COLUMN", help="Draw this result as a map, in colour over two options."
 )
-@click.option("--log/--linear", default=None, help="The scale of y, or of a map's colours.")
-@click.option("--log-x/--linear-x", default=None, help="Of a sweep: the scale of x.")
 @click.option(
-    "--marginal",
-    metavar="k|l|both",
-    help="Of a distribution: draw the law of each count, and no map.",
+    "--level",
+    "levels",
+    metavar="VALUE",
+    multiple=True,
+    callback=lambda _, __, levels: levels or None,
+    help="A contour on the map. Repeat it, or give a list or a range such as 0.6:0.9:0.1.",
 )
+@click.option("--by", metavar="COLUMN", help="One curve for each value, such as of threshold.")
+@click.option("--log/--linear", default=None, help="Of a curve's y, or of a map's colours.")
+@click.option("--log-x/--linear-x", default=None, help="Of a sweep's x.")
+@click.option("--log-y/--linear-y", default=None, help="Of a sweep's y, on a map too.")
+@click.option("--marginal", metavar="k|l|both", help="Draw the law of each count, and no map.")
 @click.option(
     "--model",
     is_flag=True,
     default=None,
-    help="Of shots: draw the distribution that is computed for their setup under them.",
+    help="Under the shots, draw the distribution that is computed for their setup.",
 )
 @click.option(
     "--figure",

@@ -3,7 +3,8 @@ from typing import Any
 import click
 
 import mqsref
-from mqsref.cli.console import print_json, print_notes, print_table, progress_bar
+from mqsref.cli.console import error_title, print_json, print_notes, print_table, progress_bar
+from mqsref.cli.help_page import WithExamples
 from mqsref.cli.options import (
     EXAMPLE,
     blur_options,
@@ -14,19 +15,13 @@ from mqsref.cli.options import (
     setup_options,
     take_setup,
 )
-from mqsref.cli.wording import (
-    bound_text,
-    error_title,
-    measure_text,
-    resolution_text,
-    setup_rows,
-    value_text,
+from mqsref.results import labels_of
+from mqsref.wording import bound_text, measure_text, setup_rows, value_text
+
+
+@click.command(
+    cls=WithExamples, examples=EXAMPLE, short_help="Every indicator of a setup, with its error."
 )
-from mqsref.quantities import given_by
-from mqsref.results import entries_of
-
-
-@click.command(epilog=EXAMPLE, short_help="Every indicator of a setup, with its error.")
 @setup_options
 @blur_options("Repeat it for several detectors.")
 @read_out_options
@@ -47,28 +42,14 @@ def run(as_json: bool, **options: Any) -> None:
     print_notes(result.notes)
 
 
-def _row(name: str, label: str, values: object, errors: object) -> tuple[str, ...]:
-    value = getattr(values, name)
-    return label, value_text(value), bound_text(getattr(errors, name)), measure_text(name, value)
-
-
-def _detector_text(kind: str, entry: Any) -> str:
-    if kind == "ideal":
-        return ""
-    setting = getattr(entry, kind)
-    return f", {resolution_text(setting)}" if kind == "resolution" else f", {kind} {setting}"
-
-
 def _print_result(result: mqsref.Result[Any]) -> None:
+    values, errors = dict(result.items()), dict(result.error_estimates.items())
     rows = []
-    for (kind, _, values), (_, _, errors) in zip(
-        entries_of(result), entries_of(result.error_estimates), strict=True
-    ):
-        detector = _detector_text(kind, values)
-        rows += [
-            _row(name, name + detector, values, errors)
-            for name in given_by(kind, result.quantities)
-        ]
+    for name, label in labels_of(result).items():
+        value, error = values[str(name)], errors[str(name)]
+        rows.append(
+            (label, value_text(value), bound_text(error), measure_text(name.quantity, value))
+        )
     blur = [("blur", result.blur)] if result.blurred else []
     print_table([*setup_rows(result.setup), *blur, ("method", result.method)])
     click.echo()

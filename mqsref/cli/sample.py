@@ -4,16 +4,21 @@ import click
 
 import mqsref
 from mqsref.cli.console import print_table, progress_bar
+from mqsref.cli.help_page import WithExamples
 from mqsref.cli.options import blur_options, one_resolution, setup_options, take_setup
-from mqsref.cli.wording import resolution_text, setup_rows
+from mqsref.wording import detector_text, setup_rows
 
-EXAMPLE = """\b
-Example:
+EXAMPLE = """
   mqsref sample -g 4.4 --injection 0.4 --efficiency 0.02 --noise 20 --shots 1e5 -o shots.npz
 """
 
 
-@click.command(epilog=EXAMPLE, short_help="Simulated shots (k, l), to a file.")
+@click.command(
+    cls=WithExamples,
+    examples=EXAMPLE,
+    groups={"The shots": "--shots --seed --state"},
+    short_help="Simulated shots (k, l), to a file.",
+)
 @setup_options
 @blur_options("Give it at most once.")
 @click.option("--shots", metavar="N", required=True, help="How many kept events, such as 1e6.")
@@ -29,7 +34,7 @@ def sample(resolutions: tuple[str, ...], **options: Any) -> None:
     setup, resolution = take_setup(options), one_resolution(resolutions)
     with progress_bar("sample") as progress:
         found = mqsref.sample(setup, resolution=resolution, progress=progress, **options)
-    blur = [("blur", resolution_text(found.resolution))] if found.resolution else []
+    blur = [("blur", detector_text("resolution", found.resolution))] if found.resolution else []
     rows = [(name, str(getattr(found, name))) for name in ("state", "shots", "seed")]
     written = ("written to", click.format_filename(options["path"]))
     print_table([*setup_rows(setup), *blur, *rows, written])

@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import mqsref
-from mqsref.cli.console import print_json, print_notes, print_table, progress_bar
+from mqsref.cli.console import error_title, print_json, print_notes, print_table, progress_bar
+from mqsref.cli.help_page import WithExamples
 from mqsref.cli.options import (
     blur_options,
     how_options,
@@ -11,20 +12,24 @@ from mqsref.cli.options import (
     read_out_options,
     setup_options,
 )
-from mqsref.cli.wording import bound_text, error_title, measure_text, setup_rows, value_text
+from mqsref.wording import bound_text, measure_text, setup_rows, value_text
 
 if TYPE_CHECKING:
     from mqsref.workflows.solving.solution import Solution
 
-EXAMPLE = """\b
-Examples:
+EXAMPLE = """
   mqsref solve -g 4.4 --tap 0.1 --preselect difference --for threshold \\
       --target success_probability=0.01
   mqsref solve -m 1e6 --efficiency 0.02 --margin 20000 --for injection --target chsh=2
 """
 
 
-@click.command(epilog=EXAMPLE, short_help="The value of an option that meets a target.")
+@click.command(
+    cls=WithExamples,
+    examples=EXAMPLE,
+    groups={"The question": "--for --target --between"},
+    short_help="The value of an option that meets a target.",
+)
 @click.option(
     "--for",
     "option",

@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from mqsref.cli.console import print_notes, progress_bar
+from mqsref.cli.help_page import WithExamples
 from mqsref.cli.options import (
     blur_options,
     how_options,
@@ -13,14 +14,18 @@ from mqsref.cli.options import (
 from mqsref.errors import RefusedError
 from mqsref.notes import Kind
 
-EXAMPLE = """\b
-Examples:
+EXAMPLE = """
   mqsref sweep -m 1000 --preselect difference --threshold 0,200,2000 --loss 0:0.5:0.05 -o a.csv
   mqsref sweep -m 1:1e13:x10 --loss 0.1 --resolution 150 --jobs 2 -o size.csv
 """
 
 
-@click.command(epilog=EXAMPLE, short_help="Many setups into one CSV; it resumes if cut short.")
+@click.command(
+    cls=WithExamples,
+    examples=EXAMPLE,
+    groups={"A table of setups": "--from"},
+    short_help="Many setups into one CSV; it resumes if cut short.",
+)
 @setup_options
 @click.option(
     "--from",

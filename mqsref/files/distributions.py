@@ -40,9 +40,9 @@ def checked_format(path: FilePath, option: str) -> str:
 def save_distribution(
     distribution: Distribution, path: FilePath, *, progress: Progress | None = None
 ) -> None:
-    """Writes .npz, with the setup and the error, or .csv, with one row for each cell.
+    """Writes a distribution to an .npz, with its setup and its error, or to a .csv of its cells.
 
-    An existing file is replaced only once the new one is whole.
+    >>> mqsref.save_distribution(mqsref.distribution(mqsref.Setup(m=5, loss=0.1)), "p.npz")
     """
     if not isinstance(distribution, Distribution):
         raise rejection("distribution", "a mqsref.Distribution", distribution)

@@ -9,11 +9,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from mqsref.errors import InputError
-from mqsref.files.atomic import FilePath
+from mqsref.files.frames import is_frame
 from mqsref.files.layouts import column_of
 from mqsref.files.notation import is_number
 from mqsref.files.row_rule import EMPTY, Schema
-from mqsref.files.tables import DEGREE, Row, Table, listed, read_table
+from mqsref.files.tables import DEGREE, Row, Table, TableSource, listed, read_table
 from mqsref.inputs.fields import OF_LAB
 from mqsref.inputs.numbers import exact_context, shown, to_decimal
 from mqsref.notes import Kind, Note
@@ -50,13 +50,13 @@ def _counted(table: Table) -> list[str]:
     return [name for name in OF_LAB if name in table.notations]
 
 
-def read_setups(path: FilePath, schema: Schema, as_text: Collection[str] = ()) -> Table:
+def read_setups(source: TableSource, schema: Schema, as_text: Collection[str] = ()) -> Table:
     """`as_text` has the columns that are text in a sweep's output already."""
     try:
-        table = read_table(path, schema)
+        table = read_table(source, schema)
     except InputError as error:
         try:  # text in one of these columns may have broken its row
-            table = read_table(path, _without(schema, OF_LAB))
+            table = read_table(source, _without(schema, OF_LAB))
         except InputError:
             raise error from None
     headings = {*table.notations, *map(column_of, table.other_columns)}
@@ -73,16 +73,16 @@ def read_setups(path: FilePath, schema: Schema, as_text: Collection[str] = ()) -
         elif name in as_text:
             reasons[name] = "the output has it as text: to have it count, choose another output"
     if _counted(table) != [name for name in present if name not in reasons]:
-        table = read_table(path, _without(schema, reasons))
+        table = read_table(source, _without(schema, reasons))
     if row := _row_that_contradicts_loss(table):
         reasons["efficiency"] = f"it contradicts the loss: in row {row.line} their sum is not 1"
-        table = read_table(path, _without(schema, reasons))
+        table = read_table(source, _without(schema, reasons))
 
     notes = [
         Note(Kind.PASSED_OVER, f"the column {shown(name)} is text and no option, since {why}")
         for name, why in reasons.items()
     ]
-    if (counted := _counted(table)) and not versions:
+    if (counted := _counted(table)) and not versions and not is_frame(source):
         names = listed(map(shown, counted))
         text = (
             f"the column(s) {names} count as part of the setup, which in mqsref 0.1.0 they did not"

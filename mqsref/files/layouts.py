@@ -164,6 +164,11 @@ def _spaced(line: str, pattern: re.Pattern[str]) -> list[Cell]:
     return [Cell(found[0].strip('"'), *found.span()) for found in pattern.finditer(line)]
 
 
+def names_under(header: Sequence[Cell], columns: Collection[str]) -> list[str]:
+    keys = (column_of(cell.text) for cell in header)
+    return [key if key in columns else "" for key in keys]
+
+
 def layout_of(
     line: str, below: Sequence[str], columns: Collection[str], required: Collection[Collection[str]]
 ) -> Layout | None:
@@ -177,8 +182,7 @@ def layout_of(
     if mark:
         line = " " * mark.end() + line[mark.end() :]
     for delimiter, header in _headers(line, below, columns):
-        keys = (column_of(cell.text) for cell in header)
-        names = [key if key in columns else "" for key in keys]
+        names = names_under(header, columns)
         if not any(set(names).isdisjoint(group) for group in required):
             return Layout(delimiter, header, names, commented=bool(mark))
     return None

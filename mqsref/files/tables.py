@@ -5,15 +5,25 @@ No line that looks like a row is passed over in silence.
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias, cast
 
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
+from mqsref.files.frames import Column, DataFrame, columns_of, is_frame
 from mqsref.files.latex import is_latex, latex_lines
-from mqsref.files.layouts import COMMENT, SPACES, Layout, key_of, layout_of, split
+from mqsref.files.layouts import (
+    COMMENT,
+    SPACES,
+    Cell,
+    Layout,
+    key_of,
+    layout_of,
+    names_under,
+    split,
+)
 from mqsref.files.notation import Notation, Reading, evident_marks, is_number
 from mqsref.files.row_rule import EMPTY, Schema, words_of
 from mqsref.files.text import file_error, read_text
@@ -29,6 +39,7 @@ _MOST_COLUMNS = 2000
 _LINES_IN_SIGHT = 50  # of a quoted cell, and of the rows that show how a header is meant
 _SHARES = ("loss", "tap", "r", "injection", "loss_before", "tap_efficiency", "efficiency")
 _RULE = re.compile(r'[\s,;|:+=_"`\u2500-\u257f-]*')
+_TOO_MANY_ROWS = f"it has more rows than the limit of {brief(MOST_ROWS)}"
 _TOO_MANY_CELLS = (
     "its cells do not match the header, so the columns are ambiguous: use the header's delimiter, "
     "and put quotes around a cell that holds it, such as a decimal comma"
@@ -37,20 +48,24 @@ _NOT_ALIGNED = "its entries do not line up with the header: align them, or put -
 _GUESS = "the table is not in Unicode, and was read as Windows-1252 (cp1252)"
 
 
+TableSource: TypeAlias = FilePath | DataFrame
+
+
 class Row(NamedTuple):
-    line: int
+    line: int  # from 1; in a DataFrame, the position from 0
     cells: dict[str, str]  # by column; an empty cell is left out
     others: dict[str, str]  # those of the columns that are not the schema's, by their headings
 
 
 @dataclass(frozen=True)
 class Table:
-    path: FilePath
+    path: FilePath  # or what else a message calls it
     rows: list[Row]
     other_columns: list[str]
     skipped_lines: list[int]
     notations: dict[str, Notation]  # by column
     doubts: list[Note]  # about how it was read
+    binary_columns: Collection[str] = ()  # of a DataFrame, which holds them as numbers
 
     def error(self, row: Row, problem: str, column: str | None = None) -> InputError:
         place = f"row {row.line}" + (f", column {column}" if column else "")
@@ -81,10 +96,31 @@ class Table:
             raise self.error(row, str(error), column) from None
 
 
-def read_table(path: FilePath, schema: Schema) -> Table:
+def read_table(source: TableSource, schema: Schema) -> Table:
+    if is_frame(source):
+        return _read_frame(source, schema)
+    return _read_file(cast(FilePath, source), schema)
+
+
+def _read_frame(frame: DataFrame, schema: Schema) -> Table:
+    """Its header and its rows are known, so none of the rules for text applies."""
+    name = "the DataFrame"
+    if len(frame.index) > MOST_ROWS:
+        raise file_error(name, _TOO_MANY_ROWS)
+    columns, reader = columns_of(frame), _Reader(schema)
+    try:
+        layout = reader.take_columns(columns)
+    except InputError as error:
+        raise file_error(name, str(error)) from None
+    binary = [key for key, x in zip(layout.names, columns, strict=True) if key and x.has_numbers]
+    notations = reader.notations() | dict.fromkeys(binary, Notation({"."}, ","))
+    return Table(name, reader.rows, reader.other_columns(), [], notations, [], binary)
+
+
+def _read_file(path: FilePath, schema: Schema) -> Table:
     """The rows under each header."""
     text = read_text(path, MOST_BYTES)
-    too_long = file_error(path, f"it has more rows than the limit of {brief(MOST_ROWS)}")
+    too_long = file_error(path, _TOO_MANY_ROWS)
     if sum(not _RULE.fullmatch(x) for x in text.lines) > MOST_ROWS * 1.1 + 100:  # with comments
         raise too_long
     if long := [at for at, line in enumerate(text.lines, 1) if len(line) > _LONGEST_LINE]:
@@ -146,6 +182,19 @@ class _Reader:
         else:
             self._pass_over(number, record)
         return length
+
+    def take_columns(self, columns: Sequence[Column]) -> Layout:
+        """Reads a whole table whose cells are apart already."""
+        header = [Cell(column.heading) for column in columns]
+        layout = Layout(",", header, names_under(header, self._schema.columns), commented=False)
+        if any(set(layout.names).isdisjoint(group) for group in self._schema.required):
+            raise InputError(f"its columns must include {self._required()}")
+        for position, texts in enumerate(zip(*(x.texts for x in columns), strict=True)):
+            if any(texts):
+                self._add(position, layout, list(texts), "")
+        if not self.rows:
+            raise InputError("it has no rows")
+        return layout
 
     def _is_no_header(self, line: str) -> bool:
         header = layout_of(line, [""], self._schema.columns, self._schema.required)

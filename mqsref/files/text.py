@@ -32,7 +32,7 @@ def read_text(path: FilePath, most_bytes: int) -> Text:
     from charset_normalizer import from_bytes
 
     if not isinstance(path, str | os.PathLike):
-        raise rejection("table", "a file's name", path)
+        raise rejection("table", "a file's name or a pandas DataFrame", path)
     try:
         with open(path, "rb") as file:
             content = file.read(most_bytes + 1)

@@ -1,4 +1,4 @@
-"""The one table of the setup. The options, the JSON, the columns and the plot labels follow."""
+"""The one table of the setup. The options, the JSON and the columns follow from it."""
 
 from collections.abc import Callable, Iterable
 from decimal import Decimal
@@ -22,7 +22,6 @@ class Field(NamedTuple):
     kind: Literal["real", "whole", "word"]
     metavar: str
     help: str
-    label: str = ""  # of a plot's axis, if that is not its name
     default: str = ""  # what a sweep's CSV shows if it is left out
 
 
@@ -54,14 +53,12 @@ OF_PAPER = {
         "M",
         "Size of the state, m = sinh^2 g, from 0 to 1e13. With the photon injected, it holds "
         "4m+1 photons on average.",
-        label="size of the state, $m$",
     ),
     "g": Field(
         lambda x: None if x is None else exact("g", x, "a number from 0 to 15.65995", 0, LARGEST_G),
         "real",
         "G",
         "The cloner's gain, in place of -m: -g 4 is m = 744.7.",
-        label="gain, $g$",
     ),
     "preselect": Field(
         lambda x: "none" if x is None else one_of("preselect", x, FILTERS),
@@ -102,7 +99,6 @@ OF_LAB = {
         "P",
         "The chance that the photon enters the cloner; otherwise the vacuum is amplified. "
         "Default: 1. At 0 the state is bright squeezed vacuum.",
-        label="chance of injection",
         default="1",
     ),
     "angle": Field(
@@ -111,7 +107,6 @@ OF_LAB = {
         "DEGREES",
         "Between the photon's polarisation and the analyser, from -360 to 360. Default: 0. "
         "At 90 the state is the orthogonal one.",
-        label="angle (degrees)",
         default="0",
     ),
     "loss_before": Field(
@@ -120,7 +115,6 @@ OF_LAB = {
         "R",
         "The chance that a photon is lost between the cloner and the filter or its tap. "
         "Default: 0.",
-        label="loss before the filter",
         default="0",
     ),
     "tap_efficiency": Field(
@@ -128,7 +122,6 @@ OF_LAB = {
         "real",
         "E",
         "Efficiency of the detectors that count the tap's photons. Default: 1.",
-        label="efficiency of the tap's detectors",
         default="1",
     ),
     "efficiency": Field(
@@ -136,7 +129,6 @@ OF_LAB = {
         "real",
         "E",
         "Detection efficiency, in place of --loss, which is 1 - E.",
-        label="detection efficiency",
     ),
     "noise": Field(
         lambda x: exact("noise", x, "a number from 0 to 1e13", 0, 10**13),
@@ -144,7 +136,6 @@ OF_LAB = {
         "SIGMA",
         "Standard deviation of the electronic noise that is added to each detected count, in "
         "photons. Default: 0. Counts may then be negative.",
-        label=r"noise, $\sigma$ (photons)",
         default="0",
     ),
 }

@@ -41,9 +41,9 @@ def wide_context(digits: int) -> Context:
     return Context(prec=digits, Emax=MAX_EMAX, Emin=MIN_EMIN, traps=[InvalidOperation])
 
 
-def rounded_up(bound: Decimal) -> Decimal:
-    """To two digits, and still a bound."""
-    context = wide_context(2)
+def rounded_up(bound: Decimal, digits: int = 2) -> Decimal:
+    """To so many digits, and still a bound."""
+    context = wide_context(digits)
     context.rounding = ROUND_UP
     return context.plus(bound)
 
@@ -163,6 +163,14 @@ def json_number(number: Decimal | int) -> int | float | str:
     if number == int(number):
         return int(number)
     return float(number) if Decimal(repr(float(number))) == number else decimal_text(number)
+
+
+def literal(number: Decimal | int) -> str:
+    """As one would type it in Python: 200, 0.1 or 1e13, and in quotes if a float cannot hold it."""
+    simple = json_number(number)
+    if isinstance(simple, int) and simple >= 10**6 and simple % 1000 == 0:
+        return decimal_text(exact_context().normalize(Decimal(simple)))
+    return repr(simple)
 
 
 def simplest(number: Decimal) -> int | float | Decimal:

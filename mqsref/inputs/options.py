@@ -1,14 +1,16 @@
 """The detectors, and how a result is to be computed."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from typing import Any
 
 from mqsref.errors import InputError
 from mqsref.inputs.machine import threads_in_environment, usable_cores
 from mqsref.inputs.numbers import Number, entries_of, exact, one_of, rejection, to_decimal, whole
 
 Progress = Callable[[float], object]
+Numbers = Number | Iterable[Number] | None
 
 DEFAULT_TOLERANCE = 1e-12
 MOST_DIGITS = 1000
@@ -70,18 +72,21 @@ def detectors_of(blurs: Iterable[Blur]) -> list[Blur]:
     return sorted({IDEAL, *(blur.effective for blur in blurs)}, key=lambda blur: blur.resolution)
 
 
-def _listed(option: str, numbers: Iterable[Number]) -> Iterator[Number]:
+def listed(numbers: Numbers) -> list[Any]:
+    """Of one number, of several, or of None."""
+    if numbers is None or isinstance(numbers, str | bytes):
+        return [] if numbers is None else [numbers]
     try:
-        return entries_of(None if isinstance(numbers, str | bytes) else numbers)
+        return list(entries_of(numbers))
     except TypeError:
-        raise rejection(option, "a list of numbers", numbers) from None
+        return [numbers]
 
 
-def read_outs_from(margins: Iterable[Number], clicks: Iterable[Number]) -> tuple[ReadOut, ...]:
+def read_outs_from(margins: Numbers, clicks: Numbers) -> tuple[ReadOut, ...]:
     return tuple(
         ReadOut(kind, whole(kind, count, 1, 10**15))
         for kind, counts in zip(READ_OUTS, (margins, clicks), strict=True)
-        for count in _listed(f"{kind}s", counts)
+        for count in listed(counts)
     )
 
 
@@ -90,16 +95,20 @@ def blur_name(blur: object) -> str:
     return "normalised" if american else one_of("blur", blur, ("normalised", "printed"))
 
 
-def blurs_from(resolutions: Iterable[Number], blur: object) -> tuple[Blur, ...]:
+def blurs_from(resolutions: Numbers, blur: object) -> tuple[Blur, ...]:
     printed = blur_name(blur) == "printed"
-    listed = _listed("resolutions", resolutions)
     accepts = (
         "a number from 1 to 1e13 with `blur` printed" if printed else "a number from 0 to 1e13"
     )
     return tuple(
         Blur(exact("resolution", resolution, accepts, int(printed), 10**13), printed)
-        for resolution in listed
+        for resolution in listed(resolutions)
     )
+
+
+def one_blur(resolution: Number | None, blur: object) -> Blur:
+    (found,) = blurs_from([] if resolution is None else [resolution], blur) or (IDEAL,)
+    return found
 
 
 def require_no_blur_with_noise(noise: Decimal, blurs: Iterable[Blur]) -> None:

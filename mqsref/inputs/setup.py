@@ -7,6 +7,7 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
 
+from mqsref.display import html_table
 from mqsref.errors import InputError
 from mqsref.inputs.fields import FIELDS, OF_LAB, OF_PAPER, format_version_for
 from mqsref.inputs.numbers import (
@@ -14,25 +15,45 @@ from mqsref.inputs.numbers import (
     decimal_text,
     exact_context,
     json_number,
+    literal,
     rejection,
     to_decimal,
+    wide_context,
 )
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Setup:
-    """A source, a filter, the losses and the noise.
+    """The apparatus up to the detectors: a source, a filter, the losses and the noise.
 
-    Give the source as `m` = sinh(g)**2 or as the gain `g`; the other stays None. `preselect` is
-    "sum" or "difference" with a `threshold`, or "none". With a `tap`, the filter sees only that
-    reflected share of the photons. `loss` acts after the filter; `efficiency` is another way to
-    give it, and is stored as `loss`.
+    >>> setup = mqsref.Setup(g=4.4, preselect="difference", threshold=200, tap=0.1, efficiency=0.02)
+    >>> setup
+    Setup(g=4.4, preselect='difference', threshold=200, tap=0.1, loss=0.98)
+    >>> round(setup.m_float), round(setup.mean_photon_number)
+    (1658, 6633)
 
-    The rest is what a laboratory adds: the chance of `injection`, the `angle` of the analyser in
-    degrees, a `loss_before` the filter, the `tap_efficiency` of the tap's detectors, and the
-    standard deviation of the electronic `noise` in photons.
+    The source:
+        m: The size of the state, sinh(g)**2, from 0 to 1e13.
+        g: The gain, in place of `m`. The one that you do not give stays None.
+        injection: The chance that the photon enters the cloner.
+        angle: Between the photon's polarisation and the analyser, in degrees.
 
-    Numbers are held as exact decimals. Text is taken as written, and a float as it prints.
+    The filter:
+        preselect: "sum" or "difference" keeps an event if that of its two counts reaches the
+            threshold. Left out, it is "none".
+        threshold: A whole number of photons.
+        tap: The reflectivity of a beam splitter whose reflected photons the filter counts. Left
+            out, the filter sees the beam itself.
+        tap_efficiency: That of the detectors behind the tap.
+
+    Losses and noise:
+        loss: The chance that a photon is lost after the filter.
+        efficiency: 1 - `loss`, in its place. It is stored as the `loss`.
+        loss_before: The chance that a photon is lost between the cloner and the filter.
+        noise: The standard deviation of the electronic noise in each count, in photons.
+
+    A setup is frozen, and holds its numbers as exact Decimals. Text is taken as it is written,
+    and a float as it prints.
     """
 
     m: Decimal | None
@@ -82,9 +103,41 @@ class Setup:
                 subject="tap_efficiency",
             )
 
+    @property
+    def m_float(self) -> float:
+        """The size m = sinh(g)**2, whether `m` or `g` was given."""
+        return float(m_of(self))
+
+    @property
+    def g_float(self) -> float:
+        """The gain g, whether `m` or `g` was given."""
+        if self.m is None:
+            return float(self.g or 0)
+        return math.asinh(self.m.sqrt(wide_context(30)))  # m itself may underflow a float
+
+    @property
+    def mean_photon_number(self) -> float:
+        """That of the source, before any loss or filter: 4m + 1 if the photon always enters."""
+        m = m_of(self)
+        return float(2 * m + Fraction(self.injection) * (2 * m + 1))
+
     def __repr__(self) -> str:
-        given = (f"{name}={getattr(self, name)!r}" for name in (*OF_PAPER, *lab_options(self)))
+        given = (f"{name}={text}" for name, text in self._given().items())
         return f"Setup({', '.join(given)})"
+
+    def _repr_html_(self) -> str:
+        rows = {"m": f"{self.m_float:.7g}", "g": f"{self.g_float:.7g}"}
+        rows["mean photon number"] = f"{self.mean_photon_number:.7g}"
+        rows |= {name: text.strip("'") for name, text in self._given().items()}
+        return html_table(rows.items(), ["Setup", ""])
+
+    def _given(self) -> dict[str, str]:
+        """The options that are not at their defaults, as one would type them."""
+        names = ["g" if self.m is None else "m"]
+        names += ["preselect", "threshold"] * (self.preselect != "none")
+        names += [name for name in ("tap", "loss") if getattr(self, name)] + lab_options(self)
+        values = {name: getattr(self, name) for name in names}
+        return {name: repr(x) if isinstance(x, str) else literal(x) for name, x in values.items()}
 
     def to_dict(self) -> dict[str, Any]:
         """The options as JSON values; `Setup(**setup.to_dict())` is the same setup. Those of the
@@ -217,7 +270,3 @@ def m_of(setup: Setup, digits: int = 50) -> Fraction:
     context = Context(prec=digits + 5 + max(0, -setup.g.adjusted()), traps=[])
     growth = Fraction(context.exp(setup.g))
     return ((growth - 1 / growth) / 2) ** 2
-
-
-def g_of(setup: Setup) -> float:
-    return float(setup.g) if setup.g is not None else math.asinh(math.sqrt(m_of(setup)))

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from itertools import cycle
-from typing import Any
+from typing import Any, Final
 from weakref import WeakKeyDictionary
 
 from mqsref.errors import RefusedError
@@ -16,6 +16,7 @@ from mqsref.notes import Kind
 Axes = Any  # Matplotlib is an extra, and is imported late
 
 SIZE = (6.4, 4.4)
+_LAYOUT: Final = "compressed"  # it keeps a colour bar as tall as a map with equal scales
 
 # Okabe and Ito's colours, which stay apart under colour blindness. Dashes do the same in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -44,7 +45,7 @@ def axes_or_new(ax: Axes | None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+        return pyplot.subplots(figsize=SIZE, layout=_LAYOUT)[1]
     if not isinstance(ax, matplotlib.axes.Axes):
         raise rejection("ax", "Matplotlib axes", ax)
     return ax
@@ -55,7 +56,7 @@ def axes_for_a_file() -> Axes:
     require_matplotlib()
     from matplotlib.figure import Figure
 
-    return Figure(figsize=SIZE, layout="constrained").add_subplot()
+    return Figure(figsize=SIZE, layout=_LAYOUT).add_subplot()
 
 
 def line_styles(count: int) -> list[dict[str, Any]]:
@@ -95,6 +96,13 @@ def set_ticks(*axes: Any, whole: bool = False) -> None:
             formatter.set_powerlimits((-3, 5))
         if whole and isinstance(locator := axis.get_major_locator(), MaxNLocator):
             locator.set_params(integer=True)
+
+
+def add_colour_bar(ax: Axes, mesh: Any, label: str, extend: str) -> Any:
+    bar = ax.figure.colorbar(mesh, ax=ax, label=label, extend=extend)
+    set_ticks(bar.ax.yaxis)
+    bar.ax.yaxis.set_offset_position("left")
+    return bar
 
 
 def start_at_zero(ax: Axes) -> None:

@@ -15,6 +15,7 @@ from mqsref.inputs.setup import Setup
 from mqsref.plots.canvas import (
     COLOUR_MAP,
     Axes,
+    add_colour_bar,
     axes_or_new,
     line_styles,
     set_ticks,
@@ -39,6 +40,7 @@ _CURVE = {False: _Frame(120, 4096, 1e-3), True: _Frame(120, 4096, 1e-9)}
 
 _MOST_SATURATED = 0.2
 _MOST_DOTS = 1000
+_MOST_OBLONG = 4  # of a map with equal scales; a narrower one could not be read
 
 
 class _Line(NamedTuple):
@@ -65,12 +67,18 @@ def plot_distribution(
     model: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draws a distribution or the histogram of some shots, or a file of either, framed on its
-    probability.
+    """Draws a distribution as a map or as curves, or the histogram of shots, and returns the axes.
 
-    A grid becomes a map of p(k, l), or with `marginal` "k", "l" or "both", the sums of its cells
-    along the other axis. `log` makes the scale of the probability logarithmic. With `model`,
-    shots are drawn over the distribution that is computed for their setup.
+    >>> ax = mqsref.plot_distribution(mqsref.distribution(mqsref.Setup(m=5, loss=0.1)), log=True)
+
+    What to draw:
+        distribution: What `distribution` or `sample` returns, or a file of either.
+        marginal: "k", "l" or "both" draws the sums of a grid's cells along its other axis.
+        model: Draws shots over the distribution that is computed for their setup.
+        ax: The Matplotlib axes to draw on. Left out, they are those of a new pyplot figure.
+
+    Scales:
+        log: Whether the scale of the probability is logarithmic.
     """
     grid = _grid_from(distribution)
     if model and grid.shots is None:
@@ -187,15 +195,15 @@ def _draw_map(ax: Axes, grid: Grid, log: bool) -> str:
     mesh = ax.pcolormesh(
         lines[0].edges, lines[1].edges, density.T, cmap=colours, norm=norm, rasterized=True
     )
-    bar = ax.figure.colorbar(mesh, ax=ax, label="$p(k, l)$", extend=extend)
-    if not log:
-        set_ticks(bar.ax.yaxis)
-        bar.ax.yaxis.set_offset_position("left")
+    add_colour_bar(ax, mesh, "$p(k, l)$", extend)
     ax.set(xlabel="photons detected, $k$", ylabel="photons detected, $l$")
     set_ticks(ax.xaxis, ax.yaxis, whole=True)
     for line, set_scale in zip(lines, (ax.set_xscale, ax.set_yscale), strict=True):
         if line.scale != "linear":
             set_scale(line.scale)
+    shorter, longer = sorted(line.edges[-1] - line.edges[0] for line in lines)
+    if ax.get_xscale() == ax.get_yscale() == "linear" and longer <= _MOST_OBLONG * shorter:
+        ax.set_aspect("equal")
     return _remark(lines)
 
 

@@ -42,10 +42,19 @@ def plot_paper(
     log: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draws one of the paper's figures, for the `setup` or for one like the paper's.
+    """Draws one of the paper's figures, and returns the axes.
 
-    "gamma" is gamma_squared(i, 0) and gamma_squared(0, j). "f_i" is f_i(n, i) with its dynamic
-    cutoff, for each `n` (by default 0, 100 and 200). "cut" is p(k, 0).
+    >>> ax = mqsref.plot_paper("f_i", mqsref.Setup(m=1000, tap=0.1), n=[0, 100])
+
+    What to draw:
+        figure: "gamma" is gamma_squared(i, 0) and gamma_squared(0, j), "f_i" is f_i(n, i) with
+            its dynamic cutoff, and "cut" is p(k, 0).
+        setup: Left out, it is one like the paper's.
+        n: The reflected counts for "f_i"; by default 0, 100 and 200.
+        ax: The Matplotlib axes to draw on. Left out, they are those of a new pyplot figure.
+
+    Scales:
+        log: Whether the y axis is logarithmic.
     """
     figure = one_of("figure", figure, FIGURES)
     setup = _DEFAULTS[figure] if setup is None else checked_setup(setup)

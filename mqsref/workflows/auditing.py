@@ -10,13 +10,15 @@ from itertools import pairwise
 from typing import Any
 
 from mqsref.api.common import warn_of
-from mqsref.api.indicators import Evaluation, asked_from, evaluate
+from mqsref.api.indicators import Asked, Evaluation, asked_from, evaluate
 from mqsref.api.queries import ARITHMETIC, Paths
+from mqsref.display import Display, Displayed, Table
 from mqsref.errors import RefusedError
 from mqsref.estimates import Estimate, missing, null_notes, refused
 from mqsref.inputs.numbers import Number, whole, wide_context
 from mqsref.inputs.options import (
     How,
+    Numbers,
     Progress,
     blurs_from,
     detectors_of,
@@ -25,9 +27,11 @@ from mqsref.inputs.options import (
 )
 from mqsref.inputs.setup import Setup, checked_setup, format_version_of
 from mqsref.notes import Kind, ValueName, spelled
+from mqsref.progress import or_notebook_bar
 from mqsref.quantities import QUANTITIES, USUAL, error_scale
 from mqsref.results import json_value
 from mqsref.version import __version__
+from mqsref.wording import bound_text, value_text
 from mqsref.workflows.samples import Sample, samples
 
 # Enough to measure the error of a double to three digits.
@@ -55,8 +59,8 @@ class Comparison:
     held: bool
 
 
-@dataclass(frozen=True, kw_only=True)
-class Audit:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Audit(Displayed):
     """`coverage` lists under "whole" the values of `run` that were recomputed, under "sampled"
     the kinds of samples, and under "not_covered" the rest, with the reasons. `unchecked` names
     the values that the kernel gave and the reference did not."""
@@ -85,6 +89,11 @@ class Audit:
     def held(self) -> bool:
         return all(comparison.held for comparison in self.quantities)
 
+    def _display(self) -> Display:
+        failures_first = sorted(self.quantities, key=lambda comparison: comparison.held)
+        notes = [f"not covered: {line}" for line in self.coverage["not_covered"]]
+        return Display(f"Audit of {self.setup}: {tally_of(self)}", *table_of(failures_first), notes)
+
     def to_dict(self) -> dict[str, Any]:
         """What `mqsref audit --json` prints."""
         quantities = [
@@ -106,13 +115,32 @@ class Audit:
         }
 
 
+def tally_of(found: Audit) -> str:
+    failed = sum(not comparison.held for comparison in found.quantities)
+    return (
+        f"{len(found.quantities) - failed} estimates held, {failed} did not. "
+        f"{len(found.unchecked)} values of run were not checked"
+    )
+
+
+def table_of(comparisons: Iterable[Comparison]) -> Table:
+    rows: list[Sequence[object]] = [
+        (
+            *(x.name, value_text(x.kernel), value_text(x.reference)),
+            *(bound_text(x.error), bound_text(x.estimate), "yes" if x.held else "NO"),
+        )
+        for x in comparisons
+    ]
+    return rows, ["quantity", "kernel", "reference", "true error", "estimate", "held"]
+
+
 def audit(
     setup: Setup,
     *,
-    resolutions: Iterable[Number] = (),
+    resolutions: Numbers = (),
     blur: str = "normalised",
-    margins: Iterable[Number] = (),
-    clicks: Iterable[Number] = (),
+    margins: Numbers = (),
+    clicks: Numbers = (),
     quantities: str | Iterable[str] | None = None,
     tol: Number | None = None,
     method: str = "auto",
@@ -121,21 +149,39 @@ def audit(
     seed: Number = 0,
     progress: Progress | None = None,
 ) -> Audit:
-    """Runs the kernel, recomputes its values, and samples terms, series and cells.
+    """Measures the true error of each value of `run`, against the MPFR reference.
 
-    `tol` and `method` are for the kernel. A blur or noise that would take the reference over about
-    a minute is left unchecked, unless `digits` is given. If `quantities` leaves out one of the
-    usual ones, nothing is sampled.
+    >>> found = mqsref.audit(mqsref.Setup(m=0.5, preselect="sum", threshold=2, loss=0.1))
+    >>> found.held, found.complete
+    (True, True)
+
+    What to compute:
+        setup, quantities: As for `run`. Terms, series and cells are sampled too, unless
+            `quantities` leaves out one of the usual ones.
+        seed: Chooses those samples.
+
+    The detectors:
+        resolutions, blur, margins, clicks: As for `run`.
+
+    Precision and speed:
+        tol, method: For the kernel, as for `run`.
+        digits: The least number for the reference. Left out, a blur or noise that would take it
+            over about a minute stays unchecked.
+        threads, progress: As for `run`. In a notebook, a bar shows the progress by default.
     """
     blurs, read_outs = blurs_from(resolutions, blur), read_outs_from(margins, clicks)
     asked = asked_from(blurs, read_outs, quantities)
-    how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
-    seed = whole("seed", seed, 0, 10**20)
+    with or_notebook_bar(progress, "audit") as shown:
+        how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=shown)
+        return _audited(checked_setup(setup), asked, how, whole("seed", seed, 0, 10**20))
+
+
+def _audited(setup: Setup, asked: Asked, how: How, seed: int) -> Audit:
     places = max(how.digits or 0, FEWEST_DIGITS)
 
     of_kernel = replace(how, digits=None)
     first, second, third = (of_kernel.within(*part) for part in pairwise((0, 0.1, 0.9, 1)))
-    result = evaluate(checked_setup(setup), asked, first, partial(warn_of, frames=2))
+    result = evaluate(setup, asked, first, partial(warn_of, frames=3))
 
     is_limited = how.digits is None
     of_reference = How(
@@ -156,7 +202,7 @@ def audit(
     limit = SAMPLE_OPERATIONS if is_limited else None
     paths = Paths(replace(of_kernel, method=result.method, progress=None, most_operations=limit))
     is_whole = set(USUAL) <= set(asked.quantities)
-    chosen = samples(setup, result, detectors_of(blurs)[1:], seed) if is_whole else []
+    chosen = samples(setup, result, detectors_of(asked.blurs)[1:], seed) if is_whole else []
     sampled, kinds, unsampled = _compare_samples(chosen, paths, places, third.progress)
     return Audit(
         setup=setup,

@@ -1,20 +1,23 @@
 """`check`: whether the numbers of a table agree with ours."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
 from typing import Any
 
 from mqsref.api.queries import ARITHMETIC, Enclosure, Paths
+from mqsref.display import Display, Displayed, Table
 from mqsref.errors import RefusedError
-from mqsref.files.atomic import FilePath
-from mqsref.files.tables import listed
-from mqsref.inputs.numbers import Number, decimal_text, json_number, rounded_up, shown
-from mqsref.inputs.options import MOST_DIGITS, Progress, how_from
+from mqsref.files.tables import TableSource, listed
+from mqsref.inputs.numbers import Number, decimal_text, json_number, rounded_up, shown, wide_context
+from mqsref.inputs.options import MOST_DIGITS, How, Progress, how_from
 from mqsref.inputs.setup import Setup, format_version_of
 from mqsref.notes import spelled
+from mqsref.progress import or_notebook_bar
 from mqsref.quantities import QUANTITIES, error_scale
 from mqsref.results import json_value
 from mqsref.version import __version__
+from mqsref.wording import value_text
 from mqsref.workflows.claims import Claim, read_claims
 
 VERDICTS = ("agrees", "disagrees", "undecided")
@@ -44,8 +47,12 @@ class CheckedRow:
     uncertainty: Decimal | None = None  # that was printed with the value
 
 
-@dataclass(frozen=True, kw_only=True)
-class Check:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Check(Displayed):
+    """What `check` returns: a verdict for each of the `rows`, and their `counts`. The
+    `unknown_columns` hold numbers, and were passed over.
+    """
+
     rows: tuple[CheckedRow, ...]
     notes: tuple[str, ...]
     unknown_columns: tuple[str, ...] = ()  # of numbers, which were passed over
@@ -53,6 +60,12 @@ class Check:
     @property
     def counts(self) -> dict[str, int]:
         return {verdict: sum(row.verdict == verdict for row in self.rows) for verdict in VERDICTS}
+
+    def _display(self) -> Display:
+        doubts_first = sorted(self.rows, key=lambda row: row.verdict == "agrees")
+        return Display(
+            tally_of(self), *table_of(doubts_first), [*self.notes, *open_questions(self)]
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `mqsref check --json` prints."""
@@ -71,20 +84,79 @@ class Check:
         }
 
 
+def tally_of(found: Check) -> str:
+    agree, disagree, undecided = found.counts.values()
+    unknown = ", ".join(map(shown, found.unknown_columns))
+    unused = f" The numbers in the column(s) {unknown} were not used." if unknown else ""
+    return f"{agree} agree, {disagree} disagree, {undecided} undecided.{unused}"
+
+
+def open_questions(found: Check) -> list[str]:
+    return [f"row {x.row} is undecided: {x.reason}" for x in found.rows if x.verdict == "undecided"]
+
+
+def table_of(rows: Sequence[CheckedRow]) -> Table:
+    headers = ["row", "setup", "quantity", "value", "ours", "verdict", "by"]
+    if any(map(_remark, rows)):
+        return [(*_cells(row), _remark(row)) for row in rows], [*headers, "remark"]
+    return list(map(_cells, rows)), headers
+
+
+def _remark(row: CheckedRow) -> str:
+    return (row.reason or "") if row.verdict == "disagrees" else ""
+
+
+def _cells(row: CheckedRow) -> tuple[object, ...]:
+    given = {name: x for name, x in row.setup.to_dict().items() if x not in (None, "none")}
+    setup = " ".join(
+        f"{name}={x}" for name, x in given.items() if x or name in ("m", "g", "injection")
+    )
+    where = " ".join(f"{name}={x}" for name, x in row.where.items())
+    value = value_text(row.value)
+    if row.tolerance is not None:
+        value += f" (within {value_text(row.tolerance)})"
+    if row.uncertainty is not None:
+        value += f" +/- {value_text(row.uncertainty)}"
+    ours = row.ours
+    if ours and row.error:  # a few digits beyond the claim's, if it is good for them
+        digits = min(ours.adjusted() - row.error.adjusted(), len(row.value.as_tuple().digits) + 6)
+        ours = wide_context(max(1, digits)).plus(ours)
+    verdict = row.verdict if row.verdict == "agrees" else row.verdict.upper()
+    quantity = f"{row.quantity} {where}".strip()
+    return row.row, setup, quantity, value, value_text(ours), verdict, row.method or "-"
+
+
 def check(
-    table: FilePath, *, threads: Number | None = None, progress: Progress | None = None
+    table: TableSource, *, threads: Number | None = None, progress: Progress | None = None
 ) -> Check:
-    """Holds each number of a table to its printed digits, or to its uncertainty or tolerance.
+    """Says whether the numbers of a table, such as a published one, agree with ours.
+
+    >>> import pandas
+    >>> claims = {"m": 5, "loss": 0.5, "quantity": ["mean", "fidelity"], "value": ["10.5", "0.68"]}
+    >>> mqsref.check(pandas.DataFrame(claims)).counts
+    {'agrees': 1, 'disagrees': 1, 'undecided': 0}
+
+    What to compute:
+        table: A text file or a pandas DataFrame, with the options of a setup as columns, and the
+            columns quantity and value. A value is held to its printed digits, so keep it as text;
+            or to its uncertainty, or a column tolerance.
+
+    Precision and speed:
+        threads, progress: As for `run`. In a notebook, a bar shows the progress by default.
 
     The kernel decides where its error allows, and the reference decides the rest if it can.
     """
-    how = how_from(threads=threads, progress=progress)
+    with or_notebook_bar(progress, "check") as told:
+        return _checked_table(table, how_from(threads=threads, progress=told))
+
+
+def _checked_table(table: TableSource, how: How) -> Check:
     claims, notes, unknown_columns = read_claims(table)
     rows: list[CheckedRow] = []
 
     def report(within_row: float) -> None:
-        if progress is not None:
-            progress((len(rows) + within_row) / len(claims))
+        if how.progress is not None:
+            how.progress((len(rows) + within_row) / len(claims))
 
     paths = Paths(replace(how, progress=report))
     for claim in claims:

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 from mqsref.api.queries import Query
 from mqsref.errors import InputError
-from mqsref.files.atomic import FilePath
 from mqsref.files.lab_columns import read_setups
 from mqsref.files.layouts import key_of
 from mqsref.files.notation import Reading, is_number
 from mqsref.files.row_rule import Schema
 from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
-from mqsref.files.tables import Row, Table
+from mqsref.files.tables import Row, Table, TableSource
 from mqsref.inputs.fields import FIELDS, FILTERS
 from mqsref.inputs.numbers import exact, one_of, shown, whole
 from mqsref.inputs.options import (
@@ -26,7 +25,7 @@ from mqsref.inputs.options import (
 )
 from mqsref.inputs.ranges import FARTHEST_CELL, LARGEST_COUNT
 from mqsref.inputs.setup import Setup, require_paper_model
-from mqsref.notes import Note
+from mqsref.notes import Kind, Note
 from mqsref.quantities import DETECTOR_LISTS, QUANTITIES, names_in
 
 _COLUMNS = (
@@ -45,6 +44,12 @@ _ABOVE_ONE |= set(names_in("moments", "series"))
 # As `run` and `audit` name them: blurred_visibility, margins[0].conclusive.
 _OF_A_DETECTOR = re.compile(
     r"(blurred|margin|click)s?(?:_|\[\d+\]\.)(visibility|distinguishability|conclusive|chsh)"
+)
+
+_LOST_ZEROS = Note(
+    Kind.MISLEADING,
+    "the values are floats, which do not know their printed digits, so 0.860 is checked as 0.86: "
+    "read the table with dtype=str, or add a column tolerance",
 )
 
 
@@ -67,10 +72,10 @@ class Claims(NamedTuple):
     unknown_columns: list[str]  # that hold numbers, and so may be physics that was not computed
 
 
-def read_claims(path: FilePath) -> Claims:
+def read_claims(source: TableSource) -> Claims:
     """Any bad row is an error."""
     schema = Schema(_COLUMNS, ["value"], _OPTION_WORDS, "quantity", lambda key: bool(_name_of(key)))
-    table = read_setups(path, schema)
+    table = read_setups(source, schema)
     claims, uncertain = [], []
     for row in table.rows:
         readings = _readings(table, row)
@@ -83,7 +88,11 @@ def read_claims(path: FilePath) -> Claims:
         except InputError as error:
             raise table.located(row, error) from None
         uncertain += [row] * bool(uncertainties)
-    return Claims(claims, table.notes(table.other_columns, uncertain), _unknown_columns(table))
+    notes = table.notes(table.other_columns, uncertain)
+    by_digits = any(x.tolerance is None and x.uncertainty is None for x in claims)
+    if by_digits and "value" in table.binary_columns:
+        notes.append(_LOST_ZEROS)
+    return Claims(claims, notes, _unknown_columns(table))
 
 
 def _readings(table: Table, row: Row) -> dict[str, Reading]:
@@ -155,14 +164,13 @@ def _claim(row: Row, numbers: dict[str, Any], uncertainty: Decimal | None) -> Cl
 
 def _blur(row: Row, numbers: dict[str, Any], name: str) -> Blur:
     """Most quantities are unblurred by definition. That of a read-out keeps it, to be refused."""
-    resolutions = [numbers["resolution"]] if "resolution" in numbers else []
-    blurs = blurs_from(resolutions, row.cells.get("blur", "normalised"))
+    blurs = blurs_from(numbers.get("resolution"), row.cells.get("blur", "normalised"))
     is_read = not set(DETECTOR_LISTS).isdisjoint(QUANTITIES[name].detectors)
     return blurs[0].effective if blurs and is_read else IDEAL
 
 
 def _read_out(numbers: dict[str, Any], name: str, blur: Blur, window: int | None) -> ReadOut | None:
-    given = read_outs_from(*([numbers[kind]] if kind in numbers else [] for kind in READ_OUTS))
+    given = read_outs_from(*map(numbers.get, READ_OUTS))
     if not given:
         if name == "conclusive":
             raise _in_column("margin", "and click are both empty, and conclusive needs one of them")

@@ -1,5 +1,6 @@
-"""The paper's table of fixed against dynamic cutoffs (tab:fijcutoff), for A and for B."""
+"""The paper's table of fixed against dynamic cutoffs (its Table 1), for A and for B."""
 
+import math
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from typing import Any
 
 from mqsref.api.choice import method_for
 from mqsref.api.formulas import PRECISION
+from mqsref.display import Display, Displayed, Table
 from mqsref.inputs.numbers import Number, rejection, to_decimal, wide_context
 from mqsref.inputs.options import How, Progress, how_from
 from mqsref.inputs.setup import Setup, format_version_of
@@ -40,11 +42,16 @@ class CutoffRow:
     relative_error: float
 
 
-@dataclass(frozen=True, kw_only=True)
-class CutoffTable:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CutoffTable(Displayed):
+    """What `cutoffs` returns: its `setup`, its `rows` and its `notes`."""
+
     setup: Setup
     rows: tuple[CutoffRow, ...]
     notes: tuple[str, ...]
+
+    def _display(self) -> Display:
+        return Display(f"Cutoffs of {self.setup}", *table_of(self), self.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """What `mqsref cutoffs --json` prints."""
@@ -57,6 +64,18 @@ class CutoffTable:
         }
 
 
+def table_of(found: CutoffTable) -> Table:
+    return list(map(_cells, found.rows)), ["sum", "cutoff", "value", "terms", "relative error"]
+
+
+def _cells(row: CutoffRow) -> tuple[object, ...]:
+    value = repr(row.value)
+    if row.value is None and row.log10_value is not None:
+        value = f"{10 ** (row.log10_value % 1):.8f}e{math.floor(row.log10_value)}"
+    cutoff = f"dynamic, {row.last_index}" if row.cutoff is None else row.cutoff
+    return f"{row.sum}({row.n})", cutoff, value, row.terms, f"{row.relative_error:.1e}"
+
+
 def cutoffs(
     *,
     m: Number | None = None,
@@ -64,7 +83,14 @@ def cutoffs(
     tap: Number | None = None,
     progress: Progress | None = None,
 ) -> CutoffTable:
-    """The paper's cutoff table. Left out, m is 1000 and tap is 0.1, which give its values."""
+    """The paper's table of the series A(n) and B(n), summed to fixed and to dynamic cutoffs.
+
+    >>> row = mqsref.cutoffs().rows[5]
+    >>> row.sum, row.n, row.cutoff, round(row.value, 5)
+    ('A', 100, 500, 0.03695)
+
+    Left out, `m` is 1000 and `tap` is 0.1, which give the published values.
+    """
     if to_decimal(tap) == 0:  # a Setup would advise leaving it out, which means 0.1 here
         raise rejection("tap", "a number above 0 and below 1", tap)
     setup = Setup(

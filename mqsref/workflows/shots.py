@@ -17,13 +17,12 @@ from mqsref.files.distributions import checked_format
 from mqsref.files.shots import write_shots
 from mqsref.inputs.numbers import Number, decimal_text, one_of, whole
 from mqsref.inputs.options import (
-    IDEAL,
     Blur,
     Progress,
     blur_name,
-    blurs_from,
     checked_progress,
     how_from,
+    one_blur,
     require_no_blur_with_noise,
 )
 from mqsref.inputs.setup import Setup, checked_setup
@@ -89,16 +88,30 @@ def sample(
     blur: str = "normalised",
     progress: Progress | None = None,
 ) -> Shots:
-    """Draws the detected counts of so many kept events, by simulating the apparatus.
+    """Draws the detected counts of kept events, by simulating the apparatus.
 
-    A `seed` gives the same shots for one version of mqsref and of NumPy; left out, one is drawn.
-    `state` "perp" is the orthogonal state, and a `resolution` blurs each count. With a `path` that
-    ends in .npz or .csv, the shots stream to that file, and take no memory.
+    >>> k, l = mqsref.sample(mqsref.Setup(g=4.4, efficiency=0.02, noise=20), 1000, seed=1)
+    >>> k.shape, k.dtype.name
+    ((1000,), 'int64')
+
+    What to compute:
+        setup: The apparatus.
+        shots: How many kept events.
+        seed: It gives the same shots for one version of mqsref and of NumPy. Left out, one is
+            drawn.
+        state: "phi", or "perp" for the orthogonal state.
+
+    The detectors:
+        resolution, blur: One blur of each count, as for `run`. The printed one is refused.
+
+    Output:
+        path: An .npz or a .csv to which the shots stream, so that they take no memory.
+        progress: As for `run`.
     """
     setup, progress = checked_setup(setup), checked_progress(progress)
     if blur_name(blur) == "printed":
         raise InputError("the printed `blur` is no probability law, so it has no shots")
-    (detector,) = blurs_from([] if resolution is None else [resolution], blur) or (IDEAL,)
+    detector = one_blur(resolution, blur)
     require_no_blur_with_noise(setup.noise, [detector])
     found = Shots(
         setup=setup,

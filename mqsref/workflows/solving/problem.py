@@ -1,6 +1,6 @@
 """What is to be solved, and its quantity at each value of the unknown option."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
@@ -9,7 +9,7 @@ from mqsref.api.indicators import Asked, Evaluation, asked_from, estimates_of, e
 from mqsref.errors import InputError, MqsrefError
 from mqsref.estimates import FLOOR, Estimate
 from mqsref.inputs.fields import FIELDS
-from mqsref.inputs.numbers import Number, exact, rejection
+from mqsref.inputs.numbers import exact, rejection
 from mqsref.inputs.options import How, blurs_from, read_outs_from, require_no_blur_with_noise
 from mqsref.inputs.setup import Setup
 from mqsref.notes import Kind, ValueName
@@ -31,11 +31,6 @@ def target_from(target: object) -> tuple[str, Decimal]:
         raise rejection("target", "one quantity with its value, as in visibility=0.9", target)
     name, value = pairs[0]
     return quantity_named(name), exact("target", value, "a quantity = a number", "-1e300", "1e300")
-
-
-def listed(numbers: Iterable[Number] | Number | None) -> list[Any]:
-    is_one = isinstance(numbers, str) or not isinstance(numbers, Iterable)
-    return [] if numbers is None else [numbers] if is_one else list(numbers)  # type: ignore[arg-type]
 
 
 def _fraction_after(evaluations: int) -> float:

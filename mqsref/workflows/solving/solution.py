@@ -1,6 +1,6 @@
 """`solve`: scans the range, narrows the lowest crossing, and says what it met on the way."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 from mqsref.api.choice import candidates
 from mqsref.api.common import warn_of
 from mqsref.api.indicators import result_of
+from mqsref.display import Display, Displayed
 from mqsref.errors import RefusedError
 from mqsref.inputs.numbers import (
     Number,
@@ -17,22 +18,22 @@ from mqsref.inputs.numbers import (
     to_decimal,
     wide_context,
 )
-from mqsref.inputs.options import Progress, how_from
+from mqsref.inputs.options import Numbers, Progress, how_from, listed
 from mqsref.inputs.setup import format_version_of
 from mqsref.notes import Kind, Note
 from mqsref.quantities import DETECTOR_LISTS
-from mqsref.results import Result
+from mqsref.results import Result, rounded_values
 from mqsref.version import __version__
-from mqsref.workflows.solving.problem import Problem, listed, target_from
+from mqsref.wording import value_text
+from mqsref.workflows.solving.problem import Problem, target_from
 from mqsref.workflows.solving.search import Bracket, Gap, Search
 from mqsref.workflows.solving.unknown import Unknown, option_named
 
 Value = int | float | Decimal
-Numbers = Iterable[Number] | Number | None
 
 
-@dataclass(frozen=True, kw_only=True)
-class Solution:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Solution(Displayed):
     """The `quantity` crosses the `target` within the `bracket`, and `results` has a run at each end
     of it. `value` is the upper end for a whole-number option, and else the end that is nearer the
     target. Such a number is a Decimal only if a float cannot hold it."""
@@ -46,6 +47,17 @@ class Solution:
     evaluations: int
     notes: tuple[str, ...]
     version: str = __version__
+
+    def _display(self) -> Display:
+        rows = [
+            (value_text(end), rounded_values(result)[self.quantity])
+            for end, result in zip(self.bracket, self.results, strict=True)
+        ]
+        heading = (
+            f"{self.option} = {value_text(self.value)} meets "
+            f"{self.quantity} = {value_text(self.target)}"
+        )
+        return Display(heading, rows, [self.option, self.quantity], self.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """What `mqsref solve --json` prints."""
@@ -79,13 +91,26 @@ def solve(
     progress: Progress | None = None,
     **setup: Any,
 ) -> Solution:
-    """The value of one numeric `option` at which a quantity meets its `target`, as in
-    `solve("threshold", {"success_probability": 0.01}, g=4.4, tap=0.1, preselect="difference")`.
+    """The value of one option at which one quantity meets a target.
 
-    The other options of the `setup` are keywords, as for `Setup`. With a resolution, a margin or a
-    click, the target is that detector's value if it has one. `between` is a pair, or text such as
-    "0:0.5"; left out, it is the option's whole range, or 0 to 90 for the angle. Of several
-    crossings this gives the lowest, and warns. If it finds none, it raises RefusedError.
+    >>> target = {"success_probability": 0.01}
+    >>> mqsref.solve("threshold", target, g=4.4, tap=0.1, preselect="difference").value
+    1780
+
+    The question:
+        option: A numeric option of `Setup`, or "resolution", "margin" or "click".
+        target: One quantity with its value. With a detector, it is that detector's if it has one.
+        between: Where to look, as a pair or as text such as "0:0.5". Left out, it is the
+            option's whole range, or 0 to 90 for the angle.
+        **setup: The other options, as for `Setup`.
+
+    The detectors:
+        resolutions, blur, margins, clicks: As for `run`, but one detector at most.
+
+    Precision and speed:
+        tol, method, digits, threads, progress: As for `run`.
+
+    Of several crossings this gives the lowest, and warns. With none, it raises RefusedError.
     """
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
     candidates(how)  # refuses `digits` beside a `method`

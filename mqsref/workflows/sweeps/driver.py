@@ -18,6 +18,7 @@ from mqsref.files import sweep_csv
 from mqsref.files.atomic import FilePath, is_stream, require_writable, writing
 from mqsref.files.journal import Journal, journal_for, kept_header
 from mqsref.files.layouts import column_of
+from mqsref.files.tables import TableSource
 from mqsref.files.text import file_error
 from mqsref.inputs.fields import FIELDS, OF_LAB
 from mqsref.inputs.machine import usable_cores
@@ -26,6 +27,7 @@ from mqsref.inputs.options import How, Progress, blur_name, blurs_from, how_from
 from mqsref.inputs.progressions import Values
 from mqsref.notes import NO_OPENMP, Kind, Note
 from mqsref.processes import WorkerLostError
+from mqsref.progress import or_notebook_bar
 from mqsref.quantities import USUAL, quantities_from
 from mqsref.workflows.sweeps import plans, workers
 from mqsref.workflows.sweeps.earlier_rows import (
@@ -72,7 +74,7 @@ def sweep(
     tap_efficiency: Values | None = None,
     efficiency: Values | None = None,
     noise: Values | None = None,
-    table: FilePath | None = None,
+    table: TableSource | None = None,
     resolutions: Values | None = None,
     blur: str = "normalised",
     margins: Values | None = None,
@@ -88,17 +90,38 @@ def sweep(
     extend: bool = False,
     progress: Progress | None = None,
 ) -> list[dict[str, Any]]:
-    """Runs every combination of the values, or every row of a `table`, and returns one dict for
-    each setup and detector: `pandas.DataFrame` takes them as they are.
+    """Runs many setups, and returns a dict for each setup and detector, as pandas takes them.
 
-    Each number may be a list, or text such as "0:1:0.1" or "1:1e6:x10". A refused point has its
-    `reason` in its rows, and the others go on. With a `path`, the rows are written there as CSV,
-    and a sweep that was cut short goes on where it was. With `extend`, the file may hold other
-    points: they are kept, and only what is missing is computed. `jobs` processes share the
-    `threads`; on a Dask `scheduler`, each point gets that many, and by default one.
+    >>> rows = mqsref.sweep(m=[1, 10], loss="0:0.9:0.1", quantities="visibility")
+    >>> len(rows), rows[-1]["loss"], round(rows[-1]["visibility"], 6)
+    (20, 0.9, 0.511068)
+
+    The setups:
+        m, g, injection, angle: The source, as for `Setup`. Each option may be a list, or text
+            such as "0:1:0.1" or "1:1e6:x10", and every combination is run.
+        preselect, threshold, tap, tap_efficiency: The filter.
+        loss, efficiency, loss_before, noise: The losses and the noise.
+        table: In place of all those, a text file or a pandas DataFrame with a setup in each row.
+
+    The detectors:
+        resolutions, blur, margins, clicks: As for `run`, and ranges too. Each adds a row.
+
+    Output:
+        quantities: As for `run`.
+        path: A CSV to write. A sweep that was cut short then goes on where it was.
+        extend: Lets that file hold other points. They are kept, and the rest is computed.
+
+    Precision and speed:
+        tol, method, digits, threads: As for `run`.
+        jobs: So many processes work at once, and share the `threads`.
+        scheduler: The address of a Dask cluster. Each point gets one thread there by default.
+        progress: As for `run`. In a notebook, a bar shows the progress by default.
+
+    A point that is refused has its `reason` in its rows, and the others go on.
     """
     options = dict(locals())
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, or_notebook_bar(progress, "sweep") as shown:
+        options["progress"] = shown
         if isinstance(path, str | os.PathLike):
             require_writable(path, "path")
             if is_stream(path):
@@ -214,7 +237,7 @@ def _as_stored(plan_with: Callable[..., plans.Plan], path: FilePath) -> plans.Pl
 def _plan_of(
     settings: Mapping[str, str],
     as_text: Collection[str],
-    table: FilePath | None,
+    table: TableSource | None,
     resolutions: Values | None,
     margins: Values | None,
     clicks: Values | None,

@@ -7,13 +7,12 @@ from decimal import Decimal
 from typing import Any
 
 from mqsref.errors import InputError
-from mqsref.files.atomic import FilePath
 from mqsref.files.lab_columns import read_setups
 from mqsref.files.layouts import key_of
 from mqsref.files.row_rule import Schema
 from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
 from mqsref.files.sweep_csv import COLUMNS, Header, columns_with, lab_cells
-from mqsref.files.tables import Row, Table
+from mqsref.files.tables import Row, Table, TableSource
 from mqsref.inputs.fields import FIELDS, FILTERS, OF_LAB, OF_PAPER
 from mqsref.inputs.numbers import brief, decimal_text, rejection, shown, to_decimal
 from mqsref.inputs.options import blur_name, blurs_from, read_outs_from, require_no_blur_with_noise
@@ -146,12 +145,12 @@ def grid_plan(options: Mapping[str, Any], template: Point) -> Plan:
     return Plan(count, point_at, digest_of_grid(axes, template), lab)
 
 
-def table_plan(path: FilePath, template: Point, as_text: Collection[str] = ()) -> Plan:
+def table_plan(source: TableSource, template: Point, as_text: Collection[str] = ()) -> Plan:
     """One point for each row. Its own detectors come after those of the `template`. The columns
     `as_text` are copied, whatever their names."""
     numeric = (*SETUP_NUMBERS, *DETECTOR_LISTS)
     words = (*FILTERS, "normalised", "normalized", "printed", "nan")
-    table = read_setups(path, Schema((*numeric, "preselect", "blur"), numeric, words), as_text)
+    table = read_setups(source, Schema((*numeric, "preselect", "blur"), numeric, words), as_text)
     others = dict.fromkeys([*table.other_columns, *(x for row in table.rows for x in row.others)])
     ours = [name for name in others if key_of(name) in (*COLUMNS, *template.quantities)]
     labels = [name for name in others if name not in ours]
