@@ -1,6 +1,5 @@
 #include "adaptive/near_axis.h"
 
-#include "adaptive/plane_features.h"
 #include "quadrature/many_sums.h"
 
 /* Of a line's curves, against their own sums or values; and of each panel of lines, against a bin.

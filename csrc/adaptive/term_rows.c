@@ -1,6 +1,7 @@
 #include "adaptive/term_rows.h"
 
-#include "base/memory.h"
+#include <stdlib.h>
+#include <string.h>
 
 span band_of(term_source source, int64_t fixed, double depth)
 {

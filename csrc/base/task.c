@@ -1,12 +1,11 @@
 #define _GNU_SOURCE /* for MAP_ANONYMOUS; glibc 2.17 has no _DEFAULT_SOURCE */
 #include "base/task.h"
 
-#include "base/memory.h"
+#include <stdlib.h>
 
 #ifdef _OPENMP
 #include <omp.h>
 #include <pthread.h>
-#include <stdlib.h>
 #include <sys/mman.h>
 #endif
 

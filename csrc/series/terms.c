@@ -43,7 +43,8 @@ void multiply_by_power(log_product *product, xdouble base, double power)
         add_log(product, xd_log(base), power);
 }
 
-log_product source_term(const source *source, source_law law, int64_t index)
+/* The chance that a law gives 2 * index + parity photons. */
+static log_product source_term(const source *source, source_law law, int64_t index)
 {
     log_product term = {0};
     multiply_by_power(&term, source->one_minus_z, 0.5 + parity_of(law));

@@ -13,10 +13,8 @@ typedef struct {
     bool zero;
 } log_product;
 
-/* The chance that a law gives 2 * index + parity photons. */
-log_product source_term(const source *source, source_law law, int64_t index);
-
-/* The same, and that exactly n of them are selected. */
+/* The chance that a law gives 2 * index + parity photons, and that exactly n of them are selected.
+ */
 log_product selected_term(const source *source, source_law law, chance selection, int64_t n,
                           int64_t index);
 

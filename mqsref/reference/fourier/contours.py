@@ -98,7 +98,7 @@ def _angles_within(period: int, phase: float, ratio: float, gap: float, sees_bea
 
 
 def circle_for(
-    model: Model, edges: Edges, k: range, l: range, depth: float, widest_phase: float = math.inf
+    model: Model, edges: Edges, k: range, l: range, depth: float, widest_phase: float
 ) -> Circle:
     """For these cells, to e^-depth of what they would be with no filter. Noise leaves nothing of a
     law that turns by more than `widest_phase` from one count to the next."""

@@ -169,7 +169,7 @@ class _FixedBranch:
             part = k // 2 if k == lowest else lowest
         return products(self._power(k - part), self._power(part), self._power_bits)
 
-    def _term(self, order: int, step: int, by_distance: bool = False) -> AtEachTag:
+    def _term(self, order: int, step: int, by_distance: bool) -> AtEachTag:
         if order < 0:
             return [mpc(0)] * self._tags
         if step:

@@ -48,7 +48,6 @@ class Arc:
         self._pairs = math.ceil(widest * period / (2 * math.pi))
         self._inward, self._step = inward / sigma, 2 * gmpy2.const_pi() / (period * sigma)
         self.bits = bits_of(digits + math.ceil(inward * highest / math.log(10)))
-        self.widest_angle = self._pairs * self._step
         logs = [mpc(-self._inward, at * self._step) for at in range(self._pairs + 1)]
         logs += [x.conjugate() for x in logs[1:]]
         self.nodes = list(map(gmpy2.exp, logs))
