@@ -105,11 +105,7 @@ static double truncation_of(const band_sums *job, const band *band, double peak)
 static void sample_terms(void *context, const batch *at, samples *terms)
 {
     const band *band = context;
-    term_source source = band->source;
-    if (source.kind == OVER_SEEN)
-        terms_at(source.joint, source.law, band->fixed, at, terms, band->loops);
-    else
-        terms_across(source.joint, source.law, at, band->fixed, terms, band->loops);
+    sample_band(band->source, band->fixed, at, terms, band->loops);
 }
 
 /* The standard deviations that one panel can hold grow as the tolerance loosens. The length is

@@ -135,8 +135,7 @@ static double sum_by_polynomial(filter_sum *job, const curve_piece *piece, bool 
     workspace *work = job->context->work;
     rule rule;
     make_unrounded_rule(&work->rules, cut->partners.count, &rule);
-    batch at = {NODES, cut->partners.begin, {0}};
-    for (int j = 0; j < NODES; j++) at.offsets[j] = rule.nodes[j] * (double)cut->partners.stride;
+    batch at = nodes_in(&rule, cut->partners);
     samples terms;
     sample_decay(job, &at, &terms);
     multiply_by_piece(piece, &at, false, &terms, work->loops);

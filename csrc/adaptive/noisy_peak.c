@@ -56,7 +56,7 @@ static hill_list hills_of(const curve *curve, double least, const batch_loops *l
     hill_walk walk = {least, least / 4.0, .begin = curve->support.begin};
     for (const curve_piece *piece = piece_from(curve, INT64_MIN); piece;
          piece = piece_from(curve, progression_end(piece->counts))) {
-        span counts = {piece->counts.begin, progression_end(piece->counts)};
+        span counts = span_of(piece->counts);
         int64_t step = piece->form == TABLE ? 1 : length_of(counts) / POINTS_PER_PIECE;
         for (int64_t count = counts.begin; count < counts.end; count += step) {
             double value, error;

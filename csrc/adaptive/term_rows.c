@@ -10,16 +10,22 @@ span band_of(term_source source, int64_t fixed, double depth)
                                     : detected_band(joint, only(fixed), depth);
 }
 
+void sample_band(term_source source, int64_t fixed, const batch *at, samples *terms,
+                 const batch_loops *loops)
+{
+    if (source.kind == OVER_SEEN)
+        terms_at(source.joint, source.law, fixed, at, terms, loops);
+    else
+        terms_across(source.joint, source.law, at, fixed, terms, loops);
+}
+
 void write_terms(term_source source, int64_t fixed, progression counts, double *values,
                  double *errors, const batch_loops *loops)
 {
     for (int64_t first = 0; first < counts.count; first += NODES) {
         batch at = batch_of(counts, first);
         samples terms;
-        if (source.kind == OVER_SEEN)
-            terms_at(source.joint, source.law, fixed, &at, &terms, loops);
-        else
-            terms_across(source.joint, source.law, &at, fixed, &terms, loops);
+        sample_band(source, fixed, &at, &terms, loops);
         memcpy(values + first, terms.values, sizeof terms.values);
         memcpy(errors + first, terms.errors, sizeof terms.errors);
     }

@@ -21,6 +21,9 @@ static inline int common_parity(term_source source)
     return source.kind == OVER_SEEN ? seen_parity(&source.joint->model, source.law) : EITHER_PARITY;
 }
 
+void sample_band(term_source source, int64_t fixed, const batch *at, samples *terms,
+                 const batch_loops *loops);
+
 /* Both arrays need room for a whole number of batches. */
 void write_terms(term_source source, int64_t fixed, progression counts, double *values,
                  double *errors, const batch_loops *loops);

@@ -73,28 +73,32 @@ static void add_panel(void *opaque, progression counts)
     added->sampled = false;
 }
 
-/* The panel keeps its first `count` terms, and a new one gets the rest. */
-static void cut_panel(job *job, int64_t index, int64_t count)
+/* The panel keeps one part of its counts, and a new one gets the other. */
+static void divide_panel(job *job, int64_t index, progression one, progression other)
 {
     panel *panel = &job->work->panels[index];
-    progression whole = panel->counts;
-    panel->counts.count = count;
-    panel->pole = pole_of(job, panel->counts);
+    panel->counts = one;
+    panel->pole = pole_of(job, one);
     panel->sampled = false;
     job->factor = panel->factor;
-    add_panel(job,
-              (progression){whole.begin + count * whole.stride, whole.count - count, whole.stride});
+    add_panel(job, other);
+}
+
+/* After its first `count` terms. */
+static void cut_panel(job *job, int64_t index, int64_t count)
+{
+    progression whole = job->work->panels[index].counts;
+    progression first = {whole.begin, count, whole.stride};
+    progression rest = {whole.begin + count * whole.stride, whole.count - count, whole.stride};
+    divide_panel(job, index, first, rest);
 }
 
 static void split_by_parity(job *job, int64_t index)
 {
-    panel *panel = &job->work->panels[index];
-    progression whole = panel->counts;
-    panel->counts = (progression){whole.begin, (whole.count + 1) / 2, 2 * whole.stride};
-    panel->pole = pole_of(job, panel->counts);
-    panel->sampled = false;
-    job->factor = panel->factor;
-    add_panel(job, (progression){whole.begin + whole.stride, whole.count / 2, 2 * whole.stride});
+    progression whole = job->work->panels[index].counts;
+    progression one = {whole.begin, (whole.count + 1) / 2, 2 * whole.stride};
+    progression other = {whole.begin + whole.stride, whole.count / 2, 2 * whole.stride};
+    divide_panel(job, index, one, other);
 }
 
 /* The part near a singular end is a sixth of the panel. If a logarithmic rule may take that, all
@@ -184,11 +188,6 @@ static void refine(job *job)
     }
 }
 
-static progression everywhere(span range)
-{
-    return (progression){range.begin, range.end - range.begin, 1};
-}
-
 /* No panel reaches across two pieces of the factor. */
 static void add_panels_by_piece(job *job, const partition *plan, const curve *factor)
 {
@@ -229,7 +228,7 @@ void sum_adaptively(workspace *work, const partition *plan, const curve *factor,
     if (factor)
         add_panels_by_piece(&job, plan, factor);
     else
-        for_each_panel(plan, everywhere(plan->range), add_panel, &job);
+        for_each_panel(plan, with_parity(plan->range, EITHER_PARITY), add_panel, &job);
     refine(&job);
     for (int component = 0; component < summand->components; component++)
         sums[component] = total_of(&job, component);
@@ -243,7 +242,7 @@ void fit_adaptively(workspace *work, const partition *plan, const summand *summa
     job.has_period_four = plan->has_period_four;
     curve->count = 0;
     curve->peak = curve->total = 0.0;
-    for_each_panel(plan, everywhere(plan->range), add_panel, &job);
+    for_each_panel(plan, with_parity(plan->range, EITHER_PARITY), add_panel, &job);
     refine(&job);
     /* The pieces that are 0 are dropped. */
     int64_t kept = 0, fitted = work->status == MQS_OK ? curve->count : 0;
@@ -251,8 +250,7 @@ void fit_adaptively(workspace *work, const partition *plan, const summand *summa
     for (int64_t index = 0; index < fitted; index++) {
         const curve_piece *piece = &curve->pieces[index];
         if (piece->peak == 0.0) continue;
-        curve->support =
-            hull(curve->support, (span){piece->counts.begin, progression_end(piece->counts)});
+        curve->support = hull(curve->support, span_of(piece->counts));
         curve->peak = fmax(curve->peak, piece->peak);
         curve->total += work->panels[job.first + index].components[0].magnitude;
         if (kept != index) curve->pieces[kept] = *piece;

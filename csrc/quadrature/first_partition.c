@@ -79,9 +79,8 @@ typedef struct {
 
 static void take_parity(const splitter *splitter, span part, int parity)
 {
-    int64_t begin = first_with_parity(part.begin, parity);
-    if (begin < part.end)
-        splitter->take(splitter->taker, (progression){begin, (part.end - begin + 1) / 2, 2});
+    progression own = with_parity(part, parity);
+    if (own.count > 0) splitter->take(splitter->taker, own);
 }
 
 static void take_part(const splitter *splitter, span part)
@@ -146,7 +145,7 @@ void for_each_panel(const partition *plan, progression within, void (*take)(void
                     void *taker)
 {
     splitter splitter = {plan, plan->parity, within, take, taker};
-    span rest = intersection(plan->range, (span){within.begin, progression_end(within)});
+    span rest = intersection(plan->range, span_of(within));
     if (is_empty(rest)) return;
     if (within.stride > 1) {
         if (splitter.parity == 1 - (within.begin & 1)) return;

@@ -65,8 +65,7 @@ static double truncation_with_kinks(const rule_sums *applied, progression counts
 /* Returns the sums that have not converged, and adds the panel to the others. */
 static unsettled_sums add_by_rule(const job *job, progression counts, span wanted, const rule *rule)
 {
-    batch at = {NODES, counts.begin, {0}};
-    for (int j = 0; j < NODES; j++) at.offsets[j] = rule->nodes[j] * (double)counts.stride;
+    batch at = nodes_in(rule, counts);
     unsettled_sums left = {.count = 0};
     if (!take_samples(job, &at, wanted)) return left;
     int64_t votes = 0;

@@ -137,10 +137,7 @@ static split_place sum_by_rule(panel_job *job, panel_sum *sums)
     if (is_unrounded) make_unrounded_rule(&work->rules, counts.count, &unrounded);
     const rule *rule = is_unrounded ? &unrounded : cached_rule(job);
     samples components[MOST_COMPONENTS];
-    batch at;
-    at.count = NODES;
-    at.origin = counts.begin;
-    for (int j = 0; j < NODES; j++) at.offsets[j] = rule->nodes[j] * (double)counts.stride;
+    batch at = nodes_in(rule, counts);
     take_samples(job, &at, at_nodes, components);
     /* The sampler's own sums may have displaced it. */
     if (!is_unrounded) rule = cached_rule(job);

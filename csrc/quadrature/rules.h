@@ -43,6 +43,16 @@ enum { SHORTEST_UNROUNDED = 5 * NODES };
  * so it costs next to nothing to make. It has no barycentric weights. */
 void make_unrounded_rule(const rule_cache *cache, int64_t length, rule *rule);
 
+/* Where a rule samples a panel of its length. */
+static inline batch nodes_in(const rule *rule, progression counts)
+{
+    batch at;
+    at.count = NODES;
+    at.origin = counts.begin;
+    for (int j = 0; j < NODES; j++) at.offsets[j] = rule->nodes[j] * (double)counts.stride;
+    return at;
+}
+
 /* The whole number for node j of one half of a rule: near `wanted`, and past the node before. The
  * nodes are even and odd in turn. So a function that alternates cannot pass for a smooth one: it
  * shows in the highest coefficients. */
