@@ -80,7 +80,7 @@ void read_columns(mixture_buffer *buffer, strip strip, source_law law, const wei
         set_to_zero(row_of(cells, row), strip_blocks(strip) * BLOCK);
         if (!xd_is_zero(rows[row].weight)) seen = hull(seen, only(rows[row].n));
     }
-    matrix counts = {buffer->counts[0], cells.rows, sizeof buffer->counts[0] / sizeof(double)};
+    matrix counts = {buffer->counts[0], cells.rows, BUFFER_STRIDE};
     span reached = reachable(buffer, seen);
     for (span segment = next_segment(strip, reached); !is_empty(segment);
          segment = next_segment(strip, (span){segment.end, reached.end})) {

@@ -10,11 +10,14 @@ enum { MATRIX_ROWS = 64 };
 
 enum { WIDEST_TILE = 1024, TILE_BLOCKS = WIDEST_TILE / BLOCK };
 
+/* The doubles from one row of a mixture_buffer to the next. */
+enum { BUFFER_STRIDE = SEGMENT + 8 };
+
 /* One thread's room for the counts of a segment, before they become cells. */
 typedef struct {
     const columns *columns;
     const mqs_task *task;
-    double counts[MATRIX_ROWS][SEGMENT + 8];
+    double counts[MATRIX_ROWS][BUFFER_STRIDE];
 } mixture_buffer;
 
 mixture_buffer *new_mixture_buffer(const columns *columns, const mqs_task *task);

@@ -3,9 +3,6 @@
 /* The steps from an anchor read cells before the strip, in its margin. */
 enum { STEPS = MATRIX_ROWS / ANCHORS, SPOILT = 8, MARGIN = 2 * STEPS + SPOILT };
 
-/* Of a row of the buffer, which holds the widest strip and its margin. */
-enum { ROOM = SEGMENT + 8 };
-
 bool can_step_columns(const columns *columns, strip strip)
 {
     const axis_weights *detector = strip.detector;
@@ -32,7 +29,8 @@ bool weigh_run(column_run *run)
     return least > ZERO_EXPONENT / 2 && run->exponent - least < 64;
 }
 
-/* Into the rows of the buffer from ANCHORS on. */
+/* Into the rows of the buffer from ANCHORS on. Each has room for the widest strip and its margin.
+ */
 static matrix blur_anchors(mixture_buffer *buffer, strip own, column_run run)
 {
     const columns *columns = buffer->columns;
@@ -40,8 +38,8 @@ static matrix blur_anchors(mixture_buffer *buffer, strip own, column_run run)
     moved.lowest = start_of(own.detector, own.cells.begin) - MARGIN;
     moved.axis.starts = NULL;
     strip wider = {&moved, {0, strip_width(own) + MARGIN}};
-    matrix counts = {buffer->counts[0], ANCHORS, ROOM},
-           cells = {buffer->counts[ANCHORS], ANCHORS, ROOM};
+    matrix counts = {buffer->counts[0], ANCHORS, BUFFER_STRIDE};
+    matrix cells = {buffer->counts[ANCHORS], ANCHORS, BUFFER_STRIDE};
     for (int64_t row = 0; row < ANCHORS; row++)
         set_to_zero(row_of(cells, row), strip_blocks(wider) * BLOCK);
     /* No step leads from any other count into a band. */
