@@ -9,6 +9,7 @@ from mqsref.estimates import Estimate, Estimates, are_arms_uncorrelated, missing
 from mqsref.inputs.numbers import wide_context
 from mqsref.inputs.setup import Setup, is_own_transpose
 from mqsref.kernel.binding import ROUNDOFF, to_decimal
+from mqsref.kernel.sums import CANCELLED
 from mqsref.notes import Kind
 from mqsref.quantities import QUANTITIES, error_scale
 
@@ -45,13 +46,12 @@ def _quotient(name: str, top: _Bounded, bottom: _Bounded) -> Estimate:
         return quotient_by_zero(name)
     if top == _ZERO:
         return Estimate(0.0, 0.0)
-    lost = missing(Kind.CANCELLATION, "it is lost to cancellation in doubles")
     if bottom.value <= 2 * bottom.error:
-        return lost
+        return CANCELLED
     value = top.value / bottom.value
     error = (top.error + abs(value) * bottom.error) / (bottom.value - bottom.error)
     if 2 * error >= (scale := error_scale(QUANTITIES[name].measure, abs(value))):
-        return lost
+        return CANCELLED
     if not sys.float_info.min < scale < sys.float_info.max:
         return missing(Kind.UNDERFLOW, "it is beyond the range of a double")
     # One rounding to the double, and one to the decimal that it prints as.

@@ -14,6 +14,9 @@ from mqsref.kernel.routines import ADAPTIVE, TILES, Routines, highest_counts, re
 from mqsref.notes import Kind
 from mqsref.quantities import names_in
 
+CANCELLED = missing(Kind.CANCELLATION, "it is lost to cancellation in doubles")
+
+# Only the tests ask for one form, to hold each against the other.
 _FORMS = {"best": lib.MQS_BEST_SUM, "finite": lib.MQS_FINITE_SUM, "infinite": lib.MQS_INFINITE_SUM}
 
 
@@ -26,9 +29,13 @@ def _sum(by: Routines, function: Any, setup: Setup, *arguments: Any, result: str
     return out[0]
 
 
+def _is_past_tables(routines: Routines, setup: Setup) -> bool:
+    return highest_counts(setup)[0] > routines.longest_table
+
+
 def success_of(routines: Routines, setup: Setup, how: How, form: str = "best") -> Any:
     """The success probability as the kernel holds it, for the functions that need it."""
-    if highest_counts(setup)[0] > routines.longest_table:
+    if _is_past_tables(routines, setup):
         return _sum(ADAPTIVE, lib.mqs_adaptive_success, setup, result="mqs_bounded", how=how)
     return _sum(TILES, lib.mqs_success, setup, _FORMS[form], result="mqs_bounded", how=how)
 
@@ -46,7 +53,7 @@ def normalisation_of(success: Any) -> Decimal:
 def _rounded(bounded: Any) -> Estimate:
     value = to_float(bounded.value)
     if not bounded.error < 0.5:
-        return missing(Kind.CANCELLATION, "it is lost to cancellation in doubles")
+        return CANCELLED
     if value is None:
         return missing(Kind.UNDERFLOW, "it is too small for a double")
     exact = value == 0 or bounded.error == 0
@@ -73,13 +80,13 @@ def success_estimates(success: Any) -> Estimates:
 
 
 def moments_of(routines: Routines, setup: Setup, how: How) -> Any:
-    if highest_counts(setup)[0] > routines.longest_table:
+    if _is_past_tables(routines, setup):
         return _sum(ADAPTIVE, lib.mqs_adaptive_moments, setup, result="mqs_moments", how=how)
     return _sum(TILES, lib.mqs_means_and_variances, setup, result="mqs_moments", how=how)
 
 
 def pairs_of(routines: Routines, setup: Setup, how: How) -> Any:
-    if highest_counts(setup)[0] > routines.longest_table:
+    if _is_past_tables(routines, setup):
         return _sum(ADAPTIVE, lib.mqs_adaptive_pair_means, setup, result="mqs_pairs", how=how)
     return _sum(TILES, lib.mqs_pair_means, setup, result="mqs_pairs", how=how)
 

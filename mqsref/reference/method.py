@@ -36,7 +36,7 @@ from mqsref.reference.digits import (
 )
 from mqsref.reference.fourier import costs
 from mqsref.reference.job import Job
-from mqsref.reference.model import Model
+from mqsref.reference.model import Model, Orders
 from mqsref.reference.ratios import ratios
 from mqsref.reference.reach import BeyondReachError, rate_of, require_reach
 from mqsref.reference.routes import is_trivial
@@ -215,7 +215,7 @@ def _cheapest_first(request: ForValues) -> list[Detector]:
     return [*request.blurs, *sorted(set(request.read_outs), key=lambda x: (x.count, x.kind))]
 
 
-def _orders_for(request: ForValues) -> Sequence[sums.Orders]:
+def _orders_for(request: ForValues) -> Sequence[Orders]:
     return sums.VARIANCE_ORDERS if request.of("moments", "ratios") else ()
 
 

@@ -18,6 +18,7 @@ Law = list[Real]
 
 
 Laws = tuple[int, int]  # by their parities, in the arms k and l
+Orders = tuple[int, int]  # of a factorial moment, in k and in l
 A_B, B_A, B_B = (ODD, EVEN), (EVEN, ODD), (EVEN, EVEN)
 
 

@@ -8,8 +8,7 @@ from gmpy2 import mpfr
 from mqsref.estimates import are_arms_uncorrelated
 from mqsref.inputs.setup import is_own_transpose
 from mqsref.reference.digits import Bounded, combined, positive, product, quotient
-from mqsref.reference.model import Model
-from mqsref.reference.sums import Orders
+from mqsref.reference.model import Model, Orders
 
 _ZERO = Bounded(mpfr(0), mpfr(0))
 

@@ -22,10 +22,8 @@ from mqsref.reference.digits import (
     variance,
 )
 from mqsref.reference.fourier import totals
-from mqsref.reference.model import PARITIES, Law, Model, dot
+from mqsref.reference.model import PARITIES, Law, Model, Orders, dot
 from mqsref.reference.reach import OPERATIONS_PER_SECOND, Steps, Work, require_reach, seen_length
-
-Orders = tuple[int, int]
 
 VARIANCE_ORDERS = ((1, 0), (2, 0), (0, 1), (1, 1), (0, 2))
 

@@ -92,6 +92,10 @@ def duplets_of(counts: range, parity: int) -> range:
     return range((counts.start + 1 - parity) // 2, (counts.stop + 1 - parity) // 2)
 
 
+def _duplets_meeting(counts: range) -> range:
+    return range(counts.start // 2, (counts.stop + 1) // 2)
+
+
 class Curve:
     """A function of a count with `width` components, on the duplets between some breakpoints.
 
@@ -121,7 +125,7 @@ class Curve:
 
     def pieces(self, counts: range) -> Iterable[Piece]:
         """Those that meet the counts."""
-        wanted = common(range(counts.start // 2, (counts.stop + 1) // 2), self.duplets)
+        wanted = common(_duplets_meeting(counts), self.duplets)
         if len(wanted) <= FEW or not counts:
             return map(self.single, wanted if counts else ())
         found = []
@@ -176,7 +180,7 @@ def breakpoints_for(counts: range, features: Iterable[Feature], longest: float) 
     def power_of_two(length: float) -> int:
         return 1 << math.floor(math.log2(max(length / 2, 32)))
 
-    whole = range(counts.start // 2, (counts.stop + 1) // 2)
+    whole = _duplets_meeting(counts)
     points: set[int] = set()
     for centre, half_width, scale, is_singular in features:
         first = last = centre // 2

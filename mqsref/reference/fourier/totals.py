@@ -12,10 +12,8 @@ import gmpy2
 from mqsref.reference.digits import Bounded, Real, quotient, real, working_to
 from mqsref.reference.fourier.contours import bent_contour, bent_for, partner_tags
 from mqsref.reference.fourier.tagged_laws import AtEachTag, Complex, TaggedLaws, photon_at
-from mqsref.reference.model import EVEN, ODD, Laws, Model
+from mqsref.reference.model import EVEN, ODD, Laws, Model, Orders
 from mqsref.reference.reach import rate_of
-
-Orders = tuple[int, int]
 
 
 def _derivatives(model: Model, tags: Sequence[Complex], highest: int) -> dict[int, list[AtEachTag]]:
