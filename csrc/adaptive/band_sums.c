@@ -6,7 +6,7 @@
  * and `make stress` holds them against the tiles method. */
 #define WIDE_VARIANCE 16.0
 
-/* Past so many terms an adaptive sum is quicker than a grid, unless the row is kept. */
+/* Past so many terms an adaptive sum is quicker than a grid, unless the row is stored. */
 enum { MOST_GRID_TERMS = 4 * NODES };
 
 enum { LONGEST_GRID = 2048 };
@@ -15,7 +15,7 @@ typedef struct {
     term_source source;
     const batch_loops *loops;
     int64_t fixed;
-    const term_row *row; /* NULL unless it is kept */
+    const term_row *row; /* NULL unless it is stored */
     span counts;
     double variance;
     bool is_shallow; /* truncated for the tolerance of this sum, and not for the whole problem's */
@@ -54,8 +54,8 @@ static band band_at(const band_sums *job, int64_t fixed, double depth)
     found.is_shallow = !problem->each_cell && found.variance > WIDE_VARIANCE && fixed > 4 &&
                        seen_variance * decay * decay < 0.25;
     if (!found.is_shallow) depth = joint->depth;
-    if (fixed < KEPT_ROWS) {
-        found.row = kept_row(problem->rows, found.source, fixed, work->loops);
+    if (fixed < STORED_ROWS) {
+        found.row = stored_row(problem->rows, found.source, fixed, work->loops);
         if (!found.row) work->status = MQS_NO_MEMORY;
     }
     if (found.row && found.row->counts.count > 0) {

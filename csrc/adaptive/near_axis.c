@@ -19,7 +19,7 @@ typedef struct {
     span wanted; /* of the bins */
     samples *bins;
     mqs_status statuses[NODES];
-} strip;
+} near_axis;
 
 /* One line's part of the histogram. */
 typedef struct {
@@ -74,10 +74,10 @@ static void fit_law(line_law *job, span wanted)
               &job->law);
 }
 
-static span bin_at(const strip *strip, int64_t index)
+static span bin_at(const near_axis *near, int64_t index)
 {
-    span bin = bin_of(strip->axis, index);
-    bool is_reversed = strip->state == PERP && strip->slope > 0;
+    span bin = bin_of(near->axis, index);
+    bool is_reversed = near->state == PERP && near->slope > 0;
     return is_reversed ? negated(bin) : bin;
 }
 
@@ -85,12 +85,12 @@ static span bin_at(const strip *strip, int64_t index)
  * bin's end with k = 0. */
 static int64_t nearest_kink(void *opaque, span wanted, int64_t middle)
 {
-    const strip *strip = opaque;
+    const near_axis *near = opaque;
     int64_t nearest = -HIGHEST_COUNT;
     for (int64_t at = wanted.begin; at < wanted.end; at++) {
-        span bin = bin_at(strip, at);
+        span bin = bin_at(near, at);
         for (int64_t end = bin.begin; end <= bin.end; end += length_of(bin)) {
-            int64_t line = llabs(strip->problem->blur.half_width + strip->slope * end);
+            int64_t line = llabs(near->problem->blur.half_width + near->slope * end);
             if (llabs(line - middle) < llabs(nearest - middle)) nearest = line;
         }
     }
@@ -99,43 +99,43 @@ static int64_t nearest_kink(void *opaque, span wanted, int64_t middle)
 
 static void sum_one_line(void *opaque, void *scratch, int64_t index)
 {
-    strip *strip = opaque;
-    line_law job = {scratch, count_in(strip->lines, (int)index), strip->slope, .law = {0}};
+    near_axis *near = opaque;
+    line_law job = {scratch, count_in(near->lines, (int)index), near->slope, .law = {0}};
     response *response = &job.line->response;
-    double tolerance = strip->problem->each_cell ? CELL_TOLERANCE : LINE_TOLERANCE;
+    double tolerance = near->problem->each_cell ? CELL_TOLERANCE : LINE_TOLERANCE;
     /* A short panel about a kink holds a small part of its bins. */
-    double part = (double)length_of(span_in(strip->lines)) / (double)strip->lines->origin;
-    if (strip->lines->count == NODES) tolerance /= fmax(fmin(part, 1.0), 1e-3);
+    double part = (double)length_of(span_in(near->lines)) / (double)near->lines->origin;
+    if (near->lines->count == NODES) tolerance /= fmax(fmin(part, 1.0), 1e-3);
     set_response(response, only(job.l), false, tolerance);
-    response->first_k = strip->state == PERP ? strip->problem->blur.half_width : 0;
-    job.line->state = strip->state;
+    response->first_k = near->state == PERP ? near->problem->blur.half_width : 0;
+    job.line->state = near->state;
     workspace_of(job.line)->is_pointwise = true;
-    fit_law(&job, hull(bin_at(strip, strip->wanted.begin), bin_at(strip, strip->wanted.end - 1)));
-    for (int64_t at = strip->wanted.begin; at < strip->wanted.end; at++)
-        set_sample(&strip->bins[at], (int)index,
-                   sum_of_curve(workspace_of(job.line), &job.law, bin_at(strip, at), tolerance));
+    fit_law(&job, hull(bin_at(near, near->wanted.begin), bin_at(near, near->wanted.end - 1)));
+    for (int64_t at = near->wanted.begin; at < near->wanted.end; at++)
+        set_sample(&near->bins[at], (int)index,
+                   sum_of_curve(workspace_of(job.line), &job.law, bin_at(near, at), tolerance));
     free_curve(&job.law);
-    strip->statuses[index] = workspace_of(job.line)->status;
+    near->statuses[index] = workspace_of(job.line)->status;
 }
 
 static void *new_scratch(void *opaque)
 {
-    const strip *strip = opaque;
-    return new_line(strip->problem, strip->task);
+    const near_axis *near = opaque;
+    return new_line(near->problem, near->task);
 }
 
 static void sample_lines(void *context, const batch *lines, span wanted, samples *bins)
 {
-    strip *strip = context;
-    workspace *work = strip->work;
-    strip->lines = lines;
-    strip->wanted = wanted;
-    strip->bins = bins;
+    near_axis *near = context;
+    workspace *work = near->work;
+    near->lines = lines;
+    near->wanted = wanted;
+    near->bins = bins;
     parallel_loop each_line = {new_scratch, sum_one_line, free_line};
-    double share = (1.0 - strip->task->to_fraction) / 40.0;
-    work->status = run_in_parallel(each_line, strip, lines->count, share, strip->task);
+    double share = (1.0 - near->task->to_fraction) / 40.0;
+    work->status = run_in_parallel(each_line, near, lines->count, share, near->task);
     for (int j = 0; j < lines->count && work->status == MQS_OK; j++)
-        work->status = strip->statuses[j];
+        work->status = near->statuses[j];
 }
 
 void add_events_near_axes(const problem *problem, int64_t slope, mqs_axis axis, estimate *bins,
@@ -150,9 +150,9 @@ void add_events_near_axes(const problem *problem, int64_t slope, mqs_axis axis, 
     add_pole_breakpoints(&breakpoints, &plan);
     use_breakpoints(&plan, &breakpoints);
     for (source_state state = 0; state < STATES; state++) {
-        strip strip = {problem, slope, axis, state, work, task, .lines = NULL};
+        near_axis near = {problem, slope, axis, state, work, task, .lines = NULL};
         many_summands lines = {
-            sample_lines, &strip, axis.count, PANEL_TOLERANCE, CELL_SCALE * problem->left_out,
+            sample_lines, &near, axis.count, PANEL_TOLERANCE, CELL_SCALE * problem->left_out,
             nearest_kink};
         add_many_sums(work, &plan, &lines, bins);
     }

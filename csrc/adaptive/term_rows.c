@@ -46,23 +46,24 @@ static term_row *new_row(term_source source, int64_t fixed, const batch_loops *l
     return row;
 }
 
-const term_row *kept_row(row_store *store, term_source source, int64_t fixed,
-                         const batch_loops *loops)
+const term_row *stored_row(row_store *store, term_source source, int64_t fixed,
+                           const batch_loops *loops)
 {
     term_row **place = &store->rows[source.law][source.kind][fixed];
-    term_row *kept = __atomic_load_n(place, __ATOMIC_ACQUIRE);
-    if (kept) return kept;
+    term_row *stored = __atomic_load_n(place, __ATOMIC_ACQUIRE);
+    if (stored) return stored;
     term_row *made = new_row(source, fixed, loops);
-    if (__atomic_compare_exchange_n(place, &kept, made, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE))
+    if (__atomic_compare_exchange_n(place, &stored, made, false, __ATOMIC_ACQ_REL,
+                                    __ATOMIC_ACQUIRE))
         return made;
     free(made); /* another thread was quicker */
-    return kept;
+    return stored;
 }
 
 void free_row_store(row_store *store)
 {
     for (source_law law = 0; store && law < LAWS; law++)
         for (band_kind kind = 0; kind < BAND_KINDS; kind++)
-            for (int fixed = 0; fixed < KEPT_ROWS; fixed++) free(store->rows[law][kind][fixed]);
+            for (int fixed = 0; fixed < STORED_ROWS; fixed++) free(store->rows[law][kind][fixed]);
     free(store);
 }

@@ -1,5 +1,5 @@
 /* The joint law's terms along the band of one count, which is called the fixed one. At small counts
- * the same rows serve line after line, so they are kept. */
+ * the same rows serve line after line, so they are stored. */
 #pragma once
 
 #include "adaptive/bands.h"
@@ -28,8 +28,8 @@ void sample_band(term_source source, int64_t fixed, const batch *at, samples *te
 void write_terms(term_source source, int64_t fixed, progression counts, double *values,
                  double *errors, const batch_loops *loops);
 
-/* The kept rows take 15 MB at m = 1000. Longer or later ones are seldom used twice. */
-enum { KEPT_ROWS = 1536, LONGEST_ROW = 512 };
+/* The stored rows take 15 MB at m = 1000. Longer or later ones are seldom used twice. */
+enum { STORED_ROWS = 1536, LONGEST_ROW = 512 };
 
 #define CORE_DEPTH 37.0
 
@@ -42,11 +42,11 @@ typedef struct {
 
 /* All threads share it. Whichever needs a row first makes it. */
 typedef struct {
-    term_row *rows[LAWS][BAND_KINDS][KEPT_ROWS];
+    term_row *rows[LAWS][BAND_KINDS][STORED_ROWS];
 } row_store;
 
-/* For a count under KEPT_ROWS. NULL if memory runs out. */
-const term_row *kept_row(row_store *store, term_source source, int64_t fixed,
-                         const batch_loops *loops);
+/* For a count under STORED_ROWS. NULL if memory runs out. */
+const term_row *stored_row(row_store *store, term_source source, int64_t fixed,
+                           const batch_loops *loops);
 
 void free_row_store(row_store *store);

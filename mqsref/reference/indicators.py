@@ -45,7 +45,7 @@ class Routes(NamedTuple):
 
 def routes_of(job: Job, detectors: Sequence[Detector]) -> Routes:
     found, own = Routes([], [], {}), job.of_plane
-    for detector in (x for x in detectors if not _is_void(job, x)):
+    for detector in (x for x in detectors if not _is_never_conclusive(job, x)):
         try:
             guard = _guard(job, [*found.plain, detector])
             if (working := first_working_digits(job.digits) + guard) > MOST_WORKING_DIGITS:
@@ -66,14 +66,16 @@ def routes_of(job: Job, detectors: Sequence[Detector]) -> Routes:
 
 def _guard(job: Job, detectors: Sequence[Detector]) -> int:
     """A blur or noise makes the distinguishability small, and a far read-out its `conclusive`."""
-    counts = [x.count for x in detectors if isinstance(x, ReadOut) and not _is_void(job, x)]
+    counts = [
+        x.count for x in detectors if isinstance(x, ReadOut) and not _is_never_conclusive(job, x)
+    ]
     with working_to(0):
         rarity = digits_of_rarity(Model(job.setup), max(counts)) if counts else 0
     is_smeared = job.setup.noise or any(isinstance(x, Blur) and x != IDEAL for x in detectors)
     return max(int(bool(is_smeared)), rarity - 2)
 
 
-def _is_void(job: Job, detector: Detector) -> bool:
+def _is_never_conclusive(job: Job, detector: Detector) -> bool:
     return isinstance(detector, ReadOut) and is_never_conclusive(job.setup, detector)
 
 
@@ -83,8 +85,10 @@ def indicators(
     plain, by_fourier, refusals = routes_of(job, detectors)
     for refusal in refusals.values():
         raise refusal
-    void = never_conclusive(Decimal(0))
-    found = {x: void | {"chsh": void["visibility"]} for x in detectors if _is_void(job, x)}
+    never = never_conclusive(Decimal(0))
+    found = {
+        x: never | {"chsh": never["visibility"]} for x in detectors if _is_never_conclusive(job, x)
+    }
     steps = len(by_fourier) + bool(plain)
     hows = (job.how.within(at / steps, (at + 1) / steps) for at in range(steps))
     if plain:

@@ -10,7 +10,7 @@
     polynomials.py   the pieces of such a curve
     blur.py          the same under the detector's Gaussian
     wide_noise.py    wide noise on the tagged laws; corner.py has the cells near both axes under it
-    filters.py       the contours with the laws on them, and what is kept of those
+    contour_cache.py the contours with the laws on them, cached from row to row
     plane.py         what all the rows of a plane share
     tag_sums.py      the cells that the filter cuts
     shares.py        the same near an axis, by the share that the filter keeps

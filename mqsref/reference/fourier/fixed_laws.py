@@ -36,13 +36,13 @@ from mqsref.reference.fourier.packing import (
 from mqsref.reference.fourier.tagged_laws import AtEachTag, Branch, TaggedLaws, table_end
 from mqsref.reference.fourier.wide_noise import LawsNearAxis, WideNoise
 
-_KEPT_POWERS = 600  # by each branch
-_KEPT_ORDERS = 4  # of a blurred series: the one in use, two before it and one after
+_CACHED_POWERS = 600  # by each branch
+_CACHED_ORDERS = 4  # of a blurred series: the one in use, two before it and one after
 _ORDERS_AT_ONCE = 20  # of psi, in one pass over the powers
 
 _COMPLEX_BYTES = 300  # what an mpc takes, with its digits
 
-# A power is built from kept ones, by so many bits of its exponent at a time.
+# A power is built from cached ones, by so many bits of its exponent at a time.
 _EXPONENT_MASK = 0b111111
 
 
@@ -58,7 +58,7 @@ def _coefficients(k: int, half_width: int, bits: int) -> list[Whole]:
 
 class _BlurredSeries:
     """The coefficients of phi psi ratio^half_width. They are asked for in order, but for a step
-    back of two, and only the latest are kept."""
+    back of two, and only the latest are cached."""
 
     def __init__(self, branch: Branch, gaussian: Gaussian | WideNoise, bits: int) -> None:
         self._branch, self._bits, self._slots = branch, bits, Slots(2 * len(branch.ratios), bits)
@@ -111,8 +111,8 @@ class _BlurredSeries:
                 self._carried = list(map(mul, carried, self._branch.arguments))
                 pairs = zip(latest, self._carried, strict=True)
                 self._slopes[done] = [done * x - y / 2 for x, y in pairs]
-            self._series.pop(done - _KEPT_ORDERS, None)
-            self._slopes.pop(done - _KEPT_ORDERS, None)
+            self._series.pop(done - _CACHED_ORDERS, None)
+            self._slopes.pop(done - _CACHED_ORDERS, None)
 
     def term(self, order: int, by_distance: bool) -> AtEachTag:
         """With `by_distance` the weights are d w_d, and psi becomes (y - 1) psi'."""
@@ -134,7 +134,7 @@ class _FixedBranch:
         self.log_size, self._tags = branch.log_size, len(branch.ratios)
         self._steps = [ratio / step for ratio in branch.ratios]
         self._power_bits = bits + 64  # an exponent multiplies the rounding
-        self._powers: LRUCache[int, Whole] = LRUCache(_KEPT_POWERS)
+        self._powers: LRUCache[int, Whole] = LRUCache(_CACHED_POWERS)
         self._of_powers = slots_for(2 * self._tags, self._power_bits // 2)
         self._unit = max(map(abs, branch.phi(1)[0])) * gmpy2.exp2(-bits)
         self._slots = slots_for(2 * self._tags, bits, LAWS)

@@ -16,13 +16,13 @@ from mqsref.inputs.setup import Setup
 from mqsref.reference.detector import Smearing, noise_height, smearing_of
 from mqsref.reference.digits import Real, real, working_to
 from mqsref.reference.fourier.blur import Gaussian
+from mqsref.reference.fourier.contour_cache import ContourCache, smeared_digits
 from mqsref.reference.fourier.corner import Corner
 from mqsref.reference.fourier.curves import Feature, Values, breakpoints_for, point_by_point
 from mqsref.reference.fourier.edges import Edges
-from mqsref.reference.fourier.filters import Filters, smeared_digits
 from mqsref.reference.fourier.fixed_laws import FixedLaws
 from mqsref.reference.fourier.packing import GUARD_BITS
-from mqsref.reference.fourier.shares import Laws
+from mqsref.reference.fourier.shares import CurveOfLaws
 from mqsref.reference.fourier.tagged_laws import TaggedLaws, photon_at
 from mqsref.reference.fourier.totals import cancelled_digits
 from mqsref.reference.fourier.wide_noise import ARC_GUARD_DIGITS, WideNoise, is_wide
@@ -63,8 +63,10 @@ class Plane:
         end = self.extent(gmpy2.exp10(-accuracy.places))
         counts = range(end - width if is_wide(by) else end + width)
         points = breakpoints_for(counts, [Feature(0, is_singular=True)], self.longest)
-        self.laws = self.blurred_laws = Laws(point_by_point(self._laws_at), points, self.relative)
-        self.filters = Filters(model, self.edges, width > 0)
+        self.laws = self.blurred_laws = CurveOfLaws(
+            point_by_point(self._laws_at), points, self.relative
+        )
+        self.contours = ContourCache(model, self.edges, width > 0)
         if width == 0:
             return
         self.gaussian = WideNoise(model, by) if is_wide(by) else Gaussian(by, accuracy.digits + 6)
@@ -77,7 +79,9 @@ class Plane:
             at_width = [Feature(width, is_singular=True)]
             near = breakpoints_for(range(width), at_width, width / 2)
             points = sorted({*near, *breakpoints_for(counts[width:], at_width, self.longest)})
-        self.blurred_laws = Laws(point_by_point(self._blurred_laws_at), points, self.relative)
+        self.blurred_laws = CurveOfLaws(
+            point_by_point(self._blurred_laws_at), points, self.relative
+        )
 
     @cached_property
     def corner(self) -> Corner:
@@ -137,12 +141,12 @@ class Plane:
 
     @staticmethod
     def _with_roots(
-        a: list[Real], b: list[Real], error: Real, may_be_unlike: bool = False
+        c: list[Real], b: list[Real], error: Real, may_be_unlike: bool = False
     ) -> Values:
         """An unblurred law has its own relative accuracy at each count, and so has the root."""
-        values = [x for at in (0, 1) for x in (a[at], b[at], gmpy2.sqrt(a[at] * b[at]))]
+        values = [x for at in (0, 1) for x in (c[at], b[at], gmpy2.sqrt(c[at] * b[at]))]
         if may_be_unlike:
-            roots = (root_error(values[3 * at + 2], a[at] + error, b[at] + error) for at in (0, 1))
+            roots = (root_error(values[3 * at + 2], c[at] + error, b[at] + error) for at in (0, 1))
             error = max(error, *roots)
         return Values(values, error)
 

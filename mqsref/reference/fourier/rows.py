@@ -30,7 +30,7 @@ from mqsref.reference.fourier.curves import (
     zeros,
 )
 from mqsref.reference.fourier.plane import ALL_COUNTS, Plane, root_error
-from mqsref.reference.fourier.shares import CurveOfCells, Laws
+from mqsref.reference.fourier.shares import CurveOfCells, CurveOfLaws
 from mqsref.reference.fourier.tag_sums import Cells, CellSampler, FourierCells, read_by
 from mqsref.reference.fourier.tagged_laws import table_end
 from mqsref.reference.fourier.wide_noise import WideNoise
@@ -87,7 +87,7 @@ def _cut_for(plane: Plane, k: range, size: Real, tolerance: Real) -> Cut:
     no more than the row's `size`, times their number, times the laws at the first of them."""
 
     def depth_for(mass: Real) -> float:
-        step = 8 if plane.half_width else 4  # rows of one depth share their filters
+        step = 8 if plane.half_width else 4  # rows of one depth share their contours
         return step * math.ceil(float(gmpy2.log(max(16 * size * mass / tolerance, 8))) / step)
 
     deepest, mass = _cut_at(plane, k, depth_for(mpfr(1))), mpfr(0)
@@ -106,7 +106,7 @@ class Row:
         plane: Plane,
         duplet: int,
         own: Values,
-        laws: Laws,
+        laws: CurveOfLaws,
         cut: Cut,
         sample: Sampler,
         tolerance: Real,
@@ -218,7 +218,7 @@ def _mixed(plane: Plane, with_c_in_k: Real, with_c_in_l: Real) -> tuple[Real, Re
     )
 
 
-def _open_cells(plane: Plane, own: Values, laws: Laws, of_l: int, _: Real) -> Cells:
+def _open_cells(plane: Plane, own: Values, laws: CurveOfLaws, of_l: int, _: Real) -> Cells:
     """An unsmeared law has its own relative accuracy at each count, and so has the cell."""
     other = _own_laws(laws, of_l)
     error = max(own.values) * other.error + own.error * max(other.values)
@@ -278,7 +278,7 @@ def _is_narrow(plane: Plane, k: range, cut: Cut) -> bool:
     """Whether the tagged laws can be blurred themselves. That takes angles in proportion to the
     half width over the edge's, and near an axis a table in proportion to the half width."""
     width, reads = plane.half_width, [read_by(x, plane.half_width) for x in cut.stretches]
-    angles = max((plane.filters.circle(k, l, cut.depth).angles for l in reads), default=0)
+    angles = max((plane.contours.circle(k, l, cut.depth).angles for l in reads), default=0)
     is_near_axis = min(x.start for x in (k, *reads)) < table_end(0, width)
     return (width <= NARROW or plane.smearing.is_noise) and angles * (
         max(width / 200, 1) if is_near_axis else 1

@@ -68,7 +68,7 @@ class Weights:
         )
 
 
-class Laws(Curve):
+class CurveOfLaws(Curve):
     """With no filter. The components are c, b and the root of their product."""
 
     def __init__(self, sample: Sampler, breakpoints: Sequence[int], relative: Real) -> None:
@@ -90,7 +90,7 @@ class CurveOfCells(Curve):
         sample: Sampler,
         breakpoints: Sequence[int],
         tolerance: Real,
-        laws: Laws,
+        laws: CurveOfLaws,
         scale: float,
     ) -> None:
         super().__init__(sample, 2 * laws.width, breakpoints, tolerance)

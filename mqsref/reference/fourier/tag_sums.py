@@ -11,10 +11,10 @@ from gmpy2 import mpfr
 
 from mqsref.reference.digits import Real
 from mqsref.reference.fourier.blur import Gaussian
+from mqsref.reference.fourier.contour_cache import FEW_ANGLES, ContourKey
 from mqsref.reference.fourier.contours import widened
 from mqsref.reference.fourier.curves import common
 from mqsref.reference.fourier.duplet_laws import Factors
-from mqsref.reference.fourier.filters import FEW_ANGLES, Filter
 from mqsref.reference.fourier.packing import GUARD_BITS, Scaled, Whole, products
 from mqsref.reference.fourier.plane import Plane
 from mqsref.reference.fourier.polynomials import leja_duplets
@@ -56,13 +56,13 @@ class FourierCells:
         depth: float,
         half_width: int = 0,
     ) -> None:
-        self._plane, self._filters, self._duplet = plane, plane.filters, duplet
+        self._plane, self._contours, self._duplet = plane, plane.contours, duplet
         self._stretches, self._depth, self._half_width = stretches, depth, half_width
         self._k = read_by(range(2 * duplet, 2 * duplet + 2), half_width)
         self._rounding = gmpy2.mpz(1) << GUARD_BITS + math.ceil(depth / math.log(2))
-        self._shared: dict[range, Filter | None] = {}
-        self._blocks: dict[tuple[Filter, int], list[Cells]] = {}
-        self._latest: tuple[Filter, dict[Laws, list[_OfK]]] | None = None
+        self._shared: dict[range, ContourKey | None] = {}
+        self._blocks: dict[tuple[ContourKey, int], list[Cells]] = {}
+        self._latest: tuple[ContourKey, dict[Laws, list[_OfK]]] | None = None
 
     def _alike(self, l: range) -> range:
         """Cells share a contour as long as k + l stays within a power of 4, or under a blur
@@ -73,39 +73,39 @@ class FourierCells:
         least, most = (1 << ((x + shift).bit_length() - 1) // 2 * 2 for x in (l[0], l[-1]))
         return common(stretch, range(least - shift, 4 * most - shift + 1))
 
-    def _filter_over(self, l: range) -> Filter | None:
+    def _contour_over(self, l: range) -> ContourKey | None:
         """None if it would have too many angles."""
         read = read_by(l, self._half_width)
         if self._half_width and isinstance(noise := self._plane.gaussian, WideNoise):
             # One of the two counts is far from its axis, and its noise acts in full.
             phase = math.sqrt(2 * (self._depth + 2)) / float(noise.sigma)
-            circle = self._filters.circle(self._k, read, self._depth, phase)
-            return self._filters.on(circle, self._depth, noise)
-        circle = self._filters.circle(self._k, read, self._depth)
+            circle = self._contours.circle(self._k, read, self._depth, phase)
+            return self._contours.on(circle, self._depth, noise)
+        circle = self._contours.circle(self._k, read, self._depth)
         if self._half_width:
             if l.start < table_end(0, self._half_width):  # tables are costly, and so better few
                 circle = widened(self._plane.model, circle)
-            return self._filters.on(circle, self._depth, self._plane.gaussian)
-        return self._filters.on(circle, self._depth) if circle.angles <= FEW_ANGLES else None
+            return self._contours.on(circle, self._depth, self._plane.gaussian)
+        return self._contours.on(circle, self._depth) if circle.angles <= FEW_ANGLES else None
 
-    def _filter_for(self, l: range) -> Filter | None:
+    def _contour_for(self, l: range) -> ContourKey | None:
         """None if each duplet should have its own."""
         if (alike := self._alike(l)) not in self._shared:
-            self._shared[alike] = self._filter_over(alike)
+            self._shared[alike] = self._contour_over(alike)
         if shared := self._shared[alike]:
             return shared
-        if self._filters.may_bend(self._k, l[:1], self._depth):
+        if self._contours.may_bend(self._k, l[:1], self._depth):
             return None
-        return self._filters.cheapest(self._k, l, self._depth)
+        return self._contours.cheapest(self._k, l, self._depth)
 
     def _size(self, first: Whole, unit: Real) -> Real:
         """A law errs by e^-depth of this: of its value at the first tag, and by its rounding."""
         return (abs(first) + self._rounding) * unit
 
-    def _of_k(self, on: Filter) -> dict[Laws, list[_OfK]]:
+    def _of_k(self, on: ContourKey) -> dict[Laws, list[_OfK]]:
         """For each product, what multiplies its law in arm l, at the even k and at the odd one."""
-        contour = self._filters.contour(on)
-        bits, of_k = contour.of_k.bits, self._filters.at_k(on, self._duplet).laws()
+        contour = self._contours.contour(on)
+        bits, of_k = contour.of_k.bits, self._contours.at_k(on, self._duplet).laws()
         found: dict[Laws, list[_OfK]] = {laws: [] for laws in contour.weights}
         for laws, weights in contour.weights.items():
             relative = contour.a_factor ** sum(laws) * gmpy2.exp(-mpfr(self._depth))
@@ -117,10 +117,10 @@ class FourierCells:
                 found[laws].append(_OfK(Factors(weighted, contour.conjugates), error))
         return found
 
-    def _at(self, on: Filter, duplets: tuple[int, ...], base: int) -> Iterator[Cells]:
+    def _at(self, on: ContourKey, duplets: tuple[int, ...], base: int) -> Iterator[Cells]:
         if self._latest is None or self._latest[0] != on:
             self._latest = on, self._of_k(on)
-        of_l = dict(zip((EVEN, ODD), self._filters.at_l(on, duplets, base).laws(), strict=True))
+        of_l = dict(zip((EVEN, ODD), self._contours.at_l(on, duplets, base).laws(), strict=True))
         sizes = {law: list(map(self._size, x.at_first_tag, x.units)) for law, x in of_l.items()}
         # By the parity of k: the cells at each l, and then their errors.
         by_product = {
@@ -142,7 +142,7 @@ class FourierCells:
                 for k in (0, 1)
             ]
 
-    def _in_block(self, on: Filter, duplet: int) -> Cells:
+    def _in_block(self, on: ContourKey, duplet: int) -> Cells:
         """Near the axis, blurred laws are costly and every piece takes most of them. So they go in
         batches of neighbours, which are the same for all pieces."""
         start = duplet - duplet % _BATCH
@@ -154,11 +154,11 @@ class FourierCells:
     def __call__(self, duplets: range, _: Real) -> Iterator[Cells]:
         points, on = (
             leja_duplets(duplets),
-            self._filter_for(range(2 * duplets.start, 2 * duplets.stop)),
+            self._contour_for(range(2 * duplets.start, 2 * duplets.stop)),
         )
         if on is None:
             for point in points:
-                own = self._filters.cheapest(self._k, range(2 * point, 2 * point + 2), self._depth)
+                own = self._contours.cheapest(self._k, range(2 * point, 2 * point + 2), self._depth)
                 yield from self._at(own, (point,), duplets.start)
         elif (
             isinstance(on.gaussian, Gaussian)

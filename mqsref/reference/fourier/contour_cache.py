@@ -1,6 +1,6 @@
-"""The contours of a plane with the laws on them, and what a process keeps of those.
+"""The contours of a plane with the laws on them, and the cache in which a process holds them.
 
-Neighbouring rows use the same contours, and sample the same l. What is kept only saves time: no
+Neighbouring rows use the same contours, and sample the same l. The cache only saves time: no
 result depends on it.
 """
 
@@ -34,11 +34,11 @@ from mqsref.reference.reach import rate_of
 FEW_ANGLES = 200
 
 # Of contours, and of batches. With these, two processes stay under 500 MB together.
-_KEPT_BYTES = 45_000_000, 75_000_000
-_KEPT_BYTES_WITH_BLUR = 55_000_000, 60_000_000
+_CACHED_BYTES = 45_000_000, 75_000_000
+_CACHED_BYTES_WITH_BLUR = 55_000_000, 60_000_000
 
 
-class Filter(NamedTuple):
+class ContourKey(NamedTuple):
     """All that decides the laws on a contour. They are blurred if there is a Gaussian."""
 
     kind: Circle | Bent
@@ -49,7 +49,7 @@ class Filter(NamedTuple):
 class LawsOnContour:
     """Of both arms."""
 
-    def __init__(self, model: Model, on: Filter) -> None:
+    def __init__(self, model: Model, on: ContourKey) -> None:
         kind, digits, gaussian = on
         contours = {
             parity: circle_contour(model, kind, parity)
@@ -95,12 +95,12 @@ def _cache_of(most_bytes: int) -> LRUCache[Any, Any]:
     return LRUCache(most_bytes, lambda entry: min(entry.bytes, most_bytes))
 
 
-class Filters:
+class ContourCache:
     def __init__(self, model: Model, edges: Edges, is_blurred: bool) -> None:
-        of_contours, of_laws = _KEPT_BYTES_WITH_BLUR if is_blurred else _KEPT_BYTES
+        of_contours, of_laws = _CACHED_BYTES_WITH_BLUR if is_blurred else _CACHED_BYTES
         self._model, self._edges = model, edges
-        self._contours: LRUCache[Filter, LawsOnContour] = _cache_of(of_contours)
-        self._laws: LRUCache[tuple[Filter, tuple[int, ...], int], Batch] = _cache_of(of_laws)
+        self._contours: LRUCache[ContourKey, LawsOnContour] = _cache_of(of_contours)
+        self._laws: LRUCache[tuple[ContourKey, tuple[int, ...], int], Batch] = _cache_of(of_laws)
 
     def circle(self, k: range, l: range, depth: float, widest_phase: float = math.inf) -> Circle:
         """See `circle_for`."""
@@ -109,7 +109,7 @@ class Filters:
     def may_bend(self, k: range, l: range, depth: float) -> bool:
         return self._edges.q > 0.9 and max(k[-1], l[-1]) | 31 < max(96, 2 * depth)
 
-    def cheapest(self, k: range, l: range, depth: float) -> Filter:
+    def cheapest(self, k: range, l: range, depth: float) -> ContourKey:
         circle, highest = self.circle(k, l, depth), max(k[-1], l[-1]) | 31
         if circle.angles > FEW_ANGLES and self.may_bend(k, l, depth):
             pole, powers = -math.log1p(-self._edges.p), range(1, 2 * highest + 2)
@@ -120,20 +120,20 @@ class Filters:
 
     def on(
         self, kind: Circle | Bent, depth: float, gaussian: Gaussian | WideNoise | None = None
-    ) -> Filter:
+    ) -> ContourKey:
         digits = math.ceil(depth / math.log(10)) + 2
         of_blur = smeared_digits(self._model, gaussian.half_width) if gaussian else 0
-        return Filter(kind, digits + rare_digits(self._model, digits) + of_blur, gaussian)
+        return ContourKey(kind, digits + rare_digits(self._model, digits) + of_blur, gaussian)
 
-    def contour(self, on: Filter) -> LawsOnContour:
+    def contour(self, on: ContourKey) -> LawsOnContour:
         """It grows as it is used, and is weighed again here."""
         self._contours[on] = found = self._contours.get(on) or LawsOnContour(self._model, on)
         return found
 
-    def at_k(self, on: Filter, duplet: int) -> AtDuplet:
+    def at_k(self, on: ContourKey, duplet: int) -> AtDuplet:
         return self.contour(on).of_k.at(duplet, 0)
 
-    def at_l(self, on: Filter, duplets: tuple[int, ...], base: int) -> Batch:
+    def at_l(self, on: ContourKey, duplets: tuple[int, ...], base: int) -> Batch:
         """`base` is the first duplet of their piece."""
         key = on, duplets, base
         if (found := self._laws.get(key)) is None:
