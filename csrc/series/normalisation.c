@@ -54,7 +54,8 @@ double kept_sum_rounding(const seen_laws *laws)
     return 2.0 * laws->error + 4.0 * DD_ROUNDOFF * (double)(laws->length + MQS_PRODUCTS);
 }
 
-/* eq:S1 and eq:NTH1b: the kept pairs themselves. Nothing cancels, but the sum must be truncated. */
+/* The paper's infinite form of S and of 1 / |N|^2: the kept pairs themselves. Nothing cancels, but
+ * the sum must be truncated. */
 static mqs_status infinite_sum(const model *model, seen_laws *laws, mqs_bounded *success,
                                const mqs_task *task)
 {
@@ -85,8 +86,8 @@ static xdouble sum_under(int64_t threshold, const xdouble *own, const xdouble *p
     return sum;
 }
 
-/* eq:S2 and eq:NTH1c: 1 less the pairs with n + n' < threshold. Nothing is left out, but a small
- * success cancels. */
+/* The paper's finite form: 1 less the pairs with n + n' < threshold. Nothing is left out, but a
+ * small success cancels. */
 static mqs_status finite_sum(const model *model, seen_laws *laws, mqs_bounded *success,
                              const mqs_task *task)
 {

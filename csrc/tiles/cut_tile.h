@@ -1,4 +1,5 @@
-/* The cells of one tile that the filter cuts through (eq:QBS1c, for a whole tile at once). */
+/* The cells of one tile that the filter cuts through: the paper's double sum for p(k, l) behind a
+ * beam splitter (its section 5.1), for a whole tile at once. */
 #pragma once
 
 #include "tiles/scratch.h"

@@ -1,4 +1,5 @@
-"""The Gaussian by which the detector smears the counts: the blur (eq:weierstrass), or noise."""
+"""The Gaussian by which the detector smears the counts: the paper's blur (its section 5.3), or
+noise."""
 
 import math
 from fractions import Fraction

@@ -1,4 +1,4 @@
-"""The paper's terms (eq:gamma, eq:subi) and their sums (eq:G, eq:AB)."""
+"""The paper's terms gamma^2, f_i and f_j, and their sums G, Gbar, A and B (its section 3)."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Success and moments, from sums over the counts that the filter sees (eq:sumij_rewritten).
+"""Success and moments, from sums over the counts that the filter sees (the paper's section 3.3).
 
 Where those are many, a contour integral takes their place.
 """
