@@ -243,8 +243,8 @@ typedef struct {
  * and 24 more, and then 1. */
 int64_t mqs_plot_row(const double *cells, int64_t k, mqs_axis l, mqs_plot_style style, char *text);
 
-/* The same by adaptive summation, at any size of state. These need m > 0; the plane and the cells
- * need some chance of detection, and the sums a filter that rejects something
+/* Success, moments and the plane by adaptive summation, at any size of state. These need m > 0; the
+ * plane and the cells need some chance of detection, and the sums a filter that rejects something
  * (adaptive/success.c, moments.c, pair_means.c, indicators.c, grid.c). */
 
 mqs_status mqs_adaptive_success(const mqs_setup *setup, mqs_bounded *success, mqs_task *task);

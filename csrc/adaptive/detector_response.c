@@ -1,7 +1,7 @@
 #include "adaptive/detector_response.h"
 
 /* The floor_scale of the weights. The least of a blur is 0.013 / half_width (END_WEIGHT in
- * blur.c), or 1e-15, so the floor takes none of those away. */
+ * gaussian.c), or 1e-15, so the floor takes none of those away. */
 #define SMALL_WEIGHT 1e-20
 
 static void sample_blurred_bin(void *opaque, const batch *at, samples *weights)

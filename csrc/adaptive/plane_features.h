@@ -1,7 +1,7 @@
 /* Where p(k, l) is known beforehand not to be smooth: where it alternates with parity, and on the
  * filter's edge. They place the first panels of the sums over l and over diagonals, and tell those
  * which parts are slow. A wrong one costs time, or shows in the estimate. Along a line, the edge is
- * found otherwise: as a feature that each curve passes to the next (line.c). */
+ * found otherwise: as a feature that each curve passes to the next (product_line.c). */
 #pragma once
 
 #include "adaptive/problem.h"

@@ -31,6 +31,7 @@ void write_terms(term_source source, int64_t fixed, progression counts, double *
 /* The stored rows take 15 MB at m = 1000. Longer or later ones are seldom used twice. */
 enum { STORED_ROWS = 1536, LONGEST_ROW = 512 };
 
+/* A sum that needs no deeper band than this takes only the core of a row. */
 #define CORE_DEPTH 37.0
 
 /* It has all the counts of the common parity in the band, or none if they are too many. */

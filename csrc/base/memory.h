@@ -6,7 +6,7 @@
 
 #include "base/span.h"
 
-/* No table is longer, which keeps a call within about 2 GB. */
+/* No table covers more seen counts, or more detected ones. That keeps a call within about 2 GB. */
 #define LONGEST_TABLE 20000000
 
 /* Zeroed, and not NULL for a count of 0. */

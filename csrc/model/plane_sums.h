@@ -1,6 +1,6 @@
 /* The sums over the plane that both methods make, and the step from them to the indicators
- * (the paper's section 5.2.1). They run over the cells with k >= l, and carry p = p(k, l) and q =
- * p(l, k). */
+ * (the paper's section 5.2.1). They run over the cells with k >= l, and carry both
+ * p = p(k, l) and q = p(l, k). */
 #pragma once
 
 #include "base/double_double.h"

@@ -1,4 +1,4 @@
-/* Adaptive summation, the discrete twin of adaptive quadrature: the sum over a panel is known from
+/* Adaptive summation, the discrete form of adaptive quadrature: the sum over a panel is known from
  * a rule's nodes, and the panel is split until the polynomial through them has converged. */
 #pragma once
 

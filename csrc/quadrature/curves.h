@@ -13,8 +13,9 @@ enum { PIECE_MOMENTS = 19 };
 typedef struct {
     progression counts;
     piece_form form;
-    double peak;                                 /* the largest sample, by size */
-    double moments[PIECE_MOMENTS], moment_error; /* room for a sum over the piece to keep */
+    double peak; /* the largest sample, by size */
+    /* A fit leaves these unset. Whoever sums the piece many times stores its weighted sums here. */
+    double moments[PIECE_MOMENTS], moment_error;
     union {
         struct {
             double values[LONGEST_DIRECT + 8],

@@ -19,7 +19,7 @@ typedef struct {
     /* If not NULL, the terms are costly, and are summed by logarithmic rules near this pole and
      * near any other that shows. Not for a fit. */
     const pole *pole;
-    /* If `longest` is not 0, panels are no longer, and those outside `needed` are left out. */
+    /* If `longest` is not 0, no panel is longer, and those outside `needed` are left out. */
     int64_t longest;
     span needed;
     int64_t

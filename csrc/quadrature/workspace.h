@@ -24,9 +24,8 @@ typedef struct {
     const curve_piece *factor; /* multiplies the terms, unless it is NULL */
     panel_pole pole;
     bool sampled;
-    split_place split;
-    int64_t split_count;
-    /* of the first part, if it is split AT_THE_FLOOR */ /* where, if it must be */
+    split_place split;   /* where, if it must be */
+    int64_t split_count; /* of the first part, if it is split AT_THE_FLOOR */
     panel_sum components[MOST_COMPONENTS];
 } panel;
 

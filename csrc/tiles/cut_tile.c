@@ -265,7 +265,7 @@ static void add_to_blocks(walk *walk, const reach *reach, matrix left, matrix ri
         }
 }
 
-/* Each adds a step and its triangle. */
+/* Adds a step and its triangle. */
 static void add_triangle(walk *walk, span ranks)
 {
     mixture_peaks own = queue_step_of(walk, ranks);
@@ -292,7 +292,8 @@ static column_run run_of(const walk *walk, ranking order, source_law law, span r
     return (column_run){seen_law(walk, law), lowest, ranks_per_row(walk), .falls = order.sign < 0};
 }
 
-/* This one needs a whole triangle under a wide blur, whose weights are all of a like size. */
+/* The same by stepped_columns.h. That needs a whole triangle under a wide blur, whose weights are
+ * all of a like size. Else it adds nothing, and returns false. */
 static bool add_stepped_triangle(walk *walk, span ranks)
 {
     tile_scratch *scratch = walk->scratch;

@@ -2,6 +2,7 @@
  * the plane once for each detector. */
 #include "tiles/sum_over_tiles.h"
 
+/* A finer tolerance has no room for the roundings of stepped_columns.h. */
 #define FINEST_STEPPED 9e-13
 
 /* Probabilities that are left out, or that may be. */

@@ -1,1 +1,1 @@
-"""The C kernel. Nothing outside this package touches cffi."""
+"""The C kernel. Outside this package, only mqsvis/plotfile.py touches cffi."""

@@ -1,4 +1,5 @@
-"""The indicators of p = F keep G^T / success, by the cheapest of three routes."""
+"""The indicators of p = F keep G^T / success by the plain formulas: from an outer product, from the
+two laws if no photon is lost, or else from the whole square."""
 
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
