@@ -45,7 +45,7 @@ def tapped(setup, n, photons):
 
 
 def hypergeometric(name, setup, n):
-    """eq:G and eq:AB: each sum is its first term times a 2F1."""
+    """The paper's Eqs. (10) and (11): each sum is its first term times a 2F1."""
     z, _, tap = parameters(setup)
     if name == "G":
         return gamma_squared(setup, n, 0) * mpmath.hyp2f1(1, n + 1.5, n + 1, z, maxterms=10**6)

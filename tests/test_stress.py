@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from dataclasses import replace
 
 import pytest
 
@@ -11,8 +12,8 @@ from mqsref import Setup
 from mqsref.notes import ValueName
 from tests.helpers import error_of, json_of
 from validation.report import Report
-from validation.stress import identities, stalls, trials
-from validation.stress.cases import case_at
+from validation.stress import identities, stalls, trials, workflows
+from validation.stress.cases import Case, case_at
 from validation.stress.runner import verdicts
 
 
@@ -74,3 +75,26 @@ def test_a_call_that_is_long_with_no_word_is_a_stall(minute, surprises, monkeypa
     monkeypatch.setattr(stalls, "unit_seconds", lambda: 1.0)
     stalls.report_on(report := Report(), ["marginal"], 1, 0)
     assert report.surprises == surprises
+
+
+@pytest.mark.parametrize("wrong_by", [0, 1e-9])
+def test_a_wrong_solution_is_a_fault(wrong_by, monkeypatch):
+    def shifted(*arguments, solve=mqsref.solve, **options):
+        found = solve(*arguments, **options)
+        return replace(found, bracket=tuple(x + wrong_by for x in found.bracket))
+
+    monkeypatch.setattr(mqsref, "solve", shifted)
+    question = {"for": "loss", "target": "visibility=0.6", "between": "0:0.9"}
+    case = Case("solve", Setup(m=5, loss=0.5), question, 0)
+    assert bool(workflows.workflow_verdict(case).faults) == bool(wrong_by)
+    assert json_of(case.command)["target"] == 0.6
+
+
+@pytest.mark.parametrize("injection", [0.5, 0.6])
+def test_the_shots_of_another_setup_are_a_fault(injection, monkeypatch):
+    def of_other(setup, *arguments, sample=mqsref.sample):
+        return sample(replace(setup, injection=injection), *arguments)
+
+    monkeypatch.setattr(mqsref, "sample", of_other)
+    case = Case("sample", Setup(m=1e6, injection=0.5), {}, 0)
+    assert bool(workflows.workflow_verdict(case).faults) == (injection != 0.5)

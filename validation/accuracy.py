@@ -5,6 +5,9 @@ import random
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import cycle
+from typing import Any
 
 from tqdm import tqdm
 
@@ -22,6 +25,11 @@ SPREADS = {
     "quick": ((9, 1e-3, 1.0),),
 }
 
+# The same, of those that are then taken into the laboratory.
+LAB_SPREADS = {"full": ((60, 0.01, 2.0), (12, 100.0, 1000.0)), "quick": ((3, 0.01, 0.5),)}
+
+Case = tuple[Setup, dict[str, Any]]  # with the options of its audit
+
 
 def _chance(draw: random.Random) -> str:
     """Mostly ordinary, and sometimes next to 0 or 1."""
@@ -31,8 +39,7 @@ def _chance(draw: random.Random) -> str:
     )
 
 
-def setups(count: int, lowest_m: float, highest_m: float) -> Iterator[tuple[Setup, list[str]]]:
-    """Each with its resolutions."""
+def setups(count: int, lowest_m: float, highest_m: float) -> Iterator[Case]:
     draw = random.Random(f"{lowest_m} to {highest_m}")
     for index in range(count):
         m = lowest_m * (highest_m / lowest_m) ** draw.random()
@@ -42,33 +49,57 @@ def setups(count: int, lowest_m: float, highest_m: float) -> Iterator[tuple[Setu
         threshold = 0 if preselect == "none" else 2 + int(seen * 10 ** draw.uniform(-1.5, 1))
         loss = "0" if draw.random() < 0.15 else _chance(draw)
         setup = Setup(m=f"{m:.3g}", preselect=preselect, threshold=threshold, tap=tap, loss=loss)
-        yield setup, [draw.choice(["1", "1.5", "15", "40"])]
+        yield setup, {"resolutions": [draw.choice(["1", "1.5", "15", "40"])]}
+
+
+def lab_setups(count: int, lowest_m: float, highest_m: float) -> Iterator[Case]:
+    """With every quantity and both read-outs. Those with no filter keep the options that the
+    fidelity needs, and only small states have noise, which is slow in the reference."""
+    draw = random.Random(f"laboratory {lowest_m} to {highest_m}")
+    for setup, _ in setups(count, lowest_m, highest_m):
+        options: dict[str, Any] = {"loss_before": f"{draw.uniform(0, 0.5):.2f}"}
+        if setup.threshold:
+            options |= {"injection": _chance(draw), "angle": f"{draw.uniform(-180, 180):.1f}"}
+        if setup.tap:
+            options["tap_efficiency"] = f"{draw.uniform(0.5, 1):.2f}"
+        if highest_m < 10 and draw.random() < 0.5:
+            options["noise"] = f"{10 ** draw.uniform(-1, 0.5):.2g}"
+        setup = replace(setup, **options)
+        typical = mqsref.run(setup, quantities="mean").mean or 0
+        margin, click = (1 + int(typical * draw.random()) for _ in range(2))
+        yield setup, {"quantities": "all", "margins": margin, "clicks": click}
 
 
 def _kind(name: str) -> str:
     if name.startswith("p("):
         return "blurred p(k,l)" if "resolution" in name else "p(k,l)"
     name = re.sub(r"\(.*", "", name).replace("[0].", " ")
-    return re.sub(r"^(mean|variance).*", r"\1s", name)
+    name = re.sub(r"^(margins|clicks)", "read-outs'", name)
+    return re.sub(r"^(mean|variance).*", r"\1s", re.sub(r"^g2.*", "g2", name))
 
 
 def report_on(report: Report, quick: bool) -> None:
-    spread = [case for part in SPREADS["quick" if quick else "full"] for case in setups(*part)]
+    size = "quick" if quick else "full"
+    of_paper = [case for part in SPREADS[size] for case in setups(*part)]
+    of_lab = [case for part in LAB_SPREADS[size] for case in lab_setups(*part)]
     for method in ("tiles", "adaptive"):
         report.heading(f"The {method} method against the reference")
-        _report_on_method(report, method, spread)
+        _report_on_methods(report, [(method, *case) for case in of_paper])
+    report.heading("The laboratory and every quantity, by the two methods in turns")
+    methods = cycle(("tiles", "adaptive"))
+    _report_on_methods(report, [(next(methods), *case) for case in of_lab])
 
 
-def _report_on_method(report: Report, method: str, spread: list[tuple[Setup, list[str]]]) -> None:
+def _report_on_methods(report: Report, spread: list[tuple[str, Setup, dict[str, Any]]]) -> None:
     found: dict[str, list[tuple[float, Comparison]]] = defaultdict(list)
-    for seed, (setup, resolutions) in enumerate(tqdm(spread, disable=None, leave=False)):
-        audit = mqsref.audit(setup, resolutions=resolutions, method=method, seed=seed)
+    for seed, (method, setup, options) in enumerate(tqdm(spread, disable=None, leave=False)):
+        audit = mqsref.audit(setup, **options, method=method, seed=seed)
         for comparison in audit.quantities:
             kind = _kind(comparison.name)
             if method == "tiles" or kind not in names_in("term", "series"):  # those know no method
                 found[kind].append((float(setup.m or 0), comparison))
             if not _is_sound(comparison):
-                print(f"{setup}, resolutions {resolutions}, seed {seed}: {comparison}")
+                print(f"{setup}, {options}, seed {seed}: {comparison}")
     rows = []
     for kind, samples in found.items():
         sizes, errors = [m for m, _ in samples], [x.error for _, x in samples]

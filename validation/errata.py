@@ -49,12 +49,12 @@ def normalisations() -> Iterator[Point]:
     n = np.arange(6)
     products, sums = np.outer(A(setup, n), B(setup, n)), n[:, None] + n
     printed, corrected = (1 - products[sums <= top].sum() for top in (5, 4))
-    yield Point("eq:S2, threshold 5", printed, corrected, _reference_success(setup))
+    yield Point("Eq. (15), threshold 5", printed, corrected, _reference_success(setup))
 
     setup = Setup(m=5, preselect="sum", threshold=5)
     products = mqsref.gamma_squared(setup, n[:, None], n)
     printed, corrected = (1 - products[sums <= top].sum() for top in ((5 - 1) / 2, 5 // 2 - 1))
-    yield Point("eq:NTH1c, threshold 5", printed, corrected, _reference_success(setup))
+    yield Point("Eq. (17), threshold 5", printed, corrected, _reference_success(setup))
 
     setup, i = Setup(m=5, preselect="sum", threshold=6), np.arange(300)
     products, sums = mqsref.gamma_squared(setup, i[:, None], i), i[:, None] + i
@@ -73,14 +73,14 @@ def tapped_cell() -> Iterator[Point]:
     printed = (mqsref.f_i(setup, i, n) * mqsref.f_j(setup, j, other) * kept).sum()
     corrected = (mqsref.f_i(setup, n, i) * mqsref.f_j(setup, other, j) * kept).sum()
     scale, cell = mqsref.normalisation(setup), mqsref.distribution(setup, k=k, l=l).p.item()
-    yield Point("eq:QBS1c, p(9,4)", scale * printed, scale * corrected, cell)
+    yield Point("Eq. (18), p(9,4)", scale * printed, scale * corrected, cell)
 
 
 def hypergeometric_forms() -> Iterator[Point]:
     n, z, cosh_squared = 7, mpmath.mpf(1000) / 1001, 1001
     x = mpmath.factorial(2 * n + 1) * (z / 4) ** n / (cosh_squared * mpmath.factorial(n) ** 2)
     printed = float(x * mpmath.hyp2f1(1, n + 1.5, n + 1, z))
-    yield Point("eq:G, G(7)", printed, printed / cosh_squared, mqsref.G(TABLE, n))
+    yield Point("Eq. (10), G(7)", printed, printed / cosh_squared, mqsref.G(TABLE, n))
 
     # The paper finds no closed form; Euler's transformation leaves a polynomial of degree n.
     y = z * mpmath.mpf("0.81")
@@ -118,7 +118,7 @@ def blur() -> Iterator[Point]:
             mqsref.distribution(Setup(m=5), k=0, l=0, bin=999, resolution=1, blur=name).p.item()
             for name in ("printed", "normalised")
         )
-    yield Point("eq:weierstrass, total at resolution 1", printed, normalised, 1)
+    yield Point("Eq. (22), total at resolution 1", printed, normalised, 1)
 
 
 def report_on(report: Report) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mqsref
 
@@ -33,6 +33,11 @@ def _write_cells_on_edge(folder: Path) -> None:
             for k, p in zip(counts, cells.flat, strict=True)
         ]
     (folder / "cells.csv").write_text("\n".join(lines))
+
+
+def _write_map(folder: Path) -> None:
+    grid: dict[str, Any] = {"m": "1:1e13:x1.35", "loss": "0:0.99:0.01"}
+    mqsref.sweep(**grid, quantities="mean", jobs=2, path=folder / "a.csv")
 
 
 _MAIN = "--preselect difference --loss 0.1 --resolution 150 --method tiles"
@@ -123,6 +128,20 @@ EARLIER_JOBS = {
 
 JOBS = EARLIER_JOBS | {
     "huge-blurred-histogram": Job(f"{_HISTOGRAM} {_HUGE} --resolution 1e12", 10, 200, repeats=1),
+    "laboratory": Job(
+        "mqsref run -g 4.4 --injection 0.4 --angle 10 --loss-before 0.05 --tap 0.1 "
+        "--tap-efficiency 0.6 --preselect difference --threshold 600 --efficiency 0.02 --noise 20 "
+        "--margin 100 --click 100 --quantity all",
+        10,
+        200,
+    ),
+    "plot-map": Job(
+        "mqsref plot a.csv --z mean --level 1e3,1e6,1e9 -o a.png",
+        10,
+        200,
+        repeats=1,
+        prepare=_write_map,
+    ),
     "digits-18": Job(f"{_PAPER} --digits 18", 60, 500, repeats=1),
     "digits-18-1e13": Job(f"mqsref run {_HUGE} --digits 18", 60, 500, repeats=1),
     # The slowest kinds that were found: a tap with no loss, one that sees a few photons, and both.

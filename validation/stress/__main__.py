@@ -5,6 +5,7 @@ import hashlib
 import json
 import logging
 import sys
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ import mqsref
 from mqsref.files.journal import journal_for
 from mqsref.inputs.machine import usable_cores
 from validation.report import Report
-from validation.stress import audits, runner
+from validation.stress import audits, runner, workflows
 from validation.stress.cases import Case, case_at
 from validation.stress.summary import summarise
 from validation.stress.trials import Verdict, verdict_on
@@ -45,6 +46,13 @@ _AUDITS = _Part(
     audits.summarise_audits,
     audits.MOST_SECONDS,
 )
+_WORKFLOWS = _Part(
+    "workflows",
+    workflows.workflow_case_at,
+    workflows.workflow_verdict,
+    workflows.summarise_workflows,
+    runner.MOST_SECONDS,
+)
 
 
 def _run(part: _Part, count: int, seed: int, report: Report) -> None:
@@ -67,6 +75,7 @@ def _run(part: _Part, count: int, seed: int, report: Report) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.stress", description=__doc__)
     parser.add_argument("--count", type=int, default=1000, help="of setups: 0, or 3 or more")
+    parser.add_argument("--workflows", type=int, default=400, help="of solve and sample, in turns")
     parser.add_argument("--audits", type=int, default=130, help="how many whole audits follow")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--case", type=int, help="run only this setup, in this process")
@@ -74,6 +83,7 @@ def main() -> int:
     options = parser.parse_args()
     if options.count != 0 and options.count < 3:
         parser.error("--count must be 0, or 3 or more")
+    warnings.simplefilter("ignore", mqsref.MqsrefWarning)  # the estimates say the same
     for part, index in ((_SETUPS, options.case), (_AUDITS, options.audit)):
         if index is not None:
             case = part.case_at(index, options.seed)
@@ -83,7 +93,8 @@ def main() -> int:
     logging.getLogger("mqsref").disabled = True  # its long calls are meant
     Path("build").mkdir(exist_ok=True)
     report = Report()
-    for part, count in ((_SETUPS, options.count), (_AUDITS, options.audits)):
+    counts = (_SETUPS, options.count), (_WORKFLOWS, options.workflows), (_AUDITS, options.audits)
+    for part, count in counts:
         if count > 0:
             _run(part, count, options.seed, report)
     return report.exit_status()

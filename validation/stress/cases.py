@@ -31,7 +31,7 @@ _TILES_SECONDS = 5
 class Case(NamedTuple):
     group: str
     setup: Setup
-    options: dict[str, Any]  # of `run`
+    options: dict[str, Any]  # of `run`, or of the command that the group names
     seed: int
 
     @property
@@ -39,8 +39,10 @@ class Case(NamedTuple):
         given = [(name, x) for name, x in self.setup.to_dict().items() if x is not None]
         for name, value in self.options.items():
             given += [(name[:-1], x) for x in value] if isinstance(value, list) else [(name, value)]
-        flags = (f"{flag_of(name)} {value}" for name, value in given)
-        return f"mqsref run {' '.join(flags)}"
+        unknown = self.options.get("for")
+        flags = (f"{flag_of(name)} {value}" for name, value in given if name != unknown)
+        program = {"solve": "solve", "sample": f"sample -o s.npz --seed {self.seed}"}
+        return f"mqsref {program.get(self.group, 'run')} {' '.join(flags)}"
 
 
 def case_at(index: int, seed: int, share_of_lab: float = 0.6) -> Case:

@@ -31,14 +31,24 @@ def summarise(
         call = f"{own[closest].closest:.2f}"
         rows.append((opinion, len(own), compared, values, faults, misses, call, outcome))
         remarks.append((closest, f"the closest call, {call}: {own[closest].closest_name}"))
+
+    headers = ["second opinion", "setups", "compared", "values", "faults", "misses", "closest call"]
+    report.table(rows, [*headers, "outcome"])
+    remarks_on(report, verdicts, case_at, remarks)
+
+
+def remarks_on(
+    report: Report,
+    verdicts: Mapping[int, Verdict],
+    case_at: Callable[[int], Case],
+    remarks: list[tuple[int, str]],
+) -> None:
+    """Prints these, the slowest case, the faults and the misses. Too many misses are a surprise."""
     slowest = max(verdicts, key=lambda at: verdicts[at].seconds)
     remarks.append((slowest, f"the slowest, {verdicts[slowest].seconds:.0f} s for all its runs"))
     for at, verdict in sorted(verdicts.items()):
         remarks += [(at, f"FAULT: {'; '.join(verdict.faults)}")] * bool(verdict.faults)
         remarks += [(at, f"a miss: {'; '.join(verdict.misses)}")] * bool(verdict.misses)
-
-    headers = ["second opinion", "setups", "compared", "values", "faults", "misses", "closest call"]
-    report.table(rows, [*headers, "outcome"])
     for at, remark in remarks:
         print(f"- Case {at}, {remark}\n  `{case_at(at).command}`")
     missed = sum(bool(x.misses) for x in verdicts.values())
