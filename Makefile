@@ -5,7 +5,7 @@ TOOLCHAIN = build/toolchain
 WARNINGS = -Wall -Wextra -Wpedantic -Wconversion -Wno-sign-conversion -Werror
 PYTEST = OMP_WAIT_POLICY=passive "$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: all demo test check lint lint-python lint-c validate constants same-bits bench wheel \
+.PHONY: all demo test check lint lint-python lint-c docs validate constants same-bits bench wheel \
 	try-wheel stress sanitize clean
 
 all: $(VENV)/built
@@ -42,6 +42,11 @@ lint-c:
 		$(CC) -std=c11 -Icsrc -O2 $(WARNINGS) -fopenmp -c $$source -o /dev/null && \
 		$(CC) -std=c11 -Icsrc $(WARNINGS) -fsyntax-only $$source || exit 1; \
 	done
+
+docs: $(VENV)/tools all
+	rm -rf build/docs
+	"$(BIN)/sphinx-build" --quiet --fail-on-warning --conf-dir docs . build/docs
+	cp build/docs/README.html build/docs/index.html
 
 validate: $(VENV)/tools all
 	"$(BIN)/python" -m validation $(VALIDATE)

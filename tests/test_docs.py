@@ -15,7 +15,6 @@ from matplotlib import pyplot
 
 import mqsref
 from mqsref import Setup
-from tests.effort import costly
 from tests.helpers import ON_PATH, ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -54,12 +53,7 @@ def test_how_output_is_compared(shown, is_right):
 
 @pytest.mark.parametrize(
     ("page", "language"),
-    [
-        pytest.param(page, x, marks=[costly] * (page.name == "tutorial.md"))
-        for page in PAGES
-        for x in ("sh", "python")
-        if examples(page, x)
-    ],
+    [(page, x) for page in PAGES for x in ("sh", "python") if examples(page, x)],
     ids=lambda value: getattr(value, "name", value),
 )
 def test_examples(page, language, tmp_path):
@@ -79,6 +73,8 @@ def test_examples(page, language, tmp_path):
         assert shown, block
         for text in shown:  # in their order
             assert any(starts_as(line, text) for line in lines), text
+    for picture in re.findall(r"\(pictures/(\w+\.png)\)", page.read_text()):
+        assert (tmp_path / picture).is_file()
 
 
 CALLS = [
@@ -118,7 +114,6 @@ def test_figures_in_the_text():
     untapped, tapped = (by_difference(5, 10, tap=x).success_probability for x in (None, 0.01))
     noisy = mqsref.run(Setup(m=100, loss=0.97, noise=20))
     (blurred,) = mqsref.run(Setup(m=100, loss=0.97), resolutions=[60]).blurred
-    perfect = mqsref.run(Setup(g=4.4, efficiency=0.02, noise=20)).visibility
     halved = mqsref.run(Setup(m=5, loss=0.5), quantities="fidelity,distinguishability")
     sentences = {
         "quantities.md": [
@@ -128,7 +123,6 @@ def test_figures_in_the_text():
         "tutorial.md": [
             f"keeps {paper.success_probability:.0%} of the events. Their visibility is "
             f"{paper.visibility:.3f} and their distinguishability {paper.distinguishability:.3f}.",
-            f"down from {perfect:.2f} to {0.4 * perfect:.2f}.",
         ],
         "model.md": [
             f"keeps {untapped:.2f} of the events with no tap, and {tapped:.0e} with a tap",
@@ -148,9 +142,19 @@ def test_figures_in_the_text():
 def test_links():
     links = [(page, x) for page in PAGES for x in re.findall(r"\]\(([^)]+)\)", page.read_text())]
     assert links
-    for page, link in links:
+    for page, link in (x for x in links if not x[1].startswith("https:")):
         name, _, anchor = link.partition("#")
         assert (page.parent / name).is_file(), link
         if anchor:
             headings = re.findall(r"^#+ (.*)", (page.parent / name).read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
+
+
+def test_the_readme_lists_every_page():
+    manual = (ROOT / "README.md").read_text().partition("## The manual")[2]
+    assert {ROOT / x for x in re.findall(r"\]\((.*?)\)", manual)} == set(PAGES[1:])
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f"\nversion: {mqsref.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"\n## {mqsref.__version__}\n" in (ROOT / "CHANGELOG.md").read_text()

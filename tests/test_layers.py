@@ -136,6 +136,6 @@ def test_no_function_is_declared_around_the_includes():
 
 
 def test_every_public_name_is_documented():
-    manual = (ROOT / "docs/python.md").read_text()
-    assert [name for name in mqsref.__all__ if f"`{name}" not in manual] == []
+    manual = (ROOT / "docs/api.md").read_text()
+    assert {"__version__", *re.findall(r":: mqsref\.(\w+)", manual)} == set(mqsref.__all__)
     assert all(getattr(mqsref, name) for name in mqsref.__all__)

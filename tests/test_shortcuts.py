@@ -168,3 +168,12 @@ def test_a_log_soon_hears_of_a_far_end(whole_seconds, lines_at, monkeypatch, cap
             progress(now / whole_seconds)
             said_at += [now] * ("left" in capsys.readouterr().err)
     assert said_at == lines_at
+
+
+def test_a_second_stage_is_not_timed_from_the_start_of_the_first(monkeypatch, capsys):
+    now = 0
+    monkeypatch.setattr(console.time, "monotonic", lambda: now)
+    with console.progress_bar("cells") as progress:
+        for now in range(40):
+            progress(now % 20 / 20)
+    assert capsys.readouterr().err == ""

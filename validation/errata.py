@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import mpmath
 import numpy as np
+from scipy.linalg import expm
 
 import mqsref
 from mqsref import A, B, Setup
@@ -34,6 +35,15 @@ class Point(NamedTuple):
         if self.printed is None:
             return corrected_agrees
         return corrected_agrees and self.within < abs(self.printed / self.expected - 1) < math.inf
+
+
+def hamiltonian() -> Iterator[Point]:
+    """The mean photon number of the vacuum in one mode, after it has evolved to the gain 0.2."""
+    gain, counts = 0.2, np.arange(80)
+    lowering = np.diag(np.sqrt(counts[1:]), 1)
+    generator = gain * (lowering.T @ lowering.T - lowering @ lowering)
+    printed, corrected = (counts @ expm(x * generator)[:, 0] ** 2 for x in (1, 0.5))
+    yield Point("the Hamiltonian: m at g = 0.2", printed, corrected, math.sinh(gain) ** 2)
 
 
 def cutoff_table() -> Iterator[Point]:
@@ -124,6 +134,7 @@ def blur() -> Iterator[Point]:
 def report_on(report: Report) -> None:
     report.heading("Where the paper is off")
     shows = (
+        hamiltonian,
         cutoff_table,
         normalisations,
         tapped_cell,

@@ -137,10 +137,14 @@ def _progress_lines(label: str) -> Progress:
     """For a log file, which cannot show a bar. Work of under a minute gets no line."""
     started = last = time.monotonic()
     first: float | None = None
+    latest = 0.0
 
     def show(fraction: float) -> None:
-        nonlocal first, last
-        first, now = fraction if first is None else first, time.monotonic()
+        nonlocal started, last, first, latest
+        now = time.monotonic()
+        if fraction < latest / 2:  # a new stage, which has a pace of its own
+            started, last, first = now, now, fraction
+        first, latest = fraction if first is None else first, fraction
         if fraction <= first:
             return
         left = (now - started) * (1 - fraction) / (fraction - first)
