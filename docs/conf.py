@@ -30,6 +30,7 @@ _GROUPS = (
 )
 napoleon_custom_sections = [(title, "params_style") for title in _GROUPS.split(", ")]
 napoleon_use_ivar = True
+napoleon_attr_annotations = False  # they name private modules
 
 html_theme = "furo"
 html_show_copyright = False

@@ -115,8 +115,10 @@ def test_figures_in_the_text():
     noisy = mqsref.run(Setup(m=100, loss=0.97, noise=20))
     (blurred,) = mqsref.run(Setup(m=100, loss=0.97), resolutions=[60]).blurred
     halved = mqsref.run(Setup(m=5, loss=0.5), quantities="fidelity,distinguishability")
+    bright = mqsref.run(Setup(m=1000, preselect="sum", threshold=20000), quantities="chsh")
     sentences = {
         "quantities.md": [
+            f"a CHSH value of about {bright.chsh:.2f}",
             f"is {1 - halved.fidelity:.4f}, and counting photons "
             f"gives {halved.distinguishability:.4f}"
         ],
@@ -130,7 +132,7 @@ def test_figures_in_the_text():
             f"{preselected.visibility:.4f} | keeps {margin.conclusive:.4f}, with visibility "
             f"{margin.visibility:.4f}",
             f"({10 ** (rare % 1):.2f}e{rare // 1:.0f} for m = 5",
-            f"{noisy.visibility:.3f} with noise and {blurred.visibility:.3f} with the blur",
+            f"{noisy.visibility:.3f} as noise, but of {blurred.visibility:.3f} as a blur",
         ],
         "mqsvis.md": [f"the whole plane has {by_difference(5, 2).mean:.2f}."],
     }

@@ -38,12 +38,15 @@ class Point(NamedTuple):
 
 
 def hamiltonian() -> Iterator[Point]:
-    """The mean photon number of the vacuum in one mode, after it has evolved to the gain 0.2."""
+    """The vacuum in one mode, after it has evolved to the gain 0.2."""
     gain, counts = 0.2, np.arange(80)
     lowering = np.diag(np.sqrt(counts[1:]), 1)
     generator = gain * (lowering.T @ lowering.T - lowering @ lowering)
     printed, corrected = (counts @ expm(x * generator)[:, 0] ** 2 for x in (1, 0.5))
     yield Point("the Hamiltonian: m at g = 0.2", printed, corrected, math.sinh(gain) ** 2)
+    printed, corrected = (expm(x * generator)[2, 0] for x in (-0.5, 0.5))
+    amplitude = math.tanh(gain) / math.sqrt(2 * math.cosh(gain))
+    yield Point("the evolution: the amplitude of two photons", printed, corrected, amplitude)
 
 
 def cutoff_table() -> Iterator[Point]:

@@ -117,7 +117,9 @@ def text_rows(path: FilePath) -> Iterator[dict[str, str]]:
         with open(path, encoding="utf-8-sig", errors="replace", newline="") as file:
             reader = csv.reader(file)
             header = [name.removeprefix("'") for name in next(reader, [])]
-            for cells in filter(None, reader):
+            for cells in reader:
+                if not "".join(cells).strip():
+                    continue
                 if len(cells) != len(header):
                     raise csv.Error("its cells do not match the header")
                 yield {
@@ -132,13 +134,15 @@ def text_rows(path: FilePath) -> Iterator[dict[str, str]]:
 def read_rows(path: FilePath) -> Iterator[dict[str, Any]]:
     """The same with numbers as numbers, and None for an empty cell."""
     own = header.columns if (header := header_of(path)) else []
-    numeric = set(own).intersection([*COLUMNS, *OF_LAB, *OF_RUN]).difference(TEXTS)
+    numeric = [name for name in own if name in (*COLUMNS, *OF_LAB, *OF_RUN) and name not in TEXTS]
     for cells in text_rows(path):
         row: dict[str, Any] = {name: cell or None for name, cell in cells.items()}
-        try:
-            row |= {x: _number(x, cells[x], bool(cells["digits"])) for x in numeric if cells[x]}
-        except (ValueError, ArithmeticError):
-            raise file_error(path, "a cell that should hold a number does not") from None
+        for name in filter(cells.get, numeric):
+            try:
+                row[name] = _number(name, cells[name], bool(cells["digits"]))
+            except (ValueError, ArithmeticError):
+                problem = f"the column {name} holds {cells[name][:40]!r}, which is not a number"
+                raise file_error(path, problem) from None
         require_version(path, row["format_version"])
         yield row
 

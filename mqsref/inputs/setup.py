@@ -117,7 +117,7 @@ class Setup:
 
     @property
     def mean_photon_number(self) -> float:
-        """That of the source, before any loss or filter: 4m + 1 if the photon always enters."""
+        """That of the source, before any loss or filter. It is 4m + 1 at full injection."""
         m = m_of(self)
         return float(2 * m + Fraction(self.injection) * (2 * m + 1))
 

@@ -33,6 +33,8 @@ def rows_of(sweep: Any) -> list[Row]:
         ]
     except (TypeError, AttributeError):
         raise rejection("sweep", "the rows of a sweep, or its CSV", sweep) from None
+    if not rows:
+        raise InputError("this sweep has no rows, so there is nothing to draw")
     ideal: Row = {}
     of_setup = setup_columns(rows)
     for row in rows:  # a detector's row follows the ideal one, which has the setup's own values
