@@ -2,26 +2,26 @@
 
 import re
 from collections.abc import Callable
-from enum import Enum, auto
+from enum import Enum
 from typing import NamedTuple
 
 NO_OPENMP = "this kernel was built without OpenMP, and so uses one thread"
 
 
 class Kind(Enum):
-    """Of a note, of the reason for a null, or of a refusal."""
+    """Of a note, of the reason for a null, or of a refusal. A pickled error holds its value."""
 
-    BAD_INPUT = auto()
-    NOT_OFFERED = auto()  # by this method, at any size
-    BEYOND_REACH = auto()
-    MACHINE = auto()  # memory, workers or libraries: the same request may succeed elsewhere
-    TOLERANCE = auto()
-    CANCELLATION = auto()
-    UNDERFLOW = auto()
-    UNDEFINED = auto()  # such as a quotient by an exact 0
-    MISLEADING = auto()  # the result is right, but perhaps not what was meant
-    PASSED_OVER = auto()  # a part of the input was not used
-    SUMMARY = auto()  # of the notes of many rows
+    BAD_INPUT = "bad input"
+    NOT_OFFERED = "not offered"  # by this method, at any size
+    BEYOND_REACH = "beyond reach"
+    MACHINE = "machine"  # memory, workers or libraries: the same request may succeed elsewhere
+    TOLERANCE = "tolerance"
+    CANCELLATION = "cancellation"
+    UNDERFLOW = "underflow"
+    UNDEFINED = "undefined"  # such as a quotient by an exact 0
+    MISLEADING = "misleading"  # the result is right, but perhaps not what was meant
+    PASSED_OVER = "passed over"  # a part of the input was not used
+    SUMMARY = "summary"  # of the notes of many rows
 
 
 class ValueName(NamedTuple):

@@ -1,4 +1,4 @@
-"""What the public functions return. Users' pickles name these classes, so they stay here."""
+"""What `run`, `distribution` and the series return. Pickles name these classes by their module."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from mqsref.display import Display, Displayed
 from mqsref.inputs.numbers import decimal_text, json_number
 from mqsref.inputs.options import Detector
+from mqsref.inputs.ranges import has_gaps
 from mqsref.inputs.setup import Setup, format_version_of
 from mqsref.notes import ValueName
 from mqsref.quantities import DETECTOR_LISTS, GIVEN_BY, USUAL, given_by
@@ -71,10 +72,10 @@ def arranged(
             own = {name: numbers.get(ValueName(name, f"{listed}[{at}]")) for name in GIVEN_BY[kind]}
             entries.append(_ENTRIES[kind](**{kind: detector.setting}, **own))
         fields[listed] = tuple(entries)
-    return fields | {"quantities": quantities}
+    return fields | {"_quantities": quantities}
 
 
-def entries_of(indicators: Indicators[Any]) -> Iterator[tuple[str, str, Any]]:
+def _by_detector(indicators: Indicators[Any]) -> Iterator[tuple[str, str, Any]]:
     """For each detector, the ideal one first: its kind, its name, and what holds its values."""
     yield "ideal", "", indicators
     for kind, listed in DETECTOR_LISTS.items():
@@ -85,7 +86,7 @@ def entries_of(indicators: Indicators[Any]) -> Iterator[tuple[str, str, Any]]:
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Indicators(Displayed, Generic[Real]):
     """One number for each quantity: its value, or its error estimate. It is None if there is none,
-    or if it is not among the `quantities` that were asked for."""
+    or if it was not asked for."""
 
     success_probability: Real | None
     log10_success_probability: Real | None
@@ -111,12 +112,12 @@ class Indicators(Displayed, Generic[Real]):
     blurred: tuple[Blurred[Real], ...]
     margins: tuple[Margin[Real], ...]
     clicks: tuple[Click[Real], ...]
-    quantities: tuple[str, ...] = USUAL
+    _quantities: tuple[str, ...] = USUAL  # that were asked for
 
     def items(self) -> Iterator[tuple[str, Real | None]]:
         """Each number with its name, such as "mean" or "blurred[0].visibility"."""
-        for kind, detector, entry in entries_of(self):
-            for name in given_by(kind, self.quantities):
+        for kind, detector, entry in _by_detector(self):
+            for name in given_by(kind, self._quantities):
                 yield str(ValueName(name, detector)), getattr(entry, name)
 
     def _display(self) -> Display:
@@ -124,7 +125,7 @@ class Indicators(Displayed, Generic[Real]):
 
     def to_dict(self) -> dict[str, Any]:
         def values(kind: str, entry: object) -> dict[str, Any]:
-            names = given_by(kind, self.quantities)
+            names = given_by(kind, self._quantities)
             return {name: json_value(getattr(entry, name)) for name in names}
 
         document = values("ideal", self)
@@ -191,9 +192,9 @@ class Result(Indicators[Real]):
 def labels_of(result: Result[Any]) -> dict[ValueName, str]:
     """Of each value, with the setting of its detector: "visibility, margin 8"."""
     labels: dict[ValueName, str] = {}
-    for kind, detector, entry in entries_of(result):
+    for kind, detector, entry in _by_detector(result):
         setting = "" if kind == "ideal" else f", {detector_text(kind, getattr(entry, kind))}"
-        labels |= {ValueName(x, detector): x + setting for x in given_by(kind, result.quantities)}
+        labels |= {ValueName(x, detector): x + setting for x in given_by(kind, result._quantities)}
     return labels
 
 
@@ -253,7 +254,7 @@ def distribution_rows(found: Distribution) -> list[tuple[str, str]]:
             rows.append((name, "summed over"))
         else:
             cells = "count(s)" if width == 1 else f"bin(s) of {width} counts"
-            if found.sampled and len(starts) > 1 and starts[1] - starts[0] > width:
+            if found.sampled and has_gaps(starts, width):
                 cells = f"samples, one every {starts[1] - starts[0]} counts"
             rows.append((name, f"{starts[0]} to {starts[-1] + width - 1}, {len(starts)} {cells}"))
     return [*rows, ("sum of cells", f"{float(found.p.sum()):.10g}")]

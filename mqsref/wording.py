@@ -1,5 +1,6 @@
 """Setups and numbers as the commands and the results show them."""
 
+import math
 from decimal import MIN_EMIN, Decimal, localcontext
 from itertools import count
 
@@ -19,6 +20,9 @@ _ALONG_THE_BEAM = (
 )
 _UNITS = {"angle": " degrees", "noise": " photons (sigma)"}
 
+# From here on, whole counts have the Gaussian's standard deviation to 1.2%.
+_NARROW_NOISE = Decimal("0.6")
+
 
 def source_text(setup: Setup) -> str:
     m = f"{setup.m_float:.7g}" if setup.m is None else decimal_text(setup.m)
@@ -35,7 +39,14 @@ def setup_rows(setup: Setup) -> list[tuple[str, str]]:
         rule += ", on the beam itself"
     texts = {"source": source_text(setup), "filter": rule, "loss": decimal_text(setup.loss)}
     texts |= {x: decimal_text(getattr(setup, x)) + _UNITS.get(x, "") for x in lab_options(setup)}
-    return [(name.replace("_", " "), texts[name]) for name in _ALONG_THE_BEAM if name in texts]
+    if 0 < setup.noise < _NARROW_NOISE:
+        texts["noise"] += f", on whole counts a standard deviation of {_spread(setup.noise):.2g}"
+    return [(x.replace("_", " "), texts[x]) for x in sorted(texts, key=_ALONG_THE_BEAM.index)]
+
+
+def _spread(narrow_noise: Decimal) -> float:
+    weights = {d: math.exp(-(d**2) / (2 * narrow_noise**2)) for d in range(-5, 6)}
+    return math.sqrt(sum(d**2 * x for d, x in weights.items()) / sum(weights.values()))
 
 
 def detector_text(kind: str, setting: Decimal | int) -> str:

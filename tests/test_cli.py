@@ -156,5 +156,6 @@ def test_help_opens_with_an_example_and_groups_every_option(name):
     assert f"mqsref {name}" in example
     assert "Other options" not in page
     own = commands.get_command(None, name) if name else commands
-    flags = {x for option in own.params for x in option.opts if x.startswith("-")}
+    offered = [option for option in own.params if not getattr(option, "hidden", False)]
+    flags = {x for option in offered for x in option.opts if x.startswith("-")}
     assert flags <= set(re.findall(r"--?[a-z-]+", page.removeprefix(f"{usage}\n\n{example}")))

@@ -5,6 +5,7 @@ A line `#> ...` in an example is the start of a line of its output. Its numbers 
 
 import doctest
 import inspect
+import pydoc
 import re
 import subprocess
 import sys
@@ -90,6 +91,8 @@ def test_help_opens_with_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(getattr(mqsref, name, mqsref))
     assert text.splitlines()[2].startswith(">>> ")
+    if name in CALLS:  # the types in the signature keep their short names
+        assert len(pydoc.render_doc(getattr(mqsref, name)).partition(">>> ")[0]) < 1500
     example = doctest.DocTestParser().get_doctest(text, {"mqsref": mqsref}, name, None, 0)
     assert doctest.DocTestRunner().run(example).failed == 0
     pyplot.close("all")
@@ -120,7 +123,7 @@ def test_figures_in_the_text():
         "quantities.md": [
             f"a CHSH value of about {bright.chsh:.2f}",
             f"is {1 - halved.fidelity:.4f}, and counting photons "
-            f"gives {halved.distinguishability:.4f}"
+            f"gives {halved.distinguishability:.4f}",
         ],
         "tutorial.md": [
             f"keeps {paper.success_probability:.0%} of the events. Their visibility is "
@@ -146,9 +149,10 @@ def test_links():
     assert links
     for page, link in (x for x in links if not x[1].startswith("https:")):
         name, _, anchor = link.partition("#")
-        assert (page.parent / name).is_file(), link
+        target = page.parent / name if name else page
+        assert target.is_file(), link
         if anchor:
-            headings = re.findall(r"^#+ (.*)", (page.parent / name).read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
 
 

@@ -36,7 +36,7 @@ def test_results_have_the_quantities_of_their_table():
     assert field_names(results.Indicators) == [
         *GIVEN_BY["ideal"],
         *DETECTOR_LISTS.values(),
-        "quantities",
+        "_quantities",
     ]
     for kind, entry in zip(
         DETECTOR_LISTS, (results.Blurred, results.Margin, results.Click), strict=True

@@ -54,6 +54,54 @@ def test_a_power_law_is_straight_on_logarithmic_axes(ax):
     assert ax.collections[0].get_coordinates()[0, 1, 0] == pytest.approx(1e7)
 
 
+def test_a_linear_result_stays_linear_beside_an_edge_near_zero(ax):
+    found = mqsref.sweep(m=[1, 2], efficiency=[0.005, 0.25, 0.5, 0.75, 1], quantities="mean")
+    mqsref.plot_sweep(found, x="m", y="efficiency", z="mean", levels=1, ax=ax)
+    m, efficiency = contours_of(ax)[1].T
+    np.testing.assert_allclose((4 * m + 1) * efficiency, 1)
+
+
+def curves_of(sweep, **options):
+    ax = mqsref.plot_sweep(sweep, **options, ax=Figure().add_subplot())
+    return sorted(line.get_xydata().tolist() for line in ax.lines)
+
+
+@pytest.mark.parametrize(
+    "rearranged",
+    [
+        lambda frame: frame.sort_values("margin"),
+        lambda frame: frame.set_index(["m", "loss"]),
+        lambda frame: frame.convert_dtypes(),
+        lambda frame: [x | {"m": np.int64(x["m"])} for x in frame.to_dict("records")],
+    ],
+)
+def test_a_rearranged_frame_draws_the_same(rearranged):
+    found = mqsref.sweep(m=[1, 2], loss=[0.1, 0.2, 0.3], margins=[2, 4])
+    options = {"x": "conclusive", "y": "mean", "by": "m"}
+    expected = curves_of(found, **options)
+    assert sum(map(len, expected)) == 12
+    assert curves_of(rearranged(pd.DataFrame(found)), **options) == expected
+
+
+@pytest.mark.parametrize("name", ["conclusive", "visibility", "mean"])
+def test_a_users_copy_of_a_result_is_drawn_as_that_result(name):
+    frame = pd.DataFrame(mqsref.sweep(m=[1, 2], loss=[0.1, 0.2, 0.3], margins=2))
+    frame["copy"] = frame[name]
+    assert curves_of(frame, y="copy") == curves_of(frame, y=name)
+    maps = (mqsref.plot_sweep(frame, z=z, ax=Figure().add_subplot()) for z in ("copy", name))
+    np.testing.assert_array_equal(*(x.collections[0].get_array() for x in maps))
+
+
+def test_blank_rows_are_passed_over_and_a_damaged_cell_is_named(tmp_path):
+    found = mqsref.sweep(m="1:3", loss=0.25, path=(path := tmp_path / "a.csv"))
+    text = path.read_text()
+    path.write_text(text.replace("\n", "\n  \n" + "," * 29 + "\n"))
+    assert curves_of(path) == curves_of(found)
+    path.write_text(text.replace(",0.25,", ",#REF!,"))
+    with pytest.raises(InputError, match="column loss holds '#REF!'"):
+        curves_of(path)
+
+
 def test_each_scale_can_be_chosen(rows, ax):
     mqsref.plot_sweep(rows, z="mean", log=True, log_x=True, log_y=True, ax=ax)
     colours = ax.collections[0].colorbar.ax
@@ -93,6 +141,19 @@ def test_a_level_outside_the_values_is_named(rows, ax):
         mqsref.plot_sweep(rows, z="mean", levels=99, ax=ax)
 
 
+def test_a_map_that_is_flat_within_its_error_says_so(rows, ax):
+    rough = [row | {"max_error_estimate": 0.9} for row in rows]
+    with pytest.warns(MqsrefWarning, match="its pattern may be error"):
+        mqsref.plot_sweep(rough, z="visibility", ax=ax)
+
+
+def test_only_computed_columns_are_offered(ax):
+    found = mqsref.sweep(m=[1, 2], margins=[1, 2], quantities="g2_k")
+    with pytest.raises(InputError, match=r"one of the columns .*g2_k") as refusal:
+        mqsref.plot_sweep(found, z="visibility", ax=ax)
+    assert "mean" not in str(refusal.value)
+
+
 def test_two_options_without_a_result_warn(rows, ax):
     with pytest.warns(MqsrefWarning, match="both options.*`z`"):
         mqsref.plot_sweep(rows, x="m", y="loss", ax=ax)
@@ -109,6 +170,7 @@ def test_two_options_without_a_result_warn(rows, ax):
         (slice(None), {"z": "mean", "levels": "1:99"}, "at most 40"),
         (slice(None), {"z": "conclusive"}, "no row has a number"),
         (slice(None), {"log": True, "log_y": False}, "the same scale"),
+        (slice(0), {"z": "mean"}, "has no rows, so"),
         (slice(10), {"z": "mean"}, "two options"),
         (slice(10), {"z": "mean", "x": "loss", "y": "m"}, "m has one value"),
     ],

@@ -1,6 +1,5 @@
 """Python as a notebook uses it: what results show, DataFrames, and progress."""
 
-import io
 import math
 import random
 import re
@@ -14,11 +13,12 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from nbclient import NotebookClient
 
 import mqsref
 from mqsref import InputError, MqsrefWarning, Setup, progress
-from mqsref.wording import rounded_text
+from mqsref.wording import rounded_text, setup_rows
 from tests.helpers import ROOT
 
 SETUP = Setup(m=5, preselect="difference", threshold=2, loss=0.1)
@@ -40,6 +40,21 @@ def cells_of(shown):
 )
 def test_a_setup_prints_as_it_is_typed(text):
     assert repr(eval(text)) == text
+
+
+def test_a_setup_has_its_efficiency_whichever_was_given():
+    assert (
+        Setup(m=1, loss=0.98).efficiency
+        == Setup(m=1, efficiency=0.02).efficiency
+        == Decimal("0.02")
+    )
+
+
+def test_a_narrow_noise_shows_its_true_spread():
+    setup = Setup(m=0, noise=0.3)
+    spread = math.sqrt(mqsref.run(setup, quantities="variance_l").variance_l)
+    assert dict(setup_rows(setup))["noise"].endswith(f"deviation of {spread:.2g}")
+    assert dict(setup_rows(Setup(m=0, noise=1)))["noise"] == "1 photons (sigma)"
 
 
 def test_a_setup_as_a_table():
@@ -124,6 +139,7 @@ def test_every_result_is_short_and_has_a_table():
         "Audit of": mqsref.audit(Setup(m=0.1)),
         "Cutoffs of": mqsref.cutoffs(),
         "m = 2": mqsref.solve("m", {"mean": 9}, "1:3"),
+        "10 shots of": mqsref.sample(SETUP, 10, resolution=3),
         "99 agree, 1 disagree": mqsref.check(claims),
     }
     for start, found in results.items():
@@ -164,9 +180,18 @@ def test_a_frame_is_checked_as_its_file_is(reading):
     assert any("dtype=str" in x for x in of_frame.notes) == ("dtype" not in reading)
 
 
-def test_a_float_claims_no_digit_that_its_source_lacked():
-    frame = pd.read_csv(io.StringIO("m,loss,quantity,value\n5,0.01,mean,21\n5,0.5,mean,10.5\n"))
-    assert mqsref.check(frame).counts["agrees"] == 2  # the first is 20.79
+@pytest.mark.parametrize(
+    ("loss", "value", "verdict"),
+    [
+        (0.5, 10.5, "agrees"),
+        (0, 21.0, "agrees"),
+        (0.01, 21.0, "undecided"),
+        (0.1, 21.0, "disagrees"),
+    ],
+)
+def test_a_whole_float_may_have_had_a_decimal_or_not(loss, value, verdict):
+    frame = pd.DataFrame({"m": [5], "loss": loss, "quantity": "mean", "value": value})
+    assert mqsref.check(frame).rows[0].verdict == verdict  # the mean is 21 (1 - loss)
 
 
 def test_a_sweep_of_a_frame_is_that_of_its_file(tmp_path):
@@ -209,6 +234,21 @@ def test_a_bad_frame_is_refused_with_its_place(columns, words):
         mqsref.sweep(table=pd.DataFrame(columns))
 
 
+def test_a_warning_points_at_the_users_line_from_any_depth():
+    with pytest.warns(MqsrefWarning, match="blurs nothing") as near:
+        shots = mqsref.sample(SETUP, 10, resolution=0.5)
+    with pytest.warns(MqsrefWarning, match="blurs nothing") as deep:
+        mqsref.plot_distribution(shots, model=True, log=None, ax=Figure().add_subplot())
+    assert [x.filename for x in (*near, *deep)] == [__file__] * 2
+
+
+def test_shots_are_not_drawn_again_by_another_numpy(tmp_path, monkeypatch):
+    shots = mqsref.sample(SETUP, 10, path=tmp_path / "shots.npz")
+    monkeypatch.setattr(np, "__version__", "99")
+    with pytest.raises(mqsref.RefusedError, match="read their file"):
+        tuple(shots)
+
+
 @pytest.mark.parametrize(
     ("shell", "own", "has_bar"),
     [
@@ -221,8 +261,11 @@ def test_only_a_notebook_gets_a_bar_unasked(shell, own, has_bar, monkeypatch, ca
     monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     mqsref.sweep(m=[1, 2], progress=own)
+    mqsref.solve("m", {"mean": 9}, "1:3", progress=own)
+    mqsref.sample(SETUP, 10, progress=own)
     printed = capsys.readouterr()
-    assert ("sweep: 100%" in printed.out, printed.err) == (has_bar, "")
+    assert [f"{x}: 100%" in printed.out for x in ("sweep", "solve", "sample")] == [has_bar] * 3
+    assert printed.err == ""
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::RuntimeWarning")

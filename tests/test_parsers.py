@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 
 import mqsref
 from mqsref import InputError, Setup
-from mqsref.files.distributions import read_grid
+from mqsref.files.grids import read_grid
 from mqsref.files.notation import Notation
 from mqsref.files.saved_sweeps import read_sweep
 from mqsref.inputs.progressions import swept_from

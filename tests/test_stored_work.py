@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 import mqsref
 from mqsref import InputError, Setup
 from mqsref.files import sweep_csv
-from mqsref.files.distributions import grid_of, read_grid
+from mqsref.files.grids import grid_of, read_grid
 from mqsref.files.saved_sweeps import read_sweep
 from mqsref.workflows.sweeps import points
 from tests.helpers import ROOT, assert_still_offers, command

@@ -37,6 +37,12 @@ def test_ranges_are_exact(text, expected):
     assert list(swept_from("loss", text)) == [Decimal(x) for x in expected.split()]
 
 
+@pytest.mark.parametrize("options", [{"g": "0:5:50"}, {"g": 1, "margins": ["1,2:9:20"]}])
+def test_a_step_that_was_meant_as_a_count_warns(options):
+    with pytest.warns(MqsrefWarning, match="has only one value"):
+        mqsref.sweep(**options, loss="0.5:0.5:0.1")
+
+
 def test_geometric_range_of_whole_numbers():
     assert list(swept_from("threshold", "1:6:x1.4", whole=True)) == [1, 2, 3, 4, 5]
 

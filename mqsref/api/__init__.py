@@ -1,1 +1,1 @@
-"""The public functions. The kernel and NumPy load on first use, to keep start-up short."""
+"""The answer to one request. The kernel and NumPy load on first use, to keep start-up short."""

@@ -1,5 +1,6 @@
 """What all the public functions decide in the same way: tolerance and warnings."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Mapping
 
@@ -51,7 +52,10 @@ def tolerance_cautions(name: ValueName, error: float, how: How) -> list[Note]:
     return [missed._replace(text=f"{missed.text}, above the usual {how.tolerance:g}")]
 
 
-def warn_of(cautions: Iterable[Note], frames: int = 1) -> None:
-    """A warning points at the user's line, which is `frames` functions above the caller."""
+def warn_of(cautions: Iterable[Note]) -> None:
+    """A warning points at the user's line, which is the first one outside mqsref."""
     for caution in cautions:
-        warnings.warn(str(caution), MqsrefWarning, stacklevel=2 + frames)
+        caller, level = sys._getframe(), 1
+        while caller.f_back and caller.f_globals.get("__name__", "").startswith("mqsref."):
+            caller, level = caller.f_back, level + 1
+        warnings.warn(str(caution), MqsrefWarning, stacklevel=level)

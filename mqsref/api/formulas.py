@@ -5,6 +5,8 @@ reference do the work and gives Decimals. `log=True` gives natural logarithms, w
 underflow.
 """
 
+from __future__ import annotations
+
 import sys
 from dataclasses import replace
 from decimal import Decimal
@@ -112,7 +114,7 @@ class _Series:
         if details and how.digits is not None:
             raise InputError("`details` tells how the kernel sums: leave `digits` out")
         found = method_for(setup, ForFormulas(), how).series(name, counts, last, aim)
-        value = _values(found, name, shape, log, frames=2)
+        value = _values(found, name, shape, log)
         if not details:
             return value
         cutoffs, terms, errors = (
@@ -187,15 +189,15 @@ def _terms(
     how = _how(setup, name, log, digits)
     (first, second), shape = index_arrays(indices)
     found = method_for(setup, ForFormulas(), how).terms(name, first, second)
-    return _values(found, name, shape, log, frames=3)
+    return _values(found, name, shape, log)
 
 
 def _shaped(values: Any, shape: tuple[int, ...]) -> Any:
     return values.reshape(shape) if shape else values.item()
 
 
-def _values(found: Terms, name: str, shape: tuple[int, ...], log: bool, frames: int) -> Any:
+def _values(found: Terms, name: str, shape: tuple[int, ...], log: bool) -> Any:
     if found.underflows and not log:
         text = f"{name} underflows a double for some indices: use `log` or `digits`"
-        warn_of([Note(Kind.UNDERFLOW, text)], frames)
+        warn_of([Note(Kind.UNDERFLOW, text)])
     return _shaped(found.logs.copy() if log else found.values, shape)

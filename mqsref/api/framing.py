@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from mqsref.api.choice import method_for
 from mqsref.inputs.options import How
-from mqsref.inputs.ranges import Axis
+from mqsref.inputs.ranges import Axis, even_bin
 from mqsref.inputs.setup import Setup
 from mqsref.method import ForCells, ForHistogram, Method
 
@@ -52,8 +52,7 @@ def framed_histogram(method: Method, request: ForHistogram, bin: int | None) -> 
 
 def _binned(begin: int, end: int, bin: int | None, most_cells: int) -> Axis:
     if bin is None:
-        bin = -(-(end - begin) // most_cells)
-        bin += bin % 2 if bin > 1 else 0  # an odd bin would show stripes of parity
+        bin = even_bin(-(-(end - begin) // most_cells))
         if len(range(begin - begin % bin, end, bin)) > most_cells:
             bin = -(-(end - begin) // (2 * most_cells - 2)) * 2
     return Axis(range(begin - begin % bin, end, bin), bin)

@@ -1,5 +1,7 @@
 """`distribution`: the probabilities of the detected counts."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import replace

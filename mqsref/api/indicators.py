@@ -1,9 +1,10 @@
 """`run`: every indicator of a setup."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from functools import partial
 from typing import Any, NamedTuple
 
 from mqsref.api.choice import announce_if_long, method_for
@@ -87,7 +88,7 @@ def run(
     blurs, read_outs = blurs_from(resolutions, blur), read_outs_from(margins, clicks)
     how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
     asked = asked_from(blurs, read_outs, quantities)
-    return result_of(setup, asked, blur, evaluate(setup, asked, how, partial(warn_of, frames=2)))
+    return result_of(setup, asked, blur, evaluate(setup, asked, how, warn_of))
 
 
 class Asked(NamedTuple):

@@ -40,7 +40,7 @@ _COVERAGE = {"whole": "Recomputed whole", "sampled": "Sampled", "not_covered": "
 )
 @setup_options
 @blur_options("Repeat it for several detectors.")
-@read_out_options
+@read_out_options("It may be repeated.")
 @quantity_option
 @how_options
 @click.option("--seed", metavar="N", default="0", help="Chooses the samples. Default: 0.")

@@ -1,13 +1,13 @@
 """The options that commands share. Their values stay text; `mqsref.inputs` validates them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
 import click
 
 from mqsref.cli.console import flag_of
 from mqsref.errors import InputError
-from mqsref.inputs.fields import FIELDS
+from mqsref.inputs.fields import FIELDS, OF_LAB
 from mqsref.inputs.setup import Setup
 from mqsref.quantities import OF_RUN, USUAL, given_by
 
@@ -28,14 +28,21 @@ def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Com
     return decorate
 
 
-def _options_of(*names: str) -> Callable[[Command], Command]:
+def _options_of(*names: str, hidden: Collection[str] = ()) -> Callable[[Command], Command]:
     return _together(
-        *(click.option(flag_of(x), metavar=FIELDS[x].metavar, help=FIELDS[x].help) for x in names)
+        *(
+            click.option(
+                flag_of(x), metavar=FIELDS[x].metavar, help=FIELDS[x].help, hidden=x in hidden
+            )
+            for x in names
+        )
     )
 
 
 source_options = _options_of("m", "g")
 setup_options = _options_of(*FIELDS)
+# The hidden ones are taken, so that their refusal can say why.
+paper_options = _options_of(*FIELDS, hidden=OF_LAB.keys() - {"efficiency"})
 
 
 def blur_options(resolution_help: str) -> Callable[[Command], Command]:
@@ -53,29 +60,31 @@ def blur_options(resolution_help: str) -> Callable[[Command], Command]:
             metavar="normalised|printed",
             default="normalised",
             help="normalised (the default) conserves probability and gives the published figures; "
-            "printed is the paper's formula to the letter, which does not.",
+            "printed is the paper's formula to the letter, which does not, and so has no shots.",
         ),
     )
 
 
-read_out_options = _together(
-    click.option(
-        "--margin",
-        "margins",
-        metavar="D",
-        multiple=True,
-        help="A read-out after the loss, such as an orthogonality filter: an event is conclusive "
-        "if the detected counts differ by D or more. It may be repeated.",
-    ),
-    click.option(
-        "--click",
-        "clicks",
-        metavar="N",
-        multiple=True,
-        help="A read-out by two threshold detectors, such as eyes: an event is conclusive if just "
-        "one of the detected counts reaches N, such as 7. It may be repeated.",
-    ),
-)
+def read_out_options(how_often: str) -> Callable[[Command], Command]:
+    return _together(
+        click.option(
+            "--margin",
+            "margins",
+            metavar="D",
+            multiple=True,
+            help="A read-out after the loss, such as an orthogonality filter: an event is "
+            f"conclusive if the detected counts differ by D or more. {how_often}",
+        ),
+        click.option(
+            "--click",
+            "clicks",
+            metavar="N",
+            multiple=True,
+            help="A read-out by two threshold detectors, such as eyes: an event is conclusive if "
+            f"just one of the detected counts reaches N, such as 7. {how_often}",
+        ),
+    )
+
 
 quantity_option = click.option(
     "--quantity",

@@ -6,7 +6,7 @@ import click
 
 import mqsref
 from mqsref.cli.help_page import WithExamples
-from mqsref.cli.options import setup_options, take_setup
+from mqsref.cli.options import paper_options, take_setup
 from mqsref.errors import InputError
 from mqsref.inputs.numbers import one_of
 
@@ -77,7 +77,7 @@ GROUPS = {
 @click.option(
     "--n", metavar="N,N", help="For the figure f_i: the reflected counts. Default: 0,100,200."
 )
-@setup_options
+@paper_options
 @click.option("-o", "--output", metavar="PICTURE", required=True, help="A .png, .pdf or .svg file.")
 def plot(
     file: str | None, figure: str | None, log: bool | None, output: str, **options: Any
@@ -85,7 +85,7 @@ def plot(
     """Draw FILE, which is the CSV of a sweep, the .npz or .csv of a distribution, or an .npz of
     shots.
     """
-    from mqsref.files.distributions import is_distribution
+    from mqsref.files.grids import is_distribution
     from mqsref.plots import canvas
 
     if (file is None) == (figure is None):

@@ -24,7 +24,7 @@ from mqsref.wording import bound_text, measure_text, setup_rows, value_text
 )
 @setup_options
 @blur_options("Repeat it for several detectors.")
-@read_out_options
+@read_out_options("It may be repeated.")
 @quantity_option
 @how_options
 @json_option

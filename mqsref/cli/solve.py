@@ -50,7 +50,7 @@ EXAMPLE = """
 )
 @setup_options
 @blur_options("Give one detector at most.")
-@read_out_options
+@read_out_options("Give one detector at most.")
 @how_options
 @json_option
 def solve(as_json: bool, **options: Any) -> None:

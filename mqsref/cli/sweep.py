@@ -34,7 +34,7 @@ EXAMPLE = """
     help="Take the setups from a table, one in each row, under headings such as m and loss.",
 )
 @blur_options("Each one adds a row to every setup.")
-@read_out_options
+@read_out_options("It may be repeated.")
 @quantity_option
 @how_options
 @click.option("--jobs", metavar="N", help="Work on N setups at once, which share the cores.")

@@ -9,11 +9,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from mqsref.errors import InputError
-from mqsref.files.frames import is_frame
+from mqsref.files.dataframes import is_dataframe
 from mqsref.files.layouts import column_of
 from mqsref.files.notation import is_number
 from mqsref.files.row_rule import EMPTY, Schema
-from mqsref.files.tables import DEGREE, Row, Table, TableSource, listed, read_table
+from mqsref.files.tables import DEGREE, Row, Table, TableSource, enumerated, read_table
 from mqsref.inputs.fields import OF_LAB
 from mqsref.inputs.numbers import exact_context, shown, to_decimal
 from mqsref.notes import Kind, Note
@@ -82,8 +82,8 @@ def read_setups(source: TableSource, schema: Schema, as_text: Collection[str] = 
         Note(Kind.PASSED_OVER, f"the column {shown(name)} is text and no option, since {why}")
         for name, why in reasons.items()
     ]
-    if (counted := _counted(table)) and not versions and not is_frame(source):
-        names = listed(map(shown, counted))
+    if (counted := _counted(table)) and not versions and not is_dataframe(source):
+        names = enumerated(map(shown, counted))
         text = (
             f"the column(s) {names} count as part of the setup, which in mqsref 0.1.0 they did not"
         )

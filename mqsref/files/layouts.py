@@ -198,8 +198,8 @@ def _headers(
     ends = {x.end for x in words}
     has_every_word = all(len(row) == len(words) or ends <= set(row) for row in rows)
     # In a printed frame, which may have empty cells, a value ends where its heading does.
-    is_frame = all(row and row[0] < words[0].start for row in rows)
-    is_parted = is_frame and bool((ends - {x.end for x in phrases}) & set().union(*rows))
+    is_dataframe = all(row and row[0] < words[0].start for row in rows)
+    is_parted = is_dataframe and bool((ends - {x.end for x in phrases}) & set().union(*rows))
 
     # "loss error" is one heading, but "loss sample" may be two that pandas set close together.
     doubtful = (x.text for x in phrases if has_every_word or column_of(x.text) not in columns)

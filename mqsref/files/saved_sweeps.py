@@ -8,9 +8,10 @@ from mqsref.files import sweep_csv
 from mqsref.files.atomic import FilePath
 from mqsref.files.lab_columns import read_setups
 from mqsref.files.row_rule import Schema
+from mqsref.files.setup_columns import OPTION_WORDS
 from mqsref.files.tables import Row, Table
 from mqsref.files.text import require_version
-from mqsref.inputs.fields import FILTERS, OF_LAB
+from mqsref.inputs.fields import OF_LAB
 from mqsref.inputs.numbers import simplest
 from mqsref.quantities import OF_RUN, USUAL
 
@@ -19,17 +20,7 @@ def read_sweep(path: FilePath) -> list[dict[str, Any]]:
     if sweep_csv.header_of(path):
         return list(sweep_csv.read_rows(path))
     numeric = [name for name in (*sweep_csv.COLUMNS, *OF_LAB) if name not in sweep_csv.TEXTS]
-    words = (
-        *FILTERS,
-        "normalised",
-        "printed",
-        "ok",
-        "refused",
-        "failed",
-        "tiles",
-        "adaptive",
-        "nan",
-    )
+    words = (*OPTION_WORDS, "ok", "refused", "failed", "tiles", "adaptive", "reference")
     further = [name for name in OF_RUN if name not in USUAL]
     table = read_setups(path, Schema((*sweep_csv.COLUMNS, *OF_LAB, *further), numeric, words))
     rows = []

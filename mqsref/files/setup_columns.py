@@ -4,13 +4,16 @@ from typing import Any
 
 from mqsref.errors import InputError
 from mqsref.files.tables import Row
-from mqsref.inputs.fields import FIELDS
+from mqsref.inputs.fields import FIELDS, FILTERS
 
 _OWN_NUMBERS = tuple(name for name, field in FIELDS.items() if field.kind != "word")
 SETUP_NUMBERS = (*_OWN_NUMBERS, "dth", "r")
 
+# What the cells of the options may hold, besides numbers.
+OPTION_WORDS = (*FILTERS, "normalised", "normalized", "printed", "nan")
 
-def setup_options(row: Row, numbers: dict[str, Any]) -> dict[str, Any]:
+
+def setup_arguments(row: Row, numbers: dict[str, Any]) -> dict[str, Any]:
     """The arguments of Setup, from a row and the numbers that were read from it."""
     options = {name: numbers[name] for name in _OWN_NUMBERS if name in numbers}
     preselect = row.cells.get("preselect")

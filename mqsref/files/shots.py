@@ -44,7 +44,6 @@ def _write_npz(
     described = dict(entries) | {
         "setup": json.dumps(setup.to_dict()),
         "format_version": format_version_of([setup]),
-        "numpy_version": np.__version__,
     }
     with zipfile.ZipFile(file, "w") as archive:
         with archive.open("k.npy", "w", force_zip64=True) as of_k:

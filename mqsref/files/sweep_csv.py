@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, NamedTuple
 from mqsref.files.atomic import FilePath
 from mqsref.files.text import file_error, require_version
 from mqsref.inputs.fields import FIELDS, OF_LAB, OF_PAPER, format_version_for
-from mqsref.inputs.numbers import decimal_text, simplest, to_decimal
+from mqsref.inputs.numbers import decimal_text, shown, simplest, to_decimal
 from mqsref.inputs.setup import complement_of
 from mqsref.quantities import DETECTOR_LISTS, OF_RUN, USUAL
 
@@ -141,7 +141,7 @@ def read_rows(path: FilePath) -> Iterator[dict[str, Any]]:
             try:
                 row[name] = _number(name, cells[name], bool(cells["digits"]))
             except (ValueError, ArithmeticError):
-                problem = f"the column {name} holds {cells[name][:40]!r}, which is not a number"
+                problem = f"the column {name} holds {shown(cells[name])}, which is not a number"
                 raise file_error(path, problem) from None
         require_version(path, row["format_version"])
         yield row

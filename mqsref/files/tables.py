@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias, cast
 
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
-from mqsref.files.frames import Column, DataFrame, columns_of, is_frame
+from mqsref.files.dataframes import Column, DataFrame, columns_of, is_dataframe
 from mqsref.files.latex import is_latex, latex_lines
 from mqsref.files.layouts import (
     COMMENT,
@@ -36,6 +36,7 @@ DEGREE = "\u00b0"
 
 _LONGEST_LINE = 50_000
 _MOST_COLUMNS = 2000
+_MOST_NAMED = 20  # rows or columns, in one message
 _LINES_IN_SIGHT = 50  # of a quoted cell, and of the rows that show how a header is meant
 _SHARES = ("loss", "tap", "r", "injection", "loss_before", "tap_efficiency", "efficiency")
 _RULE = re.compile(r'[\s,;|:+=_"`\u2500-\u257f-]*')
@@ -82,7 +83,9 @@ class Table:
             "the uncertainty of an option is not used, in row(s)": [row.line for row in uncertain],
         }
         notes = [
-            Note(Kind.PASSED_OVER, f"{what} {listed(x)}") for what, x in passed_over.items() if x
+            Note(Kind.PASSED_OVER, f"{what} {enumerated(x)}")
+            for what, x in passed_over.items()
+            if x
         ]
         return notes + self.doubts
 
@@ -97,12 +100,12 @@ class Table:
 
 
 def read_table(source: TableSource, schema: Schema) -> Table:
-    if is_frame(source):
-        return _read_frame(source, schema)
+    if is_dataframe(source):
+        return _read_dataframe(source, schema)
     return _read_file(cast(FilePath, source), schema)
 
 
-def _read_frame(frame: DataFrame, schema: Schema) -> Table:
+def _read_dataframe(frame: DataFrame, schema: Schema) -> Table:
     """Its header and its rows are known, so none of the rules for text applies."""
     name = "the DataFrame"
     if len(frame.index) > MOST_ROWS:
@@ -327,6 +330,6 @@ def _in_percent(text: str) -> str:
     return f"({bare})%" if is_number(f"({bare})%") else f"{bare}%"  # the first for 61 +- 2
 
 
-def listed(entries: Iterable[object], most: int = 20) -> str:
-    texts = list(map(str, entries))
+def enumerated(entries: Iterable[object]) -> str:
+    texts, most = list(map(str, entries)), _MOST_NAMED
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if texts[most:] else "")

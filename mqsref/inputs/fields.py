@@ -10,7 +10,8 @@ from mqsref.inputs.numbers import Number, exact, one_of, rejection, whole
 FILTERS = ("none", "sum", "difference")
 LARGEST_M = 10**13
 LARGEST_G = "15.6599503"  # m = 1e13 is g = 15.65995029
-LARGEST_THRESHOLD = 10**15
+LARGEST_THRESHOLD = 10**15  # also of a margin or a click
+WIDEST_SMEARING = 10**13  # as a noise or as a resolution
 
 _CHANCE = "a number from 0 to 1"
 
@@ -131,11 +132,12 @@ OF_LAB = {
         "Detection efficiency, in place of --loss, which is 1 - E.",
     ),
     "noise": Field(
-        lambda x: exact("noise", x, "a number from 0 to 1e13", 0, 10**13),
+        lambda x: exact("noise", x, "a number from 0 to 1e13", 0, WIDEST_SMEARING),
         "real",
         "SIGMA",
         "Standard deviation of the electronic noise that is added to each detected count, in "
-        "photons. Default: 0. Counts may then be negative.",
+        "photons. Default: 0. Counts may then be negative. They are whole, so a value under 0.6 "
+        "spreads them by less.",
         default="0",
     ),
 }

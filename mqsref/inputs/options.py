@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from mqsref.errors import InputError
+from mqsref.inputs.fields import LARGEST_THRESHOLD, WIDEST_SMEARING
 from mqsref.inputs.machine import threads_in_environment, usable_cores
 from mqsref.inputs.numbers import Number, entries_of, exact, one_of, rejection, to_decimal, whole
 
@@ -84,7 +85,7 @@ def listed(numbers: Numbers) -> list[Any]:
 
 def read_outs_from(margins: Numbers, clicks: Numbers) -> tuple[ReadOut, ...]:
     return tuple(
-        ReadOut(kind, whole(kind, count, 1, 10**15))
+        ReadOut(kind, whole(kind, count, 1, LARGEST_THRESHOLD))
         for kind, counts in zip(READ_OUTS, (margins, clicks), strict=True)
         for count in listed(counts)
     )
@@ -101,7 +102,7 @@ def blurs_from(resolutions: Numbers, blur: object) -> tuple[Blur, ...]:
         "a number from 1 to 1e13 with `blur` printed" if printed else "a number from 0 to 1e13"
     )
     return tuple(
-        Blur(exact("resolution", resolution, accepts, int(printed), 10**13), printed)
+        Blur(exact("resolution", resolution, accepts, int(printed), WIDEST_SMEARING), printed)
         for resolution in listed(resolutions)
     )
 

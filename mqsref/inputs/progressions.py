@@ -16,9 +16,11 @@ from mqsref.inputs.numbers import (
     exact_context,
     is_too_fine,
     rejection,
+    shown,
     to_decimal,
     wide_context,
 )
+from mqsref.notes import Kind, Note
 
 Values = Number | Iterable[Number]
 
@@ -96,6 +98,19 @@ def swept_from(option: str, values: Values, whole: bool = False) -> Swept:
                 raise too_many(f"`{option}` has")
             parts += _rounded(option, part) if whole and part.geometric else [part]
     return Swept(parts)
+
+
+def step_cautions(option: str, values: object) -> Iterator[Note]:
+    """For values that `swept_from` took. In NumPy's linspace the third number is a count."""
+    for entry in values if isinstance(values, list | tuple) else [values]:
+        for item in entry.split(",") if isinstance(entry, str) and ":" in entry else []:
+            ends = set(map(to_decimal, item.split(":")[:2]))
+            if len(ends) == 2 and _progression(option, item).count == 1:
+                text = (
+                    f"`{option}` {shown(item)} has only one value: "
+                    "its third number is the step, and not the number of points"
+                )
+                yield Note(Kind.MISLEADING, text)
 
 
 def _number(option: str, item: object, entry: object) -> Decimal:

@@ -21,6 +21,15 @@ MOST_INDICES = 2 * 10**7
 _ACCEPTS = "a count, or a range A:B, A:B:STEP or A:B:xFACTOR of counts with A <= B"
 
 
+def has_gaps(starts: Any, bin: int) -> bool:
+    return len(starts) > 1 and bool(starts[1] - starts[0] > bin)
+
+
+def even_bin(bin: int) -> int:
+    """An odd bin would show stripes of parity. A single count shows them as they are."""
+    return bin + bin % 2 if bin > 1 else bin
+
+
 @dataclass(frozen=True)
 class Axis:
     """Each cell sums `bin` counts, from its start on. The starts rise."""
@@ -34,7 +43,7 @@ class Axis:
 
     @property
     def has_gaps(self) -> bool:
-        return len(self.starts) > 1 and self.starts[1] - self.starts[0] > self.bin
+        return has_gaps(self.starts, self.bin)
 
     def mirrored(self) -> "Axis":
         """Of the same bins with the opposite sign."""

@@ -1,5 +1,7 @@
 """The apparatus up to the read-out: source, losses, filter and noise."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -50,7 +52,8 @@ class Setup:
         loss: The chance that a photon is lost after the filter.
         efficiency: 1 - `loss`, in its place. It is stored as the `loss`.
         loss_before: The chance that a photon is lost between the cloner and the filter.
-        noise: The standard deviation of the electronic noise in each count, in photons.
+        noise: The standard deviation of the electronic noise in each count, in photons. Since
+            counts are whole, a value under 0.6 spreads them by less.
 
     A setup is frozen, and holds its numbers as exact Decimals. Text is taken as it is written,
     and a float as it prints.
@@ -104,6 +107,11 @@ class Setup:
             )
 
     @property
+    def efficiency(self) -> Decimal:
+        """Exactly 1 - `loss`."""
+        return complement_of(self.loss)
+
+    @property
     def m_float(self) -> float:
         """The size m = sinh(g)**2, whether `m` or `g` was given."""
         return float(m_of(self))
@@ -132,11 +140,8 @@ class Setup:
         return html_table(rows.items(), ["Setup", ""])
 
     def _given(self) -> dict[str, str]:
-        """The options that are not at their defaults, as one would type them."""
-        names = ["g" if self.m is None else "m"]
-        names += ["preselect", "threshold"] * (self.preselect != "none")
-        names += [name for name in ("tap", "loss") if getattr(self, name)] + lab_options(self)
-        values = {name: getattr(self, name) for name in names}
+        """As one would type them."""
+        values = {name: getattr(self, name) for name in given_options(self)}
         return {name: repr(x) if isinstance(x, str) else literal(x) for name, x in values.items()}
 
     def to_dict(self) -> dict[str, Any]:
@@ -216,6 +221,13 @@ def lab_options(setup: Setup) -> list[str]:
     """Those that are not at their defaults."""
     stored = (name for name in OF_LAB if name != "efficiency")
     return [name for name in stored if getattr(setup, name) != Decimal(FIELDS[name].default)]
+
+
+def given_options(setup: Setup) -> list[str]:
+    """The source, and all others that are not at their defaults."""
+    names = ["g" if setup.m is None else "m"]
+    names += ["preselect", "threshold"] * (setup.preselect != "none")
+    return names + [name for name in ("tap", "loss") if getattr(setup, name)] + lab_options(setup)
 
 
 def format_version_of(setups: Iterable[Setup]) -> int:

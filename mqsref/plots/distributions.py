@@ -1,5 +1,7 @@
 """A distribution as a map of p(k, l), or as its marginals."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,7 +10,7 @@ import numpy as np
 from mqsref.api import grids
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
-from mqsref.files.distributions import Grid, grid_of, grid_of_shots, read_grid
+from mqsref.files.grids import Grid, grid_of, grid_of_shots, read_grid
 from mqsref.inputs.fields import FIELDS
 from mqsref.inputs.numbers import one_of
 from mqsref.inputs.setup import Setup
@@ -28,15 +30,15 @@ from mqsref.results import Distribution
 from mqsref.workflows.shots import Shots
 
 
-class _Frame(NamedTuple):
+class _Limits(NamedTuple):
     most_stripes: int  # of parity; finer ones would beat against the pixels
     most_cells: int
     tail: float  # the probability that may be left out at each end
 
 
 # By whether the scale is logarithmic.
-_MAP = {False: _Frame(80, 500, 5e-3), True: _Frame(80, 500, 1e-7)}
-_CURVE = {False: _Frame(120, 4096, 1e-3), True: _Frame(120, 4096, 1e-9)}
+_MAP = {False: _Limits(80, 500, 5e-3), True: _Limits(80, 500, 1e-7)}
+_CURVE = {False: _Limits(120, 4096, 1e-3), True: _Limits(120, 4096, 1e-9)}
 
 _MOST_SATURATED = 0.2
 _MOST_DOTS = 1000
@@ -80,7 +82,7 @@ def plot_distribution(
     Scales:
         log: Whether the scale of the probability is logarithmic.
     """
-    grid = _grid_from(distribution)
+    grid, log = _grid_from(distribution), bool(log)
     if model and grid.shots is None:
         raise InputError("`model` is only for shots, as sample writes them to an .npz")
     chosen = None if marginal is None else one_of("marginal", marginal, ("k", "l", "both"))
@@ -131,18 +133,18 @@ def _shares(density: Any, lines: list[_Line], axis: int) -> Any:
     return mass * np.diff(lines[axis].edges)
 
 
-def _framed(density: Any, lines: list[_Line], frame: _Frame) -> tuple[Any, list[_Line]]:
+def _framed(density: Any, lines: list[_Line], limits: _Limits) -> tuple[Any, list[_Line]]:
     """Cuts off the empty ends of each axis, and merges cells that are too fine to draw."""
     lines = list(lines)
     for axis in range(len(lines)):
         shares = _shares(density, lines, axis)
-        allowed = frame.tail * shares.sum()
+        allowed = limits.tail * shares.sum()
         first = int(np.searchsorted(np.cumsum(shares), allowed))
         last = len(shares) - int(np.searchsorted(np.cumsum(shares[::-1]), allowed))
         shows_axis = lines[axis].centres[0] >= 0 and first < last - first
         first, last = 0 if shows_axis else max(first - 1, 0), min(last + 1, len(shares))
-        size = -(-(last - first) // frame.most_cells)
-        if size > 1 or (last - first > frame.most_stripes and _alternates(shares[first:last])):
+        size = -(-(last - first) // limits.most_cells)
+        if size > 1 or (last - first > limits.most_stripes and _alternates(shares[first:last])):
             size += size % 2
         last -= (last - first) % size  # a last cell of one parity would be a stripe
         kept = np.moveaxis(density, axis, -1)[..., first:last]
@@ -208,13 +210,13 @@ def _draw_map(ax: Axes, grid: Grid, log: bool) -> str:
 
 
 def _draw_laws(ax: Axes, laws: dict[str, tuple[Any, _Line]], log: bool) -> str:
-    frame = _CURVE[log]
-    if any(_framed(density, [line], frame)[1][0].averaged for density, line in laws.values()):
-        frame = frame._replace(most_stripes=0)  # treats the curves alike
+    limits = _CURVE[log]
+    if any(_framed(density, [line], limits)[1][0].averaged for density, line in laws.values()):
+        limits = limits._replace(most_stripes=0)  # treats the curves alike
     lines: list[_Line] = []
     styles = unused_styles(ax, line_styles(len(laws)))
     for (label, (density, line)), style in zip(laws.items(), styles, strict=True):
-        shown, (framed,) = _framed(density, [line], frame)
+        shown, (framed,) = _framed(density, [line], limits)
         if len(shown) <= _CURVE[log].most_stripes:
             style |= {"marker": "os"[len(lines) % 2], "markersize": 3, "linewidth": 0.6}
         values = np.where(shown > 0, shown, np.nan) if log else shown

@@ -1,5 +1,7 @@
 """The paper's three figures of terms and probabilities, for any setup."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 

@@ -18,10 +18,10 @@ from mqsref.plots.canvas import (
 )
 from mqsref.plots.sweep_axes import Wanted, set_axis
 from mqsref.plots.sweep_rows import (
-    OF_A_DETECTOR,
     Row,
+    differs_by_detector,
+    holds_number,
     is_ideal,
-    is_number,
     mention_refusals,
     options_of,
     read_own_columns,
@@ -46,7 +46,7 @@ def draw_curves(
             f"{x} and {y} are both options, so these curves show no result: "
             "for a map, name the result with `z`"
         )
-        warn_of([Note(Kind.MISLEADING, text)], 2)
+        warn_of([Note(Kind.MISLEADING, text)])
     shown = _with_values(rows, x, y)
     title = title_of(shown, options)
     kinds = [kind for kind in READ_OUTS if any(row.get(kind) is not None for row in shown)]
@@ -64,7 +64,7 @@ def draw_curves(
     drawn, styles = len(ax.lines), unused_styles(ax, paired_styles(list(curves)))
     for (key, points), style in zip(curves.items(), styles, strict=True):
         label = _curve_label(dict(zip(names, key, strict=True)))
-        if all(is_number(row.get(along)) for row in points):
+        if all(holds_number(row.get(along)) for row in points):
             points.sort(key=lambda row: row[along])
         marks = {"marker": "o", "markersize": 3} if len(points) <= 40 else {}
         places = ([float(row[name]) for row in points] for name in (x, y))
@@ -106,10 +106,10 @@ def _join_read_outs(rows: list[Row]) -> None:
 
 def _with_values(rows: list[Row], x: str, y: str) -> list[Row]:
     """A value of the setup alone is drawn once, and not once for each detector."""
-    if not {x, y} & {*DETECTOR_LISTS, *OF_A_DETECTOR}:
-        rows = list(filter(is_ideal, rows)) or rows
     read_own_columns(rows, x, y)
-    shown = [row for row in rows if is_number(row.get(x)) and is_number(row.get(y))]
+    if not differs_by_detector(rows, x) and not differs_by_detector(rows, y):
+        rows = list(filter(is_ideal, rows)) or rows
+    shown = [row for row in rows if holds_number(row.get(x)) and holds_number(row.get(y))]
     if not shown:
         raise InputError(
             f"no row has a number in both {x!r} and {y!r}: choose other columns with `x` and `y`"

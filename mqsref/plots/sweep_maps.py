@@ -20,8 +20,9 @@ from mqsref.plots.canvas import (
 from mqsref.plots.sweep_axes import Wanted, is_logarithmic, label_of, set_axis
 from mqsref.plots.sweep_rows import (
     Row,
+    differs_by_detector,
+    holds_number,
     is_ideal,
-    is_number,
     is_refused,
     mention_refusals,
     options_of,
@@ -30,7 +31,7 @@ from mqsref.plots.sweep_rows import (
     title_of,
     varying_among,
 )
-from mqsref.quantities import DETECTOR_LISTS, GIVEN_BY, OF_RUN
+from mqsref.quantities import DETECTOR_LISTS, GIVEN_BY, OF_RUN, QUANTITIES, error_scale
 
 MOST_LEVELS = 40
 
@@ -62,25 +63,27 @@ def draw_map(
     ax: Axes | None,
 ) -> Axes:
     options = options_of(rows)
+    read_own_columns(rows, z)
     rows = _rows_that_give(rows, z, {x_axis.column, y_axis.column})
     x, y = _two_options(rows, [name for name in options if name != z], x_axis.column, y_axis.column)
-    read_own_columns(rows, x, y, z)
+    read_own_columns(rows, x, y)
     points = _points_of(rows, x, y, z, options)
     shown = list(points.values())
     mention_refusals(shown, "marked on the map")
     xs, ys, values = _grid_of(points, x, y, z)
-    log = is_logarithmic(z, values.compressed().tolist(), log)
+    _mention_flatness(shown, z, values)
+    log, spans_decades = (is_logarithmic(z, values.compressed().tolist(), x) for x in (log, None))
 
     ax = axes_or_new(ax)
     set_axis(ax, "x", x, shown, x_axis.log)
     set_axis(ax, "y", y, shown, y_axis.log)
     bar = _draw_cells(ax, xs, ys, values, log, label_of(z, shown))
-    if missed := _draw_contours(ax, bar, xs, ys, values, levels):
+    if missed := _draw_contours(ax, bar, xs, ys, values, levels, spans_decades):
         text = (
             f"there is no contour at {', '.join(map(number_text, missed))}: on this map {z} runs "
             f"from {values.min():.4g} to {values.max():.4g}"
         )
-        warn_of([Note(Kind.PASSED_OVER, text)], 2)
+        warn_of([Note(Kind.PASSED_OVER, text)])
     _mark_gaps(ax, points, z, size=min(5, 200 / max(values.shape)))
     set_title(ax, [], title_of(shown, options))
     return ax
@@ -89,7 +92,8 @@ def draw_map(
 def _rows_that_give(rows: list[Row], z: str, named: set[str | None]) -> list[Row]:
     """As in `solve`, a detector's own value goes before that of the ideal one."""
     kinds = [x for x in DETECTOR_LISTS if x in named]
-    kinds = kinds or [x for x in DETECTOR_LISTS if z in GIVEN_BY[x]]
+    is_of_any = z not in OF_RUN and differs_by_detector(rows, z)
+    kinds = kinds or [x for x in DETECTOR_LISTS if z in GIVEN_BY[x] or is_of_any]
     of_detectors = [row for row in rows if any(row.get(x) is not None for x in kinds)]
     return of_detectors or list(filter(is_ideal, rows)) or rows
 
@@ -117,14 +121,14 @@ def _points_of(
 ) -> dict[tuple[float, float], Row]:
     points: dict[tuple[float, float], Row] = {}
     for row in rows:
-        if is_number(row.get(x)) and is_number(row.get(y)):
+        if holds_number(row.get(x)) and holds_number(row.get(y)):
             other = points.setdefault((float(row[x]), float(row[y])), row)
             if further := varying_among([other, row], options):
                 raise InputError(
                     f"a map has one {z} for each {x} and {y}, but here {further[0]} varies too: "
                     "sweep with one value of that, or pick the rows in Python"
                 )
-    if not any(is_number(row.get(z)) for row in points.values()):
+    if not any(holds_number(row.get(z)) for row in points.values()):
         raise InputError(f"no row has a number in each of {x!r}, {y!r} and {z!r}")
     return points
 
@@ -144,9 +148,23 @@ def _grid_of(
         )
     values = np.full((len(ys), len(xs)), np.nan)
     values[lines, columns] = [
-        row[z] if is_number(row.get(z)) else np.nan for row in points.values()
+        row[z] if holds_number(row.get(z)) else np.nan for row in points.values()
     ]
     return xs, ys, np.ma.masked_invalid(values)
+
+
+def _mention_flatness(rows: list[Row], z: str, values: Any) -> None:
+    """The colours fill their bar however little the values differ."""
+    if z not in OF_RUN:
+        return
+    largest = max(float(row.get("max_error_estimate") or 0) for row in rows)
+    error = largest * error_scale(QUANTITIES[z].measure, abs(values).max())
+    if 0 < (span := values.max() - values.min()) < error:
+        text = (
+            f"{z} varies by only {span:.1e} on this map, where the error estimates reach "
+            f"{error:.1e}: its pattern may be error"
+        )
+        warn_of([Note(Kind.MISLEADING, text)])
 
 
 def _edges(centres: Any, axis: Any) -> Any:
@@ -177,7 +195,7 @@ def _draw_cells(ax: Axes, xs: Any, ys: Any, values: Any, log: bool, label: str) 
 
 
 def _draw_contours(
-    ax: Axes, bar: Any, xs: Any, ys: Any, values: Any, levels: Sequence[float]
+    ax: Axes, bar: Any, xs: Any, ys: Any, values: Any, levels: Sequence[float], spans_decades: bool
 ) -> list[float]:
     """Straight between the points on the scales that are drawn, where `ax.contour` would take them
     for linear. Returns the levels that have no contour."""
@@ -187,7 +205,7 @@ def _draw_contours(
 
     scales = ax.xaxis.get_transform(), ax.yaxis.get_transform()
     # A chance that spans decades falls exponentially, whatever the colours show.
-    log = 0 < 100 * values.min() < values.max()
+    log = spans_decades and values.min() > 0
     heights = np.ma.log(values) if log else values
     tracer: Any = contour_generator(scales[0].transform(xs), scales[1].transform(ys), heights)
     lines = {}
@@ -210,7 +228,7 @@ def _draw_contours(
 def _mark_gaps(ax: Axes, points: dict[tuple[float, float], Row], z: str, size: float) -> None:
     gaps: dict[str, list[tuple[float, float]]] = {}
     for place, row in points.items():
-        if not is_number(row.get(z)):
+        if not holds_number(row.get(z)):
             gaps.setdefault("refused" if is_refused(row) else "no value", []).append(place)
     for label, places in gaps.items():
         style = {"linestyle": "none", "markersize": size, "clip_on": False, **_MARKS[label]}

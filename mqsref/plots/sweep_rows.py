@@ -1,13 +1,15 @@
 """The rows and columns of a sweep, as its curves and its maps need them."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 from mqsref.api.common import warn_of
 from mqsref.errors import InputError
-from mqsref.files.frames import is_frame
+from mqsref.files.dataframes import is_dataframe, records_of
 from mqsref.files.layouts import key_of
 from mqsref.files.saved_sweeps import read_sweep
 from mqsref.files.sweep_csv import COLUMNS
@@ -19,37 +21,55 @@ from mqsref.quantities import DETECTOR_LISTS, GIVEN_BY, OF_RUN
 
 Row = dict[str, Any]
 
-OF_A_DETECTOR = {"max_error_estimate", *(x for kind in DETECTOR_LISTS for x in GIVEN_BY[kind])}
+_OF_A_DETECTOR = {"max_error_estimate", *(x for kind in DETECTOR_LISTS for x in GIVEN_BY[kind])}
 
 
 def rows_of(sweep: Any) -> list[Row]:
     if isinstance(sweep, str | os.PathLike):
         sweep = read_sweep(sweep)
-    elif is_frame(sweep):
-        sweep = sweep.to_dict("records")  # with NaN in its empty cells
+    elif is_dataframe(sweep):
+        sweep = records_of(sweep)
     try:
-        rows = [
-            {name: cell if cell == cell else None for name, cell in row.items()} for row in sweep
-        ]
+        rows = [{name: _plain_cell(cell) for name, cell in row.items()} for row in sweep]
     except (TypeError, AttributeError):
         raise rejection("sweep", "the rows of a sweep, or its CSV", sweep) from None
     if not rows:
         raise InputError("this sweep has no rows, so there is nothing to draw")
-    ideal: Row = {}
-    of_setup = setup_columns(rows)
-    for row in rows:  # a detector's row follows the ideal one, which has the setup's own values
-        if is_ideal(row):
-            ideal = row
-        elif all(row.get(name) == ideal.get(name) for name in of_setup):
-            shared = (name for name in OF_RUN if name not in OF_A_DETECTOR)
-            row.update({name: ideal.get(name) for name in shared if row.get(name) is None})
+    shared = [name for name in OF_RUN if name not in _OF_A_DETECTOR]
+    for row, ideal in _beside_ideal(rows):  # which has the values of the setup alone
+        row.update(
+            {name: ideal[name] for name in shared if name in ideal and row.get(name) is None}
+        )
     return rows
+
+
+def _plain_cell(cell: Any) -> Any:
+    """NumPy's numbers become Python's, and NaN an empty cell."""
+    cell = cell.item() if isinstance(cell, np.generic) else cell
+    return cell if cell == cell else None
+
+
+def _beside_ideal(rows: list[Row]) -> Iterator[tuple[Row, Row]]:
+    """Each row of a detector, with the ideal detector's row of the same setup."""
+    names = setup_columns(rows)
+    setups = [tuple(map(row.get, names)) for row in rows]
+    ideal = {setup: row for setup, row in zip(setups, rows, strict=True) if is_ideal(row)}
+    for setup, row in zip(setups, rows, strict=True):
+        if not is_ideal(row) and setup in ideal:
+            yield row, ideal[setup]
+
+
+def differs_by_detector(rows: list[Row], name: str) -> bool:
+    """Of a user's own column, only the values can tell."""
+    if name in (*COLUMNS, *OF_LAB, *OF_RUN):
+        return name in (*DETECTOR_LISTS, *_OF_A_DETECTOR)
+    return any(row.get(name) not in (None, ideal.get(name)) for row, ideal in _beside_ideal(rows))
 
 
 def setup_columns(rows: list[Row]) -> list[str]:
     """A column that is named after an option of the laboratory may be the user's own text."""
     newer = [row for row in rows if row.get("format_version") != 1]
-    return [*OF_PAPER, *(x for x in OF_LAB if any(is_number(row.get(x)) for row in newer))]
+    return [*OF_PAPER, *(x for x in OF_LAB if any(holds_number(row.get(x)) for row in newer))]
 
 
 def options_of(rows: list[Row]) -> list[str]:
@@ -69,7 +89,7 @@ def is_ideal(row: Row) -> bool:
     return all(row.get(name) is None for name in DETECTOR_LISTS)
 
 
-def is_number(cell: object) -> bool:
+def holds_number(cell: object) -> bool:
     return isinstance(cell, int | float | Decimal)
 
 
@@ -84,7 +104,7 @@ def column(option: str, name: str | None, columns: Sequence[str]) -> str | None:
 
 def richest(rows: list[Row], names: Iterable[str]) -> str | None:
     """The numeric column with the most values; of equals, the last."""
-    counts = {x: len({row[x] for row in rows if is_number(row.get(x))}) for x in names}
+    counts = {x: len({row[x] for row in rows if holds_number(row.get(x))}) for x in names}
     richest = max(reversed(counts), key=counts.__getitem__, default=None)
     return richest if richest and counts[richest] else None
 
@@ -94,7 +114,7 @@ def read_own_columns(rows: list[Row], *names: str) -> None:
     for name in set(names).difference(COLUMNS):
         for row in rows:
             cell = row.get(name)
-            row[name] = cell if is_number(cell) else to_decimal(cell)
+            row[name] = cell if holds_number(cell) else to_decimal(cell)
 
 
 def mention_refusals(rows: list[Row], fate: str) -> None:
@@ -103,7 +123,7 @@ def mention_refusals(rows: list[Row], fate: str) -> None:
         raise InputError("this sweep has no rows but refused ones, so there is nothing to draw")
     if refused:
         text = f"{refused} of {len(rows)} rows were refused or failed, and are {fate}"
-        warn_of([Note(Kind.SUMMARY, text)], 3)
+        warn_of([Note(Kind.SUMMARY, text)])
 
 
 def title_of(rows: list[Row], options: Iterable[str]) -> str:

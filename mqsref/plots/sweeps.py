@@ -1,12 +1,14 @@
 """`plot_sweep`: reads a sweep, and draws it as curves or as a map."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mqsref.api.common import warn_of
 from mqsref.errors import InputError
 from mqsref.files.atomic import FilePath
-from mqsref.files.frames import DataFrame
+from mqsref.files.dataframes import DataFrame
 from mqsref.files.sweep_csv import TEXTS
 from mqsref.inputs.fields import OF_LAB
 from mqsref.inputs.progressions import Values

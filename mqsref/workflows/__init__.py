@@ -1,1 +1,1 @@
-"""Tasks that are built on the public functions: cutoffs, audit and check."""
+"""Longer jobs: audits, checks, the table of cutoffs, sweeps, `solve` and `sample`."""

@@ -1,11 +1,12 @@
 """`audit`: the kernel's numbers and estimates, held against the reference."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -32,7 +33,7 @@ from mqsref.quantities import QUANTITIES, USUAL, error_scale
 from mqsref.results import json_value
 from mqsref.version import __version__
 from mqsref.wording import bound_text, value_text
-from mqsref.workflows.samples import Sample, samples
+from mqsref.workflows.audit_samples import Sample, samples
 
 # Enough to measure the error of a double to three digits.
 FEWEST_DIGITS = 20
@@ -181,7 +182,7 @@ def _audited(setup: Setup, asked: Asked, how: How, seed: int) -> Audit:
 
     of_kernel = replace(how, digits=None)
     first, second, third = (of_kernel.within(*part) for part in pairwise((0, 0.1, 0.9, 1)))
-    result = evaluate(setup, asked, first, partial(warn_of, frames=3))
+    result = evaluate(setup, asked, first, warn_of)
 
     is_limited = how.digits is None
     of_reference = How(

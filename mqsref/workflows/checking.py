@@ -1,5 +1,7 @@
 """`check`: whether the numbers of a table agree with ours."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
@@ -8,10 +10,10 @@ from typing import Any
 from mqsref.api.queries import ARITHMETIC, Enclosure, Paths
 from mqsref.display import Display, Displayed, Table
 from mqsref.errors import RefusedError
-from mqsref.files.tables import TableSource, listed
+from mqsref.files.tables import TableSource, enumerated
 from mqsref.inputs.numbers import Number, decimal_text, json_number, rounded_up, shown, wide_context
 from mqsref.inputs.options import MOST_DIGITS, How, Progress, how_from
-from mqsref.inputs.setup import Setup, format_version_of
+from mqsref.inputs.setup import Setup, format_version_of, given_options
 from mqsref.notes import spelled
 from mqsref.progress import or_notebook_bar
 from mqsref.quantities import QUANTITIES, error_scale
@@ -107,10 +109,8 @@ def _remark(row: CheckedRow) -> str:
 
 
 def _cells(row: CheckedRow) -> tuple[object, ...]:
-    given = {name: x for name, x in row.setup.to_dict().items() if x not in (None, "none")}
-    setup = " ".join(
-        f"{name}={x}" for name, x in given.items() if x or name in ("m", "g", "injection")
-    )
+    options = row.setup.to_dict()
+    setup = " ".join(f"{name}={options[name]}" for name in given_options(row.setup))
     where = " ".join(f"{name}={x}" for name, x in row.where.items())
     value = value_text(row.value)
     if row.tolerance is not None:
@@ -162,15 +162,26 @@ def _checked_table(table: TableSource, how: How) -> Check:
     for claim in claims:
         report(0.0)
         row = _checked(claim, paths)
+        if row.verdict == "agrees" and claim.is_float and claim.value.as_tuple().exponent == 0:
+            row = _checked_with_a_decimal(claim, row, paths)
         if row.verdict != "agrees":
             hints = [row.reason, _hint_of_rounding(claim, row, paths)]
             if unknown_columns and row.verdict == "disagrees":
-                hints.append(f"computed without {listed(map(shown, unknown_columns))}")
+                hints.append(f"computed without {enumerated(map(shown, unknown_columns))}")
             row = replace(row, reason="; ".join(filter(None, hints)) or None)
         rows.append(row)
     return Check(
         rows=tuple(rows), notes=tuple(map(str, notes)), unknown_columns=tuple(unknown_columns)
     )
+
+
+def _checked_with_a_decimal(claim: Claim, row: CheckedRow, paths: Paths) -> CheckedRow:
+    """A float may have been printed as 1 or as 1.0, and nearly every visibility rounds to 1."""
+    finer = claim._replace(value=Decimal(f"{claim.value}.0"))
+    if _checked(finer, paths).verdict == "agrees":
+        return row
+    reason = f"it agrees as {claim.value} but not as {finer.value}: give it as text"
+    return replace(row, verdict="undecided", reason=reason)
 
 
 def _hint_of_rounding(claim: Claim, row: CheckedRow, paths: Paths) -> str | None:

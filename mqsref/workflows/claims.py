@@ -10,9 +10,9 @@ from mqsref.files.lab_columns import read_setups
 from mqsref.files.layouts import key_of
 from mqsref.files.notation import Reading, is_number
 from mqsref.files.row_rule import Schema
-from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
+from mqsref.files.setup_columns import OPTION_WORDS, SETUP_NUMBERS, setup_arguments
 from mqsref.files.tables import Row, Table, TableSource
-from mqsref.inputs.fields import FIELDS, FILTERS
+from mqsref.inputs.fields import FIELDS
 from mqsref.inputs.numbers import exact, one_of, shown, whole
 from mqsref.inputs.options import (
     IDEAL,
@@ -32,7 +32,7 @@ _COLUMNS = (
     *(*FIELDS, *SETUP_NUMBERS, *DETECTOR_LISTS, "blur", "state"),
     *("quantity", "value", "tolerance", "n", "k", "l", "cutoff", "window"),
 )
-_OPTION_WORDS = (*FILTERS, "normalised", "normalized", "printed", "phi", "perp", "dynamic", "nan")
+_OPTION_WORDS = (*OPTION_WORDS, "phi", "perp", "dynamic")
 
 _NAMES = {name.lower(): name for name, x in QUANTITIES.items() if x.family != "term"}
 _ALIASES = {"\u1e21": "Gbar", "g_bar": "Gbar", "total_probability_sum": "total"}
@@ -59,6 +59,7 @@ class Claim(NamedTuple):
     value: Decimal  # its exponent is that of the last printed digit
     tolerance: Decimal | None
     uncertainty: Decimal | None  # absolute
+    is_float: bool = False  # and held to its digits, of which it has lost the trailing zeros
 
 
 def _name_of(key: str) -> str | None:
@@ -89,9 +90,9 @@ def read_claims(source: TableSource) -> Claims:
             raise table.located(row, error) from None
         uncertain += [row] * bool(uncertainties)
     notes = table.notes(table.other_columns, uncertain)
-    by_digits = any(x.tolerance is None and x.uncertainty is None for x in claims)
-    if by_digits and "value" in table.binary_columns:
-        notes.append(_LOST_ZEROS)
+    if "value" in table.binary_columns:
+        claims = [x._replace(is_float=(x.tolerance, x.uncertainty) == (None, None)) for x in claims]
+        notes += [_LOST_ZEROS] * any(x.is_float for x in claims)
     return Claims(claims, notes, _unknown_columns(table))
 
 
@@ -131,7 +132,7 @@ def _claim(row: Row, numbers: dict[str, Any], uncertainty: Decimal | None) -> Cl
             raise _in_column(column, f"is empty, and {key} needs it")
 
     setup, blur, window = (
-        Setup(**setup_options(row, numbers)),
+        Setup(**setup_arguments(row, numbers)),
         _blur(row, numbers, name),
         _count(numbers, "window", 1),
     )

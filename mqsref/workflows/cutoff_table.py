@@ -1,5 +1,7 @@
 """The paper's table of fixed against dynamic cutoffs (its Table 1), for A and for B."""
 
+from __future__ import annotations
+
 import math
 import sys
 from collections.abc import Iterator

@@ -1,5 +1,7 @@
 """`sample`: simulated shots of the kept events."""
 
+from __future__ import annotations
+
 import secrets
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mqsref.api.common import blur_cautions, warn_of
+from mqsref.display import Display, Displayed
 from mqsref.errors import InputError, RefusedError
 from mqsref.files.atomic import FilePath
 from mqsref.files.distributions import checked_format
@@ -26,6 +29,7 @@ from mqsref.inputs.options import (
     require_no_blur_with_noise,
 )
 from mqsref.inputs.setup import Setup, checked_setup
+from mqsref.progress import or_notebook_bar
 from mqsref.simulation.apparatus import Apparatus
 from mqsref.version import __version__
 
@@ -34,8 +38,8 @@ _MOST_IN_MEMORY = 10**9
 _LARGEST_SEED = 10**18
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Shots:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Shots(Displayed):
     """The detected counts `k` and `l` of some kept events; `k, l = shots` unpacks them. Shots that
     went to a file are not held, and are drawn again from the seed if they are asked for."""
 
@@ -45,6 +49,12 @@ class Shots:
     state: str
     resolution: Decimal
     version: str = __version__
+    numpy_version: str = np.__version__
+
+    def _display(self) -> Display:
+        rows = [("state", self.state), ("seed", str(self.seed))]
+        rows += [("resolution", decimal_text(self.resolution))] * bool(self.resolution)
+        return Display(f"{self.shots} shots of {self.setup}", rows)
 
     def _batches(self, progress: Progress | None = None) -> Iterator[tuple[Any, Any]]:
         apparatus, done = Apparatus(self.setup, Blur(self.resolution)), 0
@@ -56,7 +66,9 @@ class Shots:
 
     def _held(self, progress: Progress | None = None) -> NDArray[np.int64]:
         if self.shots > _MOST_IN_MEMORY:
-            raise RefusedError("over 1e9 `shots` are not held in memory: give a `path`")
+            raise RefusedError("over 1e9 `shots` are not held in memory, but only at a `path`")
+        if (self.version, self.numpy_version) != (__version__, np.__version__):
+            raise RefusedError("another version of mqsref or NumPy drew these: read their file")
         counts, done = np.empty((2, self.shots), np.int64), 0
         for batch in self._batches(progress):
             counts[:, done : done + len(batch[0])] = batch
@@ -121,9 +133,10 @@ def sample(
         resolution=detector.resolution,
     )
     warn_of(blur_cautions([detector]))
-    if path is None:
-        vars(found)["_counts"] = found._held(progress)
-    else:
-        entries = vars(found) | {"resolution": decimal_text(found.resolution)}
-        write_shots(path, checked_format(path, "path"), entries, found._batches(progress))
+    with or_notebook_bar(progress, "sample") as shown:
+        if path is None:
+            vars(found)["_counts"] = found._held(shown)
+        else:
+            entries = vars(found) | {"resolution": decimal_text(found.resolution)}
+            write_shots(path, checked_format(path, "path"), entries, found._batches(shown))
     return found

@@ -56,7 +56,8 @@ class Problem:
         """What is wrong at an ordinary value of the unknown is bad input, and no refused point."""
         for other in self.options.keys() - FIELDS.keys():
             raise InputError(
-                f"solve has no argument {other}: give the setup as {', '.join(FIELDS)}"
+                f"solve has no argument {other}: give the setup as {', '.join(FIELDS)}, "
+                "and a detector as resolutions, margins or clicks"
             )
         name = self.unknown.name
         same = next((names for names in _SAME_OPTION if name in names), {name})

@@ -1,5 +1,7 @@
 """`solve`: scans the range, narrows the lowest crossing, and says what it met on the way."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
@@ -21,6 +23,7 @@ from mqsref.inputs.numbers import (
 from mqsref.inputs.options import Numbers, Progress, how_from, listed
 from mqsref.inputs.setup import format_version_of
 from mqsref.notes import Kind, Note
+from mqsref.progress import or_notebook_bar
 from mqsref.quantities import DETECTOR_LISTS
 from mqsref.results import Result, rounded_values
 from mqsref.version import __version__
@@ -112,12 +115,18 @@ def solve(
 
     Of several crossings this gives the lowest, and warns. With none, it raises RefusedError.
     """
-    how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=progress)
-    candidates(how)  # refuses `digits` beside a `method`
-    unknown = Unknown(option_named(option)).with_digits(how.digits)
-    given = {name: value for name, value in setup.items() if value is not None}
-    detectors = dict(zip(DETECTOR_LISTS, map(listed, (resolutions, margins, clicks)), strict=True))
-    problem = Problem(unknown, *target_from(target), given, detectors, blur, how)
+    with or_notebook_bar(progress, "solve") as shown:
+        how = how_from(tol=tol, method=method, digits=digits, threads=threads, progress=shown)
+        candidates(how)  # refuses `digits` beside a `method`
+        unknown = Unknown(option_named(option)).with_digits(how.digits)
+        given = {name: value for name, value in setup.items() if value is not None}
+        settings = map(listed, (resolutions, margins, clicks))
+        detectors = dict(zip(DETECTOR_LISTS, settings, strict=True))
+        return _solved(Problem(unknown, *target_from(target), given, detectors, blur, how), between)
+
+
+def _solved(problem: Problem, between: object) -> Solution:
+    unknown, blur = problem.unknown, problem.blur
     with localcontext(wide_context(unknown.digits + 120)):
         search = Search(unknown, problem.gap_at)
         if not (crossings := search.scan(unknown.scan(between, problem.ordinary_setup))):

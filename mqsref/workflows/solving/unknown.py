@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from mqsref.errors import InputError
-from mqsref.inputs.fields import FIELDS, LARGEST_G, LARGEST_M, LARGEST_THRESHOLD
+from mqsref.inputs.fields import FIELDS, LARGEST_G, LARGEST_M, LARGEST_THRESHOLD, WIDEST_SMEARING
 from mqsref.inputs.numbers import brief, exact, one_of, rejection, whole
 from mqsref.inputs.setup import Setup, m_of
 from mqsref.quantities import DETECTOR_LISTS
@@ -40,10 +40,10 @@ _SCANS: dict[str, tuple[int | str | Decimal, ...]] = {
     "loss_before": (0, *_CHANCES, "0.999999999999999"),
     "tap_efficiency": (_TINY, *_CHANCES, 1),
     "efficiency": (0, *_CHANCES, 1),
-    "noise": (0, 10**13),
-    "resolution": (0, 10**13),
-    "margin": (1, 10**15),
-    "click": (1, 10**15),
+    "noise": (0, WIDEST_SMEARING),
+    "resolution": (0, WIDEST_SMEARING),
+    "margin": (1, LARGEST_THRESHOLD),
+    "click": (1, LARGEST_THRESHOLD),
 }
 
 

@@ -1,5 +1,7 @@
 """`sweep`: computes the points that are not yet kept, and writes the CSV once all of them are."""
 
+from __future__ import annotations
+
 import os
 import queue
 import tempfile
@@ -24,7 +26,7 @@ from mqsref.inputs.fields import FIELDS, OF_LAB
 from mqsref.inputs.machine import usable_cores
 from mqsref.inputs.numbers import Number, rejection, whole
 from mqsref.inputs.options import How, Progress, blur_name, blurs_from, how_from
-from mqsref.inputs.progressions import Values
+from mqsref.inputs.progressions import Values, step_cautions
 from mqsref.notes import NO_OPENMP, Kind, Note
 from mqsref.processes import WorkerLostError
 from mqsref.progress import or_notebook_bar
@@ -127,7 +129,7 @@ def sweep(
             if is_stream(path):
                 raise rejection("path", "a regular file, since the rows are read from it", path)
         options["path"] = os.path.join(scratch, "sweep.csv") if path is None else path
-        outcome = write_sweep(warn=partial(warn_of, frames=2), **options)
+        outcome = write_sweep(warn=warn_of, **options)
         rows = list(sweep_csv.read_rows(options["path"]))
     warn_of(shortfalls_of(outcome))
     warn_of(notes_of(outcome))
@@ -246,9 +248,8 @@ def _plan_of(
     **setup: Any,
 ) -> plans.Plan:
     blur = blur_name(blur)
-    detectors = plans.detectors_from(
-        {"resolution": resolutions, "margin": margins, "click": clicks}, blur
-    )
+    of_detectors = {"resolution": resolutions, "margin": margins, "click": clicks}
+    detectors = plans.detectors_from(of_detectors, blur)
     template = Point({}, blur, detectors, dict(settings), [], quantities_from(quantities))
     if table is None:
         plan = plans.grid_plan(setup, template)
@@ -258,6 +259,8 @@ def _plan_of(
         )
     else:
         plan = plans.table_plan(table, template, as_text)
+    for name, values in (setup | of_detectors).items():
+        plan.notes.extend(step_cautions(name, values))
     plan.notes.extend(blur_cautions(blurs_from(detectors["resolution"], blur)))
     return plan
 

@@ -10,10 +10,10 @@ from mqsref.errors import InputError
 from mqsref.files.lab_columns import read_setups
 from mqsref.files.layouts import key_of
 from mqsref.files.row_rule import Schema
-from mqsref.files.setup_columns import SETUP_NUMBERS, setup_options
+from mqsref.files.setup_columns import OPTION_WORDS, SETUP_NUMBERS, setup_arguments
 from mqsref.files.sweep_csv import COLUMNS, Header, columns_with, lab_cells
-from mqsref.files.tables import Row, Table, TableSource
-from mqsref.inputs.fields import FIELDS, FILTERS, OF_LAB, OF_PAPER
+from mqsref.files.tables import Row, Table, TableSource, enumerated
+from mqsref.inputs.fields import FIELDS, OF_LAB, OF_PAPER
 from mqsref.inputs.numbers import brief, decimal_text, rejection, shown, to_decimal
 from mqsref.inputs.options import blur_name, blurs_from, read_outs_from, require_no_blur_with_noise
 from mqsref.inputs.progressions import MOST_POINTS, Swept, Values, swept_from, too_many
@@ -149,8 +149,8 @@ def table_plan(source: TableSource, template: Point, as_text: Collection[str] = 
     """One point for each row. Its own detectors come after those of the `template`. The columns
     `as_text` are copied, whatever their names."""
     numeric = (*SETUP_NUMBERS, *DETECTOR_LISTS)
-    words = (*FILTERS, "normalised", "normalized", "printed", "nan")
-    table = read_setups(source, Schema((*numeric, "preselect", "blur"), numeric, words), as_text)
+    schema = Schema((*numeric, "preselect", "blur"), numeric, OPTION_WORDS)
+    table = read_setups(source, schema, as_text)
     others = dict.fromkeys([*table.other_columns, *(x for row in table.rows for x in row.others)])
     ours = [name for name in others if key_of(name) in (*COLUMNS, *template.quantities)]
     labels = [name for name in others if name not in ours]
@@ -162,7 +162,7 @@ def table_plan(source: TableSource, template: Point, as_text: Collection[str] = 
         uncertain += [row] * any(x.uncertainty is not None for x in readings.values())
     notes = table.notes(ours, uncertain)
     if labels:
-        copied = f"copied the column(s) {', '.join(map(shown, labels[:20]))} as mere text"
+        copied = f"copied the column(s) {enumerated(map(shown, labels))} as mere text"
         notes.append(Note(Kind.PASSED_OVER, copied))
     lab = _used_options(point.setup for point in points)
     points = [point._replace(setup=_whole_setup(point.setup, lab)) for point in points]
@@ -181,7 +181,7 @@ def _point_of(
             )
             for column, shared in template.detectors.items()
         }
-        setup = _checked(setup_options(row, numbers), detectors)
+        setup = _checked(setup_arguments(row, numbers), detectors)
     except InputError as error:
         raise table.located(row, error) from None
     copied = [row.others.get(x, "") for x in labels]
