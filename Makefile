@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 TOOLCHAIN = build/toolchain
 WARNINGS = -Wall -Wextra -Wpedantic -Wconversion -Wno-sign-conversion -Werror
-PYTEST = OMP_WAIT_POLICY=passive "$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile
+PYTEST = "$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile
 
 .PHONY: all demo test check lint lint-python lint-c docs validate constants same-bits bench wheel \
 	try-wheel stress sanitize clean

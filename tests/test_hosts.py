@@ -57,6 +57,26 @@ def test_no_thread_and_no_worker_is_pinned(variable):
     assert subprocess.check_output(line, env=os.environ | {name: value}) == b"True True\n"
 
 
+@pytest.mark.parametrize(
+    ("own", "spins"),
+    [({}, "2000"), ({"OMP_WAIT_POLICY": "passive"}, "0"), ({"GOMP_SPINCOUNT": "7"}, "7")],
+)
+def test_idle_threads_spin_briefly_unless_the_user_has_a_policy(own, spins):
+    script = "import os, mqsref.kernel.library; print(os.environ.get('GOMP_SPINCOUNT'))"
+    others = {x: y for x, y in os.environ.items() if x not in ("OMP_WAIT_POLICY", "GOMP_SPINCOUNT")}
+    shown = subprocess.run(
+        [sys.executable, "-c", script],
+        env=others | own | {"OMP_DISPLAY_ENV": "verbose"},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    if "GOMP_SPINCOUNT" not in shown.stderr:
+        pytest.skip("this build does not use GCC's OpenMP")
+    assert f"GOMP_SPINCOUNT = '{spins}'" in shown.stderr
+    assert shown.stdout.strip() == str(own.get("GOMP_SPINCOUNT"))
+
+
 GROUPS = {
     "0::/jobs/7/step": {
         "jobs/cpu.max": "max 100000",

@@ -13,18 +13,28 @@ __all__ = ["HAS_OPENMP", "ffi", "lib"]
 # The kernel makes sure of its threads before OpenMP starts them, with stacks of the usual size.
 _STACK_SIZES = ("OMP_STACKSIZE", "GOMP_STACKSIZE", "KMP_STACKSIZE")
 
+# By default an idle thread of GCC's OpenMP spins for milliseconds. That is longer than most of our
+# loops, and holds up the thread that it waits for whenever the two share a core.
+_SHORT_SPIN = {"GOMP_SPINCOUNT": "2000"}
+
 
 @contextmanager
-def _hidden(*variables: str) -> Iterator[None]:
-    values = {name: os.environ.pop(name) for name in variables if name in os.environ}
+def _openmp_environment() -> Iterator[None]:
+    """The OpenMP runtime reads its variables once, when it is loaded."""
+    hidden = {x: os.environ.pop(x) for x in (*OPENMP_PLACEMENT, *_STACK_SIZES) if x in os.environ}
+    has_own_policy = any(name in os.environ for name in ("OMP_WAIT_POLICY", *_SHORT_SPIN))
+    added = {} if has_own_policy else _SHORT_SPIN
+    os.environ.update(added)
     try:
         yield
     finally:
-        os.environ.update(values)
+        os.environ.update(hidden)
+        for name in added:
+            del os.environ[name]
 
 
 try:
-    with _hidden(*OPENMP_PLACEMENT, *_STACK_SIZES):  # the OpenMP runtime reads them once
+    with _openmp_environment():
         from mqsref.kernel._native import ffi, lib
 
         HAS_OPENMP = bool(lib.mqs_has_openmp())
