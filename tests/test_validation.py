@@ -6,7 +6,7 @@ import pytest
 
 from tests.effort import few
 from tests.helpers import ROOT
-from validation import errata, reproduction
+from validation import errata, reproduction, timing
 from validation.report import Report
 from validation.same_bits.__main__ import build_in, compare
 from validation.same_bits.calls import Call
@@ -57,3 +57,19 @@ def test_the_comparison_of_builds_sees_the_last_bits(loss, surprises, capsys):
 
         compare(report := Report(), calls, build, changed)
     assert report.surprises == capsys.readouterr().out.count("SURPRISE") == surprises
+
+
+def test_a_jobs_memory_is_its_own_and_not_the_benchmarks():
+    ballast = b"1" * 150_000_000
+    small, large = (
+        timing.run_once(f"python -c \"print(len(b'1' * {size}))\"") for size in (1, 100_000_000)
+    )
+    assert small.megabytes < 50 < 100 < large.megabytes < len(ballast) / 1e6
+    assert (small.output, large.output) == ("1\n", "100000000\n")
+
+
+def test_a_job_is_stopped_at_its_last_words_and_a_failed_one_is_reported():
+    script = "import sys, time; print('1 h left', file=sys.stderr, flush=True); time.sleep(999)"
+    assert timing.run_once(f'python -c "{script}"', last_words=[" left"]).said_last_words
+    with pytest.raises(SystemExit, match="this failed"):
+        timing.run_once("python -c 'raise SystemExit(3)'")

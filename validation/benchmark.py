@@ -34,7 +34,7 @@ def _gain(job: Job, first_release: Path) -> tuple[float, bool]:
             job.first_command, job.status, job.prepare, first_release, MOST_EARLIER_SECONDS
         )
         ratios.append(earlier.seconds / ours.seconds)
-        was_stopped |= earlier.seconds >= MOST_EARLIER_SECONDS
+        was_stopped |= earlier.timed_out
     return statistics.median(ratios), was_stopped
 
 

@@ -5,7 +5,6 @@ The unit is measured again around every run, so a machine whose speed drifts giv
 
 import os
 import shlex
-import signal
 import statistics
 import subprocess
 import sys
@@ -25,6 +24,8 @@ _TWO_THREADS = {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2", "MKL_NUM_TH
 
 # A processor with wider vectors would shorten the unit far more than the jobs.
 _AVX2 = {"OPENBLAS_CORETYPE": "Haswell"}
+
+_LAUNCHER = (sys.executable, "-I", "-S", str(Path(__file__).with_name("launcher.py")))
 
 # In a process of its own, so that neither its memory nor its threads count towards a job.
 _UNIT = """
@@ -48,26 +49,22 @@ class Timing(NamedTuple):
     megabytes: float
     output: str
     said_last_words: bool = False
+    timed_out: bool = False
 
 
 def _watch_memory(pid: int) -> list[float]:
-    """The megabytes of a process and its children together. The list grows until it has ended."""
+    """The megabytes of all that a process has started. The list grows until it has ended."""
     process, megabytes = psutil.Process(pid), [0.0]
 
     def watch() -> None:
         while process.is_running():
             time.sleep(0.25)
             with suppress(psutil.NoSuchProcess):
-                family = [process, *process.children(recursive=True)]
+                family = process.children(recursive=True)
                 megabytes.append(sum(x.memory_info().rss for x in family) / 1e6)
 
     threading.Thread(target=watch, daemon=True).start()
     return megabytes
-
-
-def _stop(pid: int) -> None:
-    with suppress(ProcessLookupError):
-        os.kill(pid, signal.SIGTERM)
 
 
 def run_once(
@@ -85,9 +82,9 @@ def run_once(
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as output:
         if prepare is not None:
             prepare(Path(scratch))
-        started = time.perf_counter()
+        report, started = Path(scratch) / "launcher.txt", time.perf_counter()
         with subprocess.Popen(
-            [Path(sys.executable).with_name(program), *arguments],
+            [*_LAUNCHER, report, Path(sys.executable).with_name(program), *arguments],
             stdout=output,
             stderr=subprocess.PIPE,
             text=True,
@@ -95,24 +92,25 @@ def run_once(
             cwd=scratch,
         ) as process:
             peak_of_all = _watch_memory(process.pid)
-            alarm = threading.Timer(most_seconds, _stop, [process.pid])
+            alarm = threading.Timer(most_seconds, process.terminate)
             alarm.daemon = True
             alarm.start()
             messages = ""
             for line in process.stderr or ():
                 messages += line
                 if any(words in line for words in last_words):
-                    _stop(process.pid)
+                    process.terminate()
             alarm.cancel()
-            _, ending, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
+        ending, seconds, megabytes = map(float, report.read_text().split())
         has_said = any(words in messages for words in last_words)
-        is_sound = os.waitstatus_to_exitcode(ending) in ((0, 1, 2) if status is None else [status])
-        if "Traceback" in messages or not (is_sound or has_said or seconds >= most_seconds):
+        timed_out = time.perf_counter() - started >= most_seconds
+        is_sound = ending in ((0, 1, 2) if status is None else [status])
+        if "Traceback" in messages or not (is_sound or has_said or timed_out):
             raise SystemExit(f"this failed: {command}\n{messages}")
         output.seek(0)
-        megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-        return Timing(seconds, 0.0, max(megabytes, *peak_of_all), output.read(), has_said)
+        return Timing(
+            seconds, 0.0, max(megabytes, *peak_of_all), output.read(), has_said, timed_out
+        )
 
 
 def measure(
@@ -126,5 +124,5 @@ def measure(
         after = unit_seconds()
         runs.append(run._replace(units=2 * run.seconds / (before + after)))
         before = after
-    seconds, units, megabytes, outputs, _ = zip(*runs, strict=True)
+    seconds, units, megabytes, outputs, *_ = zip(*runs, strict=True)
     return Timing(statistics.median(seconds), statistics.median(units), max(megabytes), outputs[0])
