@@ -27,7 +27,7 @@ def examples(page, language):
 
 
 def is_shown_as(word, shown):
-    if not all(re.fullmatch(r"-?\d+\.\d*(e[+-]?\d+)?", x) for x in (word, shown)):
+    if not all(re.fullmatch(r"-?\d+(\.\d*|(\.\d*)?e[+-]?\d+)", x) for x in (word, shown)):
         return word == shown
     last_place = Decimal(1).scaleb(Decimal(shown).as_tuple().exponent)
     return abs(Decimal(word) - Decimal(shown)) <= last_place / 2
@@ -44,6 +44,8 @@ def starts_as(line, shown):
         ("mean 0.67", True),
         ("mean 0.669", False),
         ("mean 6.697e-1 x", True),
+        ("mean 7e-1", True),
+        ("mean 6e-1", False),
         ("means 0.67", False),
         ("mean 0.67 x y", False),
     ],
