@@ -293,6 +293,7 @@ def test_tile_files(saved):
         read,
         check,
         *(tile.replace(n2, b"\nN2 " + x) for x in (b"1e999999999", b"1e-999999999")),
+        tile.replace(b"\nm 5", b"\nm 1." + b"0" * 998 + b"1"),
     )
 
 

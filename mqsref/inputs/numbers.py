@@ -60,7 +60,10 @@ def shown(value: object) -> str:
     if _is_vast(value):
         return "a number of thousands of digits"
     text = str(value) if isinstance(value, numbers.Number) else repr(value)
-    text = " ".join(text.split()).replace("`", "'")
+    return clipped(" ".join(text.split()).replace("`", "'"))
+
+
+def clipped(text: str) -> str:
     return text if len(text) <= 40 else text[:37] + "..."
 
 

@@ -10,7 +10,7 @@ from mqsref.api.common import parity_cautions, warn_of
 from mqsref.errors import InputError
 from mqsref.files.atomic import require_writable, writing
 from mqsref.files.text import file_error
-from mqsref.inputs.numbers import decimal_text, whole
+from mqsref.inputs.numbers import clipped, decimal_text, whole
 from mqsref.inputs.options import IDEAL, Progress, how_from
 from mqsref.inputs.ranges import LARGEST_COUNT, Axis
 from mqsref.inputs.setup import Setup
@@ -96,7 +96,8 @@ def tile(
     grids = window_grids(setup, how_from())
     true = normalisation_of(grids.success)
     scale = n2_ratio(given, true)
-    mismatch = f"`N2` is {decimal_text(given)}, but this m and Dth have {decimal_text(true)}"
+    given_text, true_text = (clipped(decimal_text(x)) for x in (given, true))
+    mismatch = f"`N2` is {given_text}, but this m and Dth have {true_text}"
     if not is_workable(scale):
         raise InputError(f"{mismatch}, over 100 orders of magnitude away")
     if abs(scale - 1) > _SAME_N2:
@@ -195,13 +196,15 @@ def _matching_tiles(setup: Setup, files: list[tuple[str, int, int]]) -> Iterator
         tile = read_tile(name)
         first = first or tile
         if tile.setup != setup:
-            other = ", ".join(f"{key} = {value}" for key, value in setup_fields(tile.setup).items())
+            other = ", ".join(
+                f"{key} = {clipped(x)}" for key, x in setup_fields(tile.setup).items()
+            )
             raise file_error(name, f"it is from another setup: {other}")
         if sorted((tile.x, tile.y)) != sorted((x, y)):
             raise file_error(name, f"it holds the tile {tile.x},{tile.y}")
         if tile.size != first.size:
             raise file_error(name, f"its size is {tile.size}, but {first_name} has {first.size}")
         if abs(n2_ratio(tile.n2, first.n2) - 1) > _SAME_N2:
-            n2, first_n2 = decimal_text(tile.n2), decimal_text(first.n2)
+            n2, first_n2 = (clipped(decimal_text(x.n2)) for x in (tile, first))
             raise file_error(name, f"its N2 is {n2}, but {first_name} has {first_n2}")
         yield tile
