@@ -40,14 +40,15 @@ def calls():
 
 
 def fail_allocations(allocator, most):
-    """Prints how many it failed. Each must give a refusal, and leave no block behind."""
+    """Prints how many of the failures were refused. A failure must leave no block behind, and give
+    a refusal or the same bits: a curve need not be cached, and another thread may store a row."""
     library = ctypes.CDLL(allocator)
     begin, end = (ctypes.c_size_t.in_dll(library, f"watched_{x}") for x in ("begin", "end"))
     asked, held, failing = (ctypes.c_long.in_dll(library, x) for x in ("asked", "held", "failing"))
     for line in Path("/proc/self/maps").read_text().splitlines():
         if line.endswith(_native.__file__) and "x" in line.split()[1]:
             begin.value, end.value = (int(x, 16) for x in line.split()[0].split("-"))
-    failed = 0
+    refused = 0
     for call in calls():
         asked.value = 0
         expected, count = call(), asked.value
@@ -57,15 +58,14 @@ def fail_allocations(allocator, most):
                 outcome = call()
             except mqsref.RefusedError as error:
                 outcome = str(error)
-            if asked.value <= request:  # the threads shared the work in another way
-                assert outcome == expected
-            else:
+            if outcome != expected:
+                assert asked.value > request, (call, request, outcome)
                 assert "not enough memory" in str(outcome), (call, request, outcome)
-                failed += 1
+                refused += 1
             assert held.value == 0, (held, request, call)
         failing.value = -1
         assert call() == expected
-    print(failed)
+    print(refused)
 
 
 class MallocInfo(ctypes.Structure):
